@@ -1,0 +1,24 @@
+"""The reference implementation. It is itself a port: `pytest --impl=poisson64.reference_impl`."""
+
+from poisson64 import __version__
+
+from .metropolis import sample
+from .model import forward, grad_log_posterior, log_likelihood, log_posterior, log_prior
+from .problem import SIGMA_PROPOSAL
+
+__all__ = [
+    "INFO",
+    "forward",
+    "grad_log_posterior",
+    "log_likelihood",
+    "log_posterior",
+    "log_prior",
+    "sample",
+]
+
+INFO = {
+    "name": "poisson64 reference",
+    "version": __version__,
+    "sampler": "paper_mh",
+    "proposal_sigma": SIGMA_PROPOSAL,
+}

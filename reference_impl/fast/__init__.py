@@ -1,0 +1,64 @@
+"""The tuned solver for the 32×32 mesh (the extra `fast`). `plan.py` explains the method."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+
+from poisson64.fixtures import Array
+
+from ..problem import N_THETA, N_Z, Z_HAT
+from .kernels import solve_rows
+from .plan import make_plan
+
+_ROWS_PER_THREAD = 128  # Fewer do not pay for starting a thread.
+_NO_GRADIENT = np.empty((0, N_THETA))
+
+
+def _aligned(size: int) -> Array:
+    memory = np.zeros(size + 8)
+    start = -memory.ctypes.data % 64 // 8  # No slot may straddle two cache lines.
+    return memory[start : start + size]
+
+
+class _WorkArrays(threading.local):
+    def __init__(self, slots: int) -> None:
+        self.single = _aligned(slots)
+        self.batch = _aligned(8 * slots).reshape(slots, 2, 2, 2)
+
+
+class FastSolver:
+    """Safe to call from many threads. A row's result does not depend on its batch."""
+
+    def __init__(self, threads: int | None = None) -> None:
+        self._plan, slots = make_plan()
+        self._threads = threads or int(numba.config.NUMBA_NUM_THREADS)
+        self._work = _WorkArrays(slots)
+
+    def forward(self, thetas: Array) -> Array:
+        """z for each row."""
+        return self._solve(thetas, _NO_GRADIENT)
+
+    def forward_and_gradient(self, thetas: Array) -> tuple[Array, Array]:
+        """z and ∇ ln L for each row."""
+        gradient = np.empty(thetas.shape)
+        return self._solve(thetas, gradient), gradient
+
+    def _solve(self, thetas: Array, gradient: Array) -> Array:
+        # Any other layout or flag would make Numba compile the kernels once more.
+        if not thetas.flags.carray:
+            thetas = np.array(thetas, order="C")
+        z = np.empty((len(thetas), N_Z))
+        threads = min(self._threads, len(thetas) // _ROWS_PER_THREAD)
+        if threads < 2:
+            self._solve_here(thetas, z, gradient)
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                parts = (np.array_split(rows, threads) for rows in (thetas, z, gradient))
+                list(pool.map(self._solve_here, *parts))
+        return z
+
+    def _solve_here(self, thetas: Array, z: Array, gradient: Array) -> None:
+        work = self._work.batch if len(thetas) > 2 else self._work.single
+        solve_rows(work, thetas, z, gradient, Z_HAT, *self._plan)

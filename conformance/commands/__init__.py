@@ -1,0 +1,37 @@
+"""The `poisson64` command. Each module is one subcommand, and imports its weight when it runs."""
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+
+from poisson64 import __version__
+
+from ..options import UsageError
+from . import sample
+
+_COMMANDS = (sample,)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="poisson64", description="Check ports of Aristoff and Bangerth's Poisson benchmark."
+    )
+    parser.add_argument("--version", action="version", version=f"poisson64 {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in _COMMANDS:
+        name, summary = module.__name__.rpartition(".")[2], module.__doc__
+        command = commands.add_parser(name, help=summary, description=summary)
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every console can show θ.
+    args = parser.parse_args(argv)
+    try:
+        return int(args.run(args))
+    except UsageError as error:
+        print(f"poisson64: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("poisson64: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,99 @@
+"""Run the reference samplers over many chains."""
+
+import argparse
+import os
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..options import UsageError, positive_number, whole_number
+
+if TYPE_CHECKING:
+    from poisson64.reference_impl.run_folder import RunFolder
+
+_HMC_DEFAULTS = {"steps": 1000, "burn_in": 200, "thin": 1}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, help="a new folder for the run")
+    add("--sampler", choices=["paper_mh", "hmc"], help="the paper's (default), or a far faster one")
+    add("--chains", type=whole_number(1), metavar="N", help="default: 16")
+    add("--steps", type=whole_number(1), metavar="N", help="per chain; default: 100000, hmc 1000")
+    add("--burn-in", type=whole_number(0), metavar="N", help="steps before those; 0, hmc 200")
+    add("--thin", type=whole_number(1), metavar="N", help="keep every Nth state; 100, hmc 1")
+    add("--seed", type=whole_number(0), metavar="N", help="default: 0")
+    add("--format", choices=["npy", "text"], help="compact (default), or the authors' 66 columns")
+    add("--proposal-sigma", type=positive_number, metavar="X", help="for paper_mh; default: 0.0725")
+    add("--resume", action="store_true", help="continue the run in the folder")
+    where = parser.add_mutually_exclusive_group().add_argument
+    where(
+        "--workers", type=whole_number(1), metavar="N", help="local processes; default: all cores"
+    )
+    where("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+
+def run(args: argparse.Namespace) -> int:
+    from filelock import FileLock, Timeout
+    from tqdm import tqdm
+
+    from poisson64.reference_impl import runner
+    from poisson64.reference_impl.run_folder import RunError
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = (
+        runner.dask_workers(args.scheduler)
+        if args.scheduler
+        else runner.local_workers(args.workers or cores or 1)
+    )
+    started = False
+    try:
+        with workers as executor:
+            folder = _open(args)
+            total = folder.settings.chains * (folder.settings.steps + folder.settings.burn_in)
+            with FileLock(folder.path / ".lock", timeout=0):
+                started = True
+                with tqdm(total=total, unit=" steps", unit_scale=True, mininterval=1) as bar:
+                    runner.complete(folder, executor, bar.update)
+    except Timeout:
+        raise UsageError(f"another process is still writing to {args.folder}.") from None
+    except (RunError, OSError) as error:
+        cause = error if isinstance(error, RunError) else f"cannot write {args.folder}: {error}."
+        advice = " What was saved is intact: mend that, then add --resume." if started else ""
+        raise UsageError(f"{cause}{advice}") from None
+    print(_summary(folder))
+    return 0
+
+
+def _open(args: argparse.Namespace) -> "RunFolder":
+    from poisson64.reference_impl.model import has_fast_solver
+    from poisson64.reference_impl.run_folder import RunFolder, Settings
+
+    names = [field.name for field in fields(Settings)]
+    given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    if args.resume:
+        folder = RunFolder.open(args.folder)
+        saved = asdict(folder.settings)
+        if clashes := [name for name in given if given[name] != saved[name]]:
+            flag = "--" + clashes[0].replace("_", "-")
+            raise UsageError(f"the run in {args.folder} has {flag} {saved[clashes[0]]}; keep it.")
+        return folder
+    if args.sampler == "hmc":
+        if args.proposal_sigma:
+            raise UsageError("--proposal-sigma belongs to --sampler paper_mh.")
+        given = _HMC_DEFAULTS | given
+    settings = Settings(**given, solver="fast" if has_fast_solver() else "plain")
+    if settings.thin > settings.steps:
+        raise UsageError(f"--thin {settings.thin} would keep none of {settings.steps} steps.")
+    return RunFolder.create(args.folder, settings)
+
+
+def _summary(folder: "RunFolder") -> str:
+    from poisson64.reference_impl.problem import squared_error
+
+    sums, evaluations = folder.totals()
+    error = squared_error(sums["theta"].sum(axis=0) / sums["weight"].sum(axis=0))
+    return (
+        f"{folder.settings.chains} chains in {folder.path}: {evaluations.sum():.3g} evaluations, "
+        f"e² = {error:.3g} against the paper's means.\nJudge them with `poisson64 chains`."
+    )

@@ -1,0 +1,192 @@
+"""A subprocess that is read line by line, against a deadline, and leaves nothing behind."""
+
+import contextlib
+import os
+import selectors
+import shlex
+import signal
+import subprocess
+import sys
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+
+from . import reaper
+from .connection import LoadError, PortDownError
+
+_LOG_BYTES, _LOG_LINES = 4000, 20
+_GRACE = 2.0  # Seconds for a program to finish once its input is closed.
+
+
+class Child:
+    def __init__(self, command: str) -> None:
+        if os.name != "posix":
+            raise LoadError(
+                "cmd: and pipe: need Linux, macOS or WSL. A UM-Bridge server works here."
+            )
+        try:
+            self._argv = [os.path.expanduser(word) for word in shlex.split(command)]  # noqa: PTH111
+        except ValueError as error:
+            raise LoadError(f"the command cannot be split into words: {error}.") from None
+        if not self._argv:
+            raise LoadError("the command is empty.")
+        self._log = b""
+        self._token, self._folder = uuid.uuid4().hex, Path.cwd()
+        self._reaper = subprocess.Popen(
+            [sys.executable, "-P", reaper.__file__, self._token],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        try:
+            self._start()
+        except PortDownError as error:
+            self._reaper.communicate()
+            raise LoadError(str(error)) from None
+
+    def _start(self) -> None:
+        pipe = subprocess.PIPE
+        try:
+            self._process = subprocess.Popen(
+                self._argv,
+                bufsize=0,
+                stdin=pipe,
+                stdout=pipe,
+                stderr=pipe,
+                cwd=self._folder,
+                env=os.environ | {reaper.MARK: self._token},
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise PortDownError(
+                f"{self._argv[0]} cannot be run: {error.strerror}. Commands run without a shell; "
+                "a program in this folder needs ./ in front."
+            ) from None
+        assert self._process.stdin and self._process.stdout and self._process.stderr
+        self._input, self._output = self._process.stdin, self._process.stdout
+        os.set_blocking(self._input.fileno(), False)
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(self._output, selectors.EVENT_READ)
+        self._selector.register(self._process.stderr, selectors.EVENT_READ)
+        self._lines: deque[bytes] = deque()
+        self._unfinished = bytearray()
+        self._ended = False
+
+    def restart(self) -> None:
+        self._stop()
+        self._start()
+
+    def send(self, line: str) -> None:
+        # A program that does not read shows itself when its answer is due.
+        with contextlib.suppress(OSError):
+            os.write(self._input.fileno(), line.encode() + b"\n")
+
+    def read_line(self, deadline: float, limit: int) -> str | None:
+        """The next line of output, or None at its end. Raises TimeoutError at the deadline."""
+        while not self._lines:
+            if self._ended:
+                return None
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            self._pump(min(0.2, deadline - time.monotonic()))
+            if len(self._unfinished) > limit:
+                raise PortDownError(f"the port sent a line past the size limit of {limit:,} bytes")
+        return self._lines.popleft().decode(errors="replace")
+
+    def waiting_lines(self) -> list[str]:
+        """Lines that have arrived already."""
+        self._pump(0)
+        lines = [line.decode(errors="replace") for line in self._lines]
+        self._lines.clear()
+        return lines
+
+    def _pump(self, seconds: float) -> None:
+        # A grandchild may hold the pipes open, so their end is not the only sign of an exit.
+        exited = self._process.poll() is not None
+        heard = False
+        for key, _ in self._selector.select(0 if exited else seconds):
+            data = os.read(key.fd, 1 << 16)
+            if not data:
+                self._selector.unregister(key.fileobj)
+            if key.fileobj is not self._output:
+                self._log = (self._log + data)[-_LOG_BYTES:]
+                continue
+            heard = True
+            self._unfinished += data
+            if b"\n" in data:
+                *lines, rest = bytes(self._unfinished).split(b"\n")
+                self._lines += lines
+                self._unfinished = bytearray(rest)
+            self._ended = not data
+        if self._ended or (exited and not heard):
+            self._ended = True
+            if self._unfinished:
+                self._lines.append(bytes(self._unfinished))
+                self._unfinished.clear()
+
+    def log(self, line: str) -> None:
+        self._log = (self._log + line[-_LOG_BYTES:].encode() + b"\n")[-_LOG_BYTES:]
+
+    def log_tail(self) -> str:
+        return "\n".join(self._log.decode(errors="replace").splitlines()[-_LOG_LINES:])
+
+    def exit_code(self) -> int | None:
+        """Wait briefly for the exit, and gather the last words."""
+        deadline = time.monotonic() + _GRACE
+        while self._process.poll() is None and time.monotonic() < deadline:
+            self._drain(0.002)
+        for _ in range(4):
+            self._drain(0)
+        return self._process.poll()
+
+    def _drain(self, seconds: float) -> None:
+        self._pump(seconds)
+        while self._lines:
+            self.log(self._lines.popleft().decode(errors="replace"))
+        del self._unfinished[:-_LOG_BYTES]
+
+    def why_it_ended(self) -> str:
+        code = self.exit_code()
+        if code is None:
+            return "the port closed its output"
+        if code < 0:
+            return f"the port crashed with signal {-code} ({signal.strsignal(-code)})"
+        return f"the port exited with code {code}"
+
+    def why_it_is_silent(self, seconds: float, is_answer: Callable[[str], bool]) -> str:
+        """Closing its input tells a program that hangs from one that holds its answer back."""
+        silence = f"timed out: no answer in {seconds:g} s"
+        if is_answer(self._unfinished.decode(errors="replace")):
+            return f"{silence}. It began one, but never ended the line: add a newline, and flush"
+        self._input.close()
+        deadline = time.monotonic() + _GRACE
+        with contextlib.suppress(TimeoutError, PortDownError):
+            while (line := self.read_line(deadline, 1 << 30)) is not None:
+                if is_answer(line):
+                    return (
+                        f"{silence}, but one came once its input was closed. Most likely it does "
+                        "not flush: flush stdout after each answer, and answer each line as it comes"
+                    )
+                self.log(line)
+        return f"{silence}. It hangs, does not flush stdout, or needs a longer --impl-timeout"
+
+    def _stop(self) -> None:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._selector.close()
+        with self._process:  # Closes the pipes and waits.
+            pass
+
+    def close(self) -> None:
+        if self._reaper.returncode is not None:
+            return
+        try:
+            if not self._input.closed:
+                self._input.close()
+                self.exit_code()
+        finally:
+            self._stop()
+            self._reaper.communicate()

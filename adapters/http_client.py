@@ -1,0 +1,135 @@
+"""JSON over HTTP, with a deadline and a size limit for every exchange."""
+
+import ipaddress
+import json
+import time
+import urllib.request
+from typing import Any
+from urllib.parse import unquote
+
+import urllib3
+from urllib3.exceptions import HTTPError, NewConnectionError, ProtocolError
+from urllib3.exceptions import TimeoutError as SlowError
+
+from .connection import LoadError, PortDownError, PortError
+from .text import lenient_json
+
+_ATTEMPTS = 3  # Servers close idle connections, and every request is safe to repeat.
+
+
+class NotReadyError(PortDownError):
+    """Nothing listens yet, or a gateway says that nothing does."""
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        address = ipaddress.ip_address(host.strip("[]"))
+    except ValueError:
+        return f".{host}".rstrip(".").endswith(".localhost")
+    return address.is_loopback or address.is_unspecified
+
+
+def proxy_for(scheme: str, host: str) -> str | None:
+    """The environment's proxy for a host, unless that host is this machine."""
+    if _is_loopback(host) or urllib.request.proxy_bypass(host):
+        return None
+    proxy = urllib.request.getproxies().get(scheme)
+    return f"http://{proxy}" if proxy and "://" not in proxy else proxy
+
+
+class HttpClient:
+    def __init__(self, url: str) -> None:
+        try:
+            parts = urllib3.util.parse_url(url)
+            if (
+                not parts.host
+                or not parts.scheme
+                or "@" in f"{parts.path}{parts.query}{parts.fragment}"
+            ):
+                raise ValueError
+        except ValueError:
+            raise LoadError(
+                "the URL is not of the form http://host:port. In a password, write / ? # as "
+                "%2F %3F %23."
+            ) from None
+        self._base = f"{parts.scheme}://{parts.netloc}{(parts.path or '').rstrip('/')}"
+        self._query = f"?{parts.query}" if parts.query else ""
+        self._headers = {"Content-Type": "application/json"}
+        if parts.auth:
+            self._headers |= urllib3.make_headers(basic_auth=unquote(parts.auth))
+        self._pool = urllib3.PoolManager()
+        if proxy := proxy_for(parts.scheme, parts.host):
+            try:
+                auth = unquote(urllib3.util.parse_url(proxy).auth or "") or None
+                headers = urllib3.make_headers(proxy_basic_auth=auth)
+                self._pool = urllib3.ProxyManager(proxy, proxy_headers=headers)
+            except ValueError:
+                raise LoadError("the environment's proxy is not an http(s) URL.") from None
+
+    def request(self, route: str, body: object, seconds: float, limit: int) -> dict[str, Any]:
+        """POST the body, or GET without one."""
+        payload = None if body is None else json.dumps(body).encode()
+        deadline = time.monotonic() + seconds
+        for _ in range(_ATTEMPTS):
+            try:
+                return self._exchange(route, payload, deadline, limit)
+            except NewConnectionError:
+                raise NotReadyError(f"nothing answers at {self._base}. Is the server up?") from None
+            except (SlowError, TimeoutError):
+                raise PortDownError(
+                    f"timed out: no answer in {seconds:g} s. The server hangs, or needs a longer "
+                    "--impl-timeout."
+                ) from None
+            except ProtocolError:
+                continue
+            except (HTTPError, OSError) as error:
+                raise PortDownError(f"the connection failed: {error}") from None
+        raise PortDownError(f"the server dropped the connection {_ATTEMPTS} times in a row.")
+
+    def _exchange(
+        self, route: str, payload: bytes | None, deadline: float, limit: int
+    ) -> dict[str, Any]:
+        response = self._pool.urlopen(
+            "GET" if payload is None else "POST",
+            self._base + route + self._query,
+            body=payload,
+            headers=self._headers,
+            timeout=urllib3.Timeout(total=max(deadline - time.monotonic(), 1e-3)),
+            retries=False,
+            redirect=False,
+            preload_content=False,
+        )
+        content = bytearray()
+        try:
+            while chunk := response.read1(1 << 16):
+                content += chunk
+                if len(content) > limit:
+                    raise PortDownError(f"the reply is past the size limit of {limit:,} bytes.")
+                if time.monotonic() > deadline:
+                    raise TimeoutError
+        except BaseException:
+            response.close()
+            raise
+        finally:
+            response.release_conn()
+        text = content.decode(errors="replace")
+        return _reply(response.status, response.headers.get("EXCEPTION_WHAT") or text, text)
+
+    def close(self) -> None:
+        self._pool.clear()
+
+
+def _reply(status: int, explanation: str, text: str) -> dict[str, Any]:
+    try:
+        reply = lenient_json(text)
+    except ValueError:
+        reply = None
+    if isinstance(reply, dict) and (error := reply.get("error")):
+        said = f"{error.get('type')}: {error.get('message')}" if isinstance(error, dict) else error
+        raise PortError(f"the server answered with an error: {str(said)[:1000]}")
+    if isinstance(reply, dict) and status == 200:
+        return reply
+    kind = "HTML" if text.lstrip().startswith("<") else "text"
+    excerpt = " ".join(explanation[:300].split())
+    problem = f"the server answered with status {status} and {kind}, not UM-Bridge JSON: {excerpt}"
+    raise NotReadyError(problem) if status in (502, 503) else PortError(problem)

@@ -1,0 +1,57 @@
+"""What a port declares about itself."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from typing import Any
+
+from .connection import LoadError
+
+_CHOICES = {
+    "parameterization": ("theta", "log_theta"),
+    "z_order": ("y_fastest", "x_fastest"),
+    "sampler": ("paper_mh", "markov", "adaptive"),
+}
+
+
+@dataclass(frozen=True)
+class Info:
+    name: str = ""
+    version: str = ""
+    parameterization: str = "theta"
+    z_order: str = "y_fastest"
+    sampler: str = "paper_mh"
+    proposal_sigma: float | None = None
+
+    @property
+    def in_logs(self) -> bool:
+        return self.parameterization == "log_theta"
+
+
+def read_info(declared: Mapping[str, object], options: Mapping[str, object]) -> Info:
+    """A port may declare keys of its own, but one that looks like a slip is an error."""
+    keys = [field.name for field in fields(Info)]
+    values: dict[str, Any] = {}
+    for key, value in {**declared, **options}.items():
+        source = "--impl-option" if key in options else "INFO"
+        near = get_close_matches(str(key).lower(), keys, 1, cutoff=0.85)
+        if key not in keys and (near or key in options):
+            advice = f"Did you mean {near[0]}?" if near else f"The keys are {', '.join(keys)}."
+            raise LoadError(f"{source} has the unknown key {key!r}. {advice}")
+        if key in keys and value is not None:
+            values[key] = _value(source, key, value)
+    return Info(**values)
+
+
+def _value(source: str, key: str, value: Any) -> object:
+    if key == "proposal_sigma":
+        try:
+            if 0 < float(value) < math.inf:
+                return float(value)
+        except (TypeError, ValueError):
+            pass
+        raise LoadError(f"{source}: proposal_sigma must be a positive number, not {value!r}.")
+    if key in _CHOICES and str(value) not in _CHOICES[key]:
+        raise LoadError(f"{source}: {key} must be {' or '.join(_CHOICES[key])}, not {value!r}.")
+    return str(value)

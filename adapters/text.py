@@ -1,0 +1,63 @@
+"""Numbers and JSON as programs print them, and text as people save it."""
+
+import codecs
+import json
+import re
+from typing import Any
+
+_NUMBER = re.compile(
+    # Fortran writes D for E, and drops the letter from exponents of three digits.
+    r"([+-]?(?:\d+\.\d*|\.\d+|\d+))(?:[eEdD]([+-]?\d+)|(?<=\d{3})([+-]\d{3}))?"
+    r"|([+-]?(?:nan|inf|infinity))(?:\(\w*\))?",
+    re.ASCII | re.IGNORECASE,
+)
+_STRING_OR_NON_FINITE = re.compile(r'"(?:[^"\\]|\\.)*+"|(?i:-?\b(?:nan|inf|infinity)\b)')
+
+
+def number(token: str) -> float | None:
+    """The token's value, or None if it is a word."""
+    match = _NUMBER.fullmatch(token.replace("\N{MINUS SIGN}", "-"))
+    if not match:
+        return None
+    mantissa, exponent, bare_exponent, special = match.groups()
+    return float(special or f"{mantissa}e{exponent or bare_exponent or 0}")
+
+
+def numbers(line: str) -> list[float] | None:
+    """The values between spaces, commas or semicolons, or None if there is a word among them."""
+    values = [number(token) for token in line.replace(",", " ").replace(";", " ").split()]
+    return None if None in values else [value for value in values if value is not None]
+
+
+def lenient_json(text: str) -> Any:
+    """JSON, which may hold the bare `nan` and `inf` of C and Python. Raises ValueError."""
+
+    def spelled(match: re.Match[str]) -> str:
+        word = match[0]
+        return word if word[0] == '"' else json.dumps(float(word))
+
+    try:
+        try:
+            return json.loads(text)
+        except json.JSONDecodeError:
+            return json.loads(_STRING_OR_NON_FINITE.sub(spelled, text))
+    except RecursionError:
+        raise ValueError("nested too deeply") from None
+
+
+def encoding_of(head: bytes) -> str:
+    """The encoding that a file's first bytes mark. Only comments can tell code pages apart."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if head[high:64:2].count(0) > len(head[:64]) * 0.4 and 0 not in head[low:64:2]:
+            return encoding
+    return "utf-8-sig"
+
+
+def without_credentials(text: str) -> str:
+    """The text with the user, password and query of any URL in it blanked out."""
+    text = re.sub(r"(?i)(https?://)\S*@", r"\1***@", text)
+    return re.sub(r"(?i)(https?://[^\s?]*\?)[^\s'\"]+", r"\1***", text)

@@ -1,0 +1,83 @@
+"""`http://` and `https://`, a UM-Bridge 1.0 server."""
+
+import time
+from typing import Any
+
+from poisson64.fixtures import Array
+
+from .connection import (
+    OPERATIONS,
+    Connection,
+    LoadError,
+    PortDownError,
+    PortError,
+    size_limit,
+    time_limit,
+)
+from .http_client import HttpClient, NotReadyError
+
+MODEL_NAMES = {op: op for op in OPERATIONS} | {
+    "log_posterior": "posterior",
+    "grad_log_posterior": "posterior",
+}
+_START_UP_SECONDS = 10.0
+
+
+class UmBridge(Connection):
+    def __init__(self, url: str, timeout: float | None) -> None:
+        self._client, self._timeout = HttpClient(url), timeout
+        try:
+            self.operations = self._discover()
+        except (PortError, PortDownError) as error:
+            self.close()
+            raise LoadError(str(error)) from None
+
+    def _discover(self) -> tuple[str, ...]:
+        info = self._await_start()
+        models = info.get("models")
+        if info.get("protocolVersion") != 1 or not isinstance(models, list):
+            raise PortError(f"/Info does not describe a UM-Bridge 1.0 server: {str(info)[:200]}")
+        offered = []
+        for op, name in MODEL_NAMES.items():
+            if name in models:
+                support = self._request("/ModelInfo", {"name": name}).get("support")
+                feature = "Gradient" if op == "grad_log_posterior" else "Evaluate"
+                if isinstance(support, dict) and support.get(feature):
+                    offered.append(op)
+        if not offered:
+            raise PortError(
+                f"the server has the models {str(models)[:200]}, but can evaluate none of "
+                f"{', '.join(dict.fromkeys(MODEL_NAMES.values()))}."
+            )
+        return tuple(offered)
+
+    def _await_start(self) -> dict[str, Any]:
+        deadline = time.monotonic() + (self._timeout or _START_UP_SECONDS)
+        while True:
+            try:
+                return self._request("/Info", None)
+            except NotReadyError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.1)
+
+    def _request(self, route: str, body: object, n_steps: int = 0) -> dict[str, Any]:
+        seconds = time_limit(self._timeout, n_steps)
+        return self._client.request(route, body, seconds, size_limit(n_steps))
+
+    def call(self, op: str, theta: Array, **arguments: int) -> object:
+        body = {"name": MODEL_NAMES[op], "input": [theta.tolist()], "config": arguments}
+        try:
+            if op == "grad_log_posterior":
+                body |= {"inWrt": 0, "outWrt": 0, "sens": [1.0]}
+                return self._request("/Gradient", body).get("output")
+            output = self._request("/Evaluate", body, arguments.get("n_steps", 0)).get("output")
+        except (PortError, PortDownError) as error:
+            raise type(error)(f"{op}: {error}") from None
+        if not (isinstance(output, list) and len(output) == 1 and isinstance(output[0], list)):
+            return output
+        flat = output[0]
+        return [flat[n : n + 64] for n in range(0, len(flat), 64)] if op == "sample" else flat
+
+    def close(self) -> None:
+        self._client.close()

@@ -2,7 +2,14 @@
 
 import argparse
 import math
-from collections.abc import Callable
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+RTOL = 1e-11
+REPORT_SUFFIXES = (".json", ".html", ".md", ".svg")
 
 
 class UsageError(Exception):
@@ -31,3 +38,98 @@ def whole_number(least: int) -> Callable[[str], int]:
         raise argparse.ArgumentTypeError(f"expected a whole number from {least} up, not {text!r}")
 
     return parse
+
+
+def _seed(text: str) -> int:
+    return secrets.randbelow(2**31) if text == "random" else whole_number(0)(text)
+
+
+def _setting(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected KEY=VALUE, not {text!r}")
+    return key.strip(), value.strip()
+
+
+def _tolerance(text: str) -> float:
+    if (value := positive_number(text)) >= 0.1:
+        raise argparse.ArgumentTypeError(f"a relative tolerance of {text} would pass anything")
+    return value
+
+
+def report_path(text: str) -> Path:
+    if Path(text).suffix.lower() not in REPORT_SUFFIXES:
+        raise argparse.ArgumentTypeError(f"{text!r} must end in .json, .html, .md or .svg")
+    if Path(text).is_dir():
+        raise argparse.ArgumentTypeError(f"{text!r} is a folder")
+    return Path(text).expanduser().absolute()
+
+
+# The arguments of argparse for each --impl-NAME.
+FLAGS: dict[str, dict[str, Any]] = {
+    "effort": {
+        "choices": ("quick", "standard", "thorough"),
+        "help": "the evaluation budget (default: standard)",
+    },
+    "seed": {"type": _seed, "metavar": "N|random", "help": "default: 0"},
+    "option": {
+        "type": _setting,
+        "action": "append",
+        "metavar": "KEY=VALUE",
+        "help": "override the port's INFO; repeatable",
+    },
+    "require": {
+        "action": "append",
+        "metavar": "OP,...",
+        "help": "fail if these operations are not offered",
+    },
+    "xfail": {"metavar": "FILE", "help": "known failures, one `CHECK: reason` to a line; strict"},
+    "rtol": {"type": _tolerance, "metavar": "X", "help": "another tolerance than 1e-11"},
+    "timeout": {
+        "type": positive_number,
+        "metavar": "SECONDS",
+        "help": "for one call to a subprocess or server (default: 30, plus 0.1 a sampler step)",
+    },
+    "report": {
+        "type": report_path,
+        "action": "append",
+        "metavar": "PATH",
+        "help": "write a .json, .html, .md or .svg report; repeatable",
+    },
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    impl: str
+    effort: str = "standard"
+    seed: int = 0
+    option: Sequence[tuple[str, str]] = ()
+    require: Sequence[str] = ()
+    xfail: str | None = None
+    rtol: float = RTOL
+    timeout: float | None = None
+    report: Sequence[Path] = ()
+
+    @classmethod
+    def parsed(cls, impl: str, namespace: argparse.Namespace) -> "Options":
+        given = {name: getattr(namespace, f"poisson64_{name}") for name in FLAGS}
+        return cls(impl, **{name: value for name, value in given.items() if value is not None})
+
+    @property
+    def required(self) -> list[str]:
+        return [op.strip() for ops in self.require for op in ops.split(",") if op.strip()]
+
+    def command(self) -> list[str]:
+        """The command that repeats the run."""
+        flags = [
+            ("effort", self.effort),
+            ("seed", self.seed),
+            *[("option", "=".join(setting)) for setting in self.option],
+            ("require", ",".join(self.required) or None),
+            ("xfail", self.xfail),
+            ("rtol", None if self.rtol == RTOL else self.rtol),
+            ("timeout", self.timeout),
+        ]
+        given = [f"--impl-{name}={value}" for name, value in flags if value is not None]
+        return ["poisson64", "check", self.impl, *given]

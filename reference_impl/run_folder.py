@@ -125,6 +125,10 @@ class RunFolder:
                 )
         return state
 
+    def is_finished(self) -> bool:
+        states = map(self.checkpoint, range(len(self.settings.blocks)))
+        return all(state and state.step == self.settings.steps for state in states)
+
     def totals(self) -> tuple[dict[str, Array], Array]:
         """Each chain's running sums by name, and its evaluations, as far as it has been saved."""
         sums = np.zeros((len(MOMENTS), self.settings.chains, N_THETA))

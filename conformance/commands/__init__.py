@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from poisson64 import __version__
 
 from ..options import UsageError
-from . import sample
+from . import chains, check, export, init, sample, serve
 
-_COMMANDS = (sample,)
+_COMMANDS = (check, chains, sample, serve, init, export)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -22,16 +22,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     for module in _COMMANDS:
         name, summary = module.__name__.rpartition(".")[2], module.__doc__
         command = commands.add_parser(name, help=summary, description=summary)
+        command.set_defaults(run=module.run, usage_exit_code=2)
         module.configure(command)
-        command.set_defaults(run=module.run)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every console can show θ.
     args = parser.parse_args(argv)
     try:
         return int(args.run(args))
     except UsageError as error:
-        print(f"poisson64: {error}", file=sys.stderr)
-        return 2
+        from ..reports.text import plain
+
+        print(plain(f"poisson64: {error}"), file=sys.stderr)
+        return int(args.usage_exit_code)
     except KeyboardInterrupt:
         print("poisson64: interrupted", file=sys.stderr)
         return 130

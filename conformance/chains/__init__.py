@@ -1,0 +1,1 @@
+"""Judge and score long chains. `docs/chains.md` has the reasoning."""

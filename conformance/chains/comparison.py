@@ -1,0 +1,175 @@
+"""The chains' means of many statistics against the reference, with error bars that hold.
+
+A slow chain that has not yet met a heavy tail underrates its own error. So the spread is never
+taken below the reference's, the limit is Student's for the few independent pieces there are, and
+what the outermost draws add to a mean is allowed for on top.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from poisson64 import fixtures
+from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import MIRROR, N_THETA, log_prior_of
+
+from ..posterior import log_likelihoods
+from ..results import Measurement, Result
+from .ensemble import Ensemble, Estimate, estimate
+
+_PAIRS = np.flatnonzero(np.arange(N_THETA) < MIRROR)
+_SOLVES = 1500
+
+
+@dataclass(frozen=True)
+class Reference:
+    mean: Array
+    error: Array
+    sd: Array
+    leeway: Array  # For tails that a right chain of any practical length may miss.
+
+
+@dataclass(frozen=True)
+class Comparison:
+    name: str
+    claim: str
+    share: float  # Of the false alarms.
+    labels: list[str]
+    seen: Estimate
+    reference: Reference
+
+    @property
+    def error(self) -> Array:
+        spread = np.maximum(self.seen.sd, self.reference.sd)
+        return np.hypot(spread / np.sqrt(self.seen.ess), self.reference.error)
+
+    @property
+    def gap(self) -> Array:
+        return self.seen.mean - self.reference.mean
+
+    @property
+    def _freedom(self) -> Array:
+        return np.maximum(1, self.seen.batches / 2)
+
+    @property
+    def p_value(self) -> float:
+        """Scaled so that the least of all comparisons is a p-value for the whole."""
+        t = np.maximum(0, abs(self.gap) - self.reference.leeway) / self.error
+        return float(min(1, 2 * special.stdtr(self._freedom, -t).min() * len(t) / self.share))
+
+    def limit(self, rate: float) -> Array:
+        critical = -special.stdtrit(self._freedom, rate * self.share / len(self.labels) / 2)
+        return np.asarray(critical * self.error + self.reference.leeway)
+
+    def visible(self, rate: float) -> Array:
+        """The shifts of the means that would be caught 98 times in 100."""
+        return self.limit(rate) + 2 * self.error
+
+    def result(self, rate: float) -> Result:
+        limit = self.limit(rate)
+        order = np.argsort(-abs(self.gap) / limit)[:3]
+        n = order[0]
+        result = Result.of(
+            [
+                Measurement(f"the gap in {self.labels[k]}", abs(self.gap[k]), limit[k])
+                for k in order
+            ],
+            f"{self.labels[n]} has the mean {self.seen.mean[n]:.4g}, where "
+            f"{self.reference.mean[n]:.4g} ± {limit[n]:.2g} is right.",
+        )
+        result.name, result.claim = self.name, self.claim
+        return result
+
+
+@cache
+def _bank() -> Array:
+    x = np.log(fixtures.posterior_draws())
+    return np.concatenate([x, x[:, MIRROR]])
+
+
+def _from_bank(values: Array, mean: Array | None = None, error: Array | None = None) -> Reference:
+    """For statistics at each draw of the bank. The long run knows some means better."""
+    sd, (low, high) = values.std(axis=0), np.quantile(values, [0.025, 0.975], axis=0)
+    tails = np.maximum(np.maximum(values - high, 0).mean(0), np.maximum(low - values, 0).mean(0))
+    mean = values.mean(axis=0) if mean is None else mean
+    error = sd / np.sqrt(len(values) / 2) if error is None else error
+    return Reference(mean, error, sd, 0.01 * sd + 2 * tails)
+
+
+def _distances(x: Array) -> Array:
+    """From the mean, in standard deviations. The cap keeps rare excursions from ruling them."""
+    mean, sd = (fixtures.posterior_summary(name)[0] for name in ("log_mean", "log_sd"))
+    return np.minimum(abs(x - mean) / sd, 2.5)
+
+
+def _totals(x: Array) -> Array:
+    return np.stack([x.sum(axis=-1), log_prior_of(x), _distances(x).mean(axis=-1)], axis=-1)
+
+
+def _asymmetry(x: Array) -> Array:
+    return np.asarray(x[..., _PAIRS] - x[..., MIRROR[_PAIRS]])
+
+
+@cache
+def _references() -> dict[str, Reference]:
+    x, summary = _bank(), fixtures.posterior_summary
+    mean, error = (np.atleast_1d(value) for value in summary("log_likelihood_mean"))
+    sd, zeros = np.atleast_1d(summary("log_likelihood_sd")[0]), np.zeros(len(_PAIRS))
+    return {
+        "totals": _from_bank(_totals(x)),
+        "likelihood": Reference(mean, error, sd, 0.03 * sd),
+        "log-means": _from_bank(x, *summary("log_mean")),
+        "spreads": _from_bank(_distances(x)),
+        "mirror-pairs": _from_bank(_asymmetry(x), zeros, zeros),
+    }
+
+
+def comparisons(ensemble: Ensemble) -> dict[str, Comparison]:
+    x, spaced = ensemble.x, ensemble.spaced(_SOLVES)
+    likelihood = log_likelihoods(spaced.reshape(-1, N_THETA)).reshape(len(x), -1, 1)
+    cells = [f"ln θ[{k}]" for k in range(N_THETA)]
+    table = {
+        "totals": (
+            "Sums over all cells have the reference's means.",
+            0.3,
+            ["Σ ln θ", "the log-prior", "the spread of all cells"],
+            estimate(_totals(x)),
+        ),
+        "likelihood": (
+            "The log-likelihood has the reference's mean.",
+            0.2,
+            ["the log-likelihood"],
+            estimate(likelihood),
+        ),
+        "log-means": ("Each ln θ has the reference's mean.", 0.2, cells, ensemble.cells),
+        "spreads": (
+            "Each ln θ has the reference's spread.",
+            0.1,
+            [f"the spread of {cell}" for cell in cells],
+            estimate(_distances(x)),
+        ),
+        "mirror-pairs": (
+            "Each cell agrees with its mirror image.",
+            0.1,
+            [f"{cells[k]} - {cells[MIRROR[k]]}" for k in _PAIRS],
+            estimate(_asymmetry(x), _asymmetry(ensemble.block_means[:, :, 0])),
+        ),
+    }
+    found = {name: Comparison(name, *row, _references()[name]) for name, row in table.items()}
+    if published := _published(ensemble):
+        found[published.name] = published
+    return found
+
+
+def _published(ensemble: Ensemble) -> Comparison | None:
+    """Only cells whose tails are light enough for a mean of θ to have settled."""
+    (mean, error), sd = fixtures.published_means(), fixtures.posterior_summary("sd")[0]
+    cells = np.flatnonzero(ensemble.cells.ess >= 200 * (1 + (sd / mean) ** 2) ** 2)
+    if not len(cells):
+        return None
+    seen = estimate(np.exp(ensemble.x[..., cells]), ensemble.block_means[:, :, 1][..., cells])
+    reference = _from_bank(np.exp(_bank()[:, cells]), mean[cells], error[cells])
+    claim = f"θ has the published mean, in the {len(cells)} cells where the chains can tell."
+    return Comparison("published-means", claim, 0.1, [f"θ[{k}]" for k in cells], seen, reference)

@@ -1,0 +1,101 @@
+"""The verdict on long chains: agrees, disagrees or inconclusive."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..budget import FALSE_ALARM_RATE
+from ..results import Finding, Result
+from .comparison import Comparison, comparisons
+from .ensemble import Ensemble
+from .logged import logged_values
+from .mixing import distinct, mixing, run_longer
+from .target import name_target
+from .traces import Traces
+
+
+@dataclass
+class Verdict:
+    ensemble: Ensemble
+    checks: list[Result]
+    verdict: str = "inconclusive"
+    message: str = ""
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def findings(self) -> list[Finding]:
+        return list({f.id: f for check in self.checks for f in check.findings}.values())
+
+
+def _run(name: str, check: Callable[[Ensemble], Result], ensemble: Ensemble) -> Result:
+    result = check(ensemble)
+    result.name, result.claim = name, check.__doc__ or ""
+    return result
+
+
+def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
+    ensemble = Ensemble(traces)
+    mixed = _run("mixing", mixing, ensemble)
+    others = _run("distinct", distinct, ensemble), _run("logged-values", logged_values, ensemble)
+    outcome = Verdict(ensemble, [mixed, *others])
+    if mixed.status == "pass":
+        _compare(outcome, comparisons(ensemble), rate)
+    else:
+        note = "means and spreads: chains that have not mixed have no honest error bars."
+        outcome.checks.append(Result("skip", note, name="means"))
+
+    first = {check.status: check for check in reversed(outcome.checks)}
+    if "fail" in first:
+        outcome.verdict, outcome.message = "disagrees", first["fail"].message
+    elif "inconclusive" in first:
+        outcome.message = first["inconclusive"].message
+    else:
+        outcome.verdict = "agrees"
+        outcome.message = (
+            "no error shows. These would have: {visible_share_of_hastings_factor:.0%} of the "
+            "Hastings factor missing, a likelihood scaled by {visible_error_in_likelihood_scale:.0%} "
+            "more or less, or a typical cell's mean off by {visible_shift_in_a_typical_cell:.2g} "
+            "standard deviations."
+        ).format(**outcome.facts)
+    return outcome
+
+
+def _compare(outcome: Verdict, compared: dict[str, Comparison], rate: float) -> None:
+    ensemble, results = outcome.ensemble, [c.result(rate) for c in compared.values()]
+    if failed := [result for result in results if result.status == "fail"]:
+        findings = name_target(ensemble) or [
+            Finding(
+                "where-chains",
+                f"{failed[0].message} No known change of the target explains it.",
+                "check the burn-in, --log-theta and the order of the columns; then run "
+                "`pytest --impl` on the port, which tests model and kernel apart.",
+                named=False,
+            )
+        ]
+        for result in failed:
+            result.findings = findings
+    if "published-means" not in compared:
+        note = "published means: the chains are too short for means of θ itself to settle."
+        results.append(Result("skip", note, name="published-means"))
+
+    # Tilting the target by t·f moves the mean of f by t·Var f.
+    totals, likelihood, cells = (compared[name] for name in ("totals", "likelihood", "log-means"))
+    hastings, scale = (
+        float((c.visible(rate) / c.reference.sd**2)[0]) for c in (totals, likelihood)
+    )
+    if hastings >= 1 and not failed:
+        lead = "too short: even a missing Hastings factor might not show."
+        results.append(Result("inconclusive", f"{lead} {run_longer(ensemble)}", name="resolution"))
+    outcome.checks += results
+    outcome.facts = {
+        "p_value": min(comparison.p_value for comparison in compared.values()),
+        "visible_share_of_hastings_factor": hastings,
+        "visible_error_in_likelihood_scale": scale,
+        "visible_shift_in_a_typical_cell": float(
+            np.median(cells.visible(rate) / cells.reference.sd)
+        ),
+        "largest_r_hat": ensemble.r_hat(),
+        "smallest_ess": float(ensemble.cells.ess.min()),
+    }

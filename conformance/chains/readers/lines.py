@@ -1,0 +1,74 @@
+"""A text file as chunks of whole lines in UTF-8, whatever its packing, encoding and line ends."""
+
+import codecs
+import gzip
+import io
+from collections.abc import Iterator
+
+from poisson64.adapters.text import encoding_of
+
+from ..traces import ChainError
+
+LONGEST_LINE = 2**20
+_CHUNK = 2**23
+
+
+class Lines:
+    """Iterating gives (number of the first line, lines). `unfinished` is what had no newline."""
+
+    def __init__(self, source: str, stream: io.BufferedReader) -> None:
+        self.source, self._stream = source, stream
+        self.unfinished, self.next_line = b"", 1
+        self.was_cut = False
+
+    def _raw(self) -> Iterator[bytes]:
+        if not self._stream.peek(2).startswith(b"\x1f\x8b"):
+            yield from iter(lambda: self._stream.read(_CHUNK), b"")
+            return
+        held = bytearray()
+        with gzip.open(self._stream) as unpacked:
+            try:
+                while piece := unpacked.read1(_CHUNK):
+                    held += piece
+                    if len(held) >= _CHUNK:
+                        yield bytes(held)
+                        held.clear()
+            except EOFError:  # A killed job never wrote the end.
+                self.was_cut = True
+        yield bytes(held)
+
+    def _decoded(self) -> Iterator[bytes]:
+        decoder = None
+        for n, data in enumerate(self._raw()):
+            if n == 0:
+                if (encoding := encoding_of(data)) != "utf-8-sig":
+                    decoder = codecs.getincrementaldecoder(encoding)("replace")
+                elif b"\0" in data[:1024].rstrip(b"\0"):
+                    raise ChainError(f"{self.source} is a binary file in no format that is read")
+                data = data.removeprefix(codecs.BOM_UTF8)
+            yield decoder.decode(data).encode() if decoder else data
+
+    def __iter__(self) -> Iterator[tuple[int, bytes]]:
+        rest = b""
+        for data in self._decoded():
+            text = rest + data
+            # A final CR may be half of a CRLF, so it waits for the next chunk.
+            end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
+            text, rest = text[:end], text[end:]
+            if b"\r" in text:
+                text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            self._check_lengths(text + rest if len(rest) > LONGEST_LINE else text)
+            if text:
+                yield self.next_line, text
+                self.next_line += text.count(b"\n")
+        self.unfinished = rest.rstrip(b"\0\x1a\r")
+
+    def _check_lengths(self, text: bytes) -> None:
+        at = 0
+        while len(text) - at > LONGEST_LINE:
+            if (end := text.rfind(b"\n", at, at + LONGEST_LINE + 1)) < 0:
+                line = self.next_line + text.count(b"\n", 0, at)
+                raise ChainError(
+                    f"{self.source}, line {line}: it is longer than the limit of 1 MiB"
+                )
+            at = end + 1

@@ -1,0 +1,122 @@
+"""Chunks of text to rows of numbers: fast when they are regular, line by line when not."""
+
+import contextlib
+import io
+import re
+import warnings
+from dataclasses import dataclass
+from importlib.util import find_spec
+
+import numpy as np
+
+from poisson64.adapters.text import number
+from poisson64.fixtures import Array
+
+from ..traces import ChainError
+
+_QUOTED_COMMA = re.compile(r'"\s*([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)\s*"')
+_TO_SPACES, _TO_POINTS = bytes.maketrans(b"\t", b" "), bytes.maketrans(b",", b".")
+
+
+def is_data(line: str) -> bool:
+    """Not blank, not a comment, and not a spreadsheet's empty row."""
+    return line.strip(' \t,;"\ufeff\xa0')[:1] not in ("", "#", "%")
+
+
+def delimiter_of(line: str) -> str:
+    for mark in ";|":
+        if mark in line:
+            return mark
+    spaced = any(len(field.split()) > 1 for field in line.split(","))
+    return "," if "," in line and not spaced else " "
+
+
+def fields_of(line: str, delimiter: str) -> list[str]:
+    line = line.partition("#")[0].replace("\ufeff", "")
+    if delimiter == ",":
+        line = _QUOTED_COMMA.sub(r"\1.\2", line)
+    fields = line.split() if delimiter == " " else line.rstrip(f"{delimiter} \t").split(delimiter)
+    return [field.strip().strip("\"'").strip() for field in fields]
+
+
+def value_of(field: str) -> float | None:
+    return number(field.replace(",", "."))
+
+
+@dataclass
+class Parser:
+    source: str
+    delimiter: str
+    width: int
+    has_points: bool = False
+    has_commas: bool = False
+
+    def rows(self, first_line: int, text: bytes) -> Array:
+        regular = b'"' not in text and b"#" not in text
+        if regular and self.delimiter != "," and b"," in text:
+            regular = not (self.has_points or b"." in text)
+            self.has_commas |= regular
+        elif regular and b"." in text:
+            regular = not self.has_commas
+            self.has_points |= regular
+        if regular:
+            with contextlib.suppress(ValueError):
+                return self._quickly(text.translate(_TO_POINTS) if self.has_commas else text)
+        lines = enumerate(text.decode(errors="replace").split("\n"), first_line)
+        rows = [self.row(at, line) for at, line in lines if is_data(line)]
+        return np.array(rows).reshape(-1, self.width)
+
+    def _quickly(self, text: bytes) -> Array:
+        if find_spec("pyarrow"):
+            with contextlib.suppress(ValueError):
+                return self._with_arrow(text)
+        with warnings.catch_warnings(action="ignore"):  # About a chunk of blank lines.
+            rows = np.loadtxt(io.BytesIO(text), delimiter=self.delimiter.strip() or None, ndmin=2)
+        if rows.shape[1] != self.width:
+            raise ValueError
+        return rows
+
+    def _with_arrow(self, text: bytes) -> Array:
+        import pyarrow
+        from pyarrow import csv
+
+        if self.delimiter == " ":
+            text = text.translate(_TO_SPACES) if b"\t" in text else text
+            if text.startswith(b" ") or b"  " in text[:4096]:  # Columns are padded to line up.
+                codes = np.frombuffer(text, np.uint8)
+                text = codes[(codes != 32) | np.r_[False, codes[:-1] > 32]].tobytes()
+        names = [str(n) for n in range(self.width)]
+        types = dict.fromkeys(names, pyarrow.float64())
+        if text[: text.find(b"\n")].endswith(self.delimiter.encode()):
+            types["end"] = pyarrow.null()
+        table = csv.read_csv(
+            pyarrow.BufferReader(text),
+            csv.ReadOptions(column_names=list(types), block_size=2**22),
+            csv.ParseOptions(delimiter=self.delimiter, quote_char=False),
+            csv.ConvertOptions(column_types=types, null_values=[""]),
+        )
+        if any(table[name].null_count for name in names):
+            raise ValueError
+        return np.array([table[name].to_numpy() for name in names]).T
+
+    def row(self, at: int, line: str) -> list[float]:
+        fields, where = fields_of(line, self.delimiter), f"{self.source}, line {at}"
+        if len(fields) != self.width:
+            raise ChainError(f"{where}: it has {len(fields)} values, and the others {self.width}")
+        commas = "," in line if self.delimiter != "," else bool(_QUOTED_COMMA.search(line))
+        self.has_commas |= commas
+        self.has_points |= "." in line.partition("#")[0]
+        if self.has_commas and self.has_points:
+            raise ChainError(
+                f"{where}: numbers have both commas and points, so a value such as 1,234 is "
+                "ambiguous. Save them without thousands separators"
+            )
+        with contextlib.suppress(ValueError):
+            if "_" not in line and line.isascii():
+                return [float(field) for field in fields]
+        values = [value_of(field) for field in fields]
+        if None in values:
+            column = values.index(None)
+            found = repr(fields[column][:40]) if fields[column] else "empty"
+            raise ChainError(f"{where}: column {column + 1} is {found}, not a number")
+        return [value for value in values if value is not None]

@@ -1,0 +1,151 @@
+"""The one record behind every summary and report. Its schema is `report.schema.json`."""
+
+import math
+import platform
+import shlex
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from poisson64 import __version__
+
+from ..budget import FALSE_ALARM_RATE
+from ..options import RTOL, Options
+from ..results import Result
+from .text import plain
+
+FORMAT_VERSION = 1
+Record = dict[str, Any]
+
+
+def make_record(
+    kind: str,
+    verdict: str,
+    headline: str,
+    subject: dict[str, Any],
+    results: Sequence[Result],
+    command: Sequence[str],
+    **parts: Any,
+) -> Record:
+    """`parts` are the record's other keys; those under `run` are added to the usual ones."""
+    diagnoses: dict[str, dict[str, Any]] = {}
+    for result in results:
+        for finding in result.findings:
+            diagnoses.setdefault(finding.id, asdict(finding) | {"checks": []})
+            diagnoses[finding.id]["checks"].append(result.name)
+    libraries = {name: version(name) for name in ("numpy", "scipy", "hypothesis", "arviz-stats")}
+    run = {
+        "command": shlex.join(map(plain, command)),
+        "date": datetime.now(UTC).isoformat(timespec="seconds"),
+        "false_alarm_rate": FALSE_ALARM_RATE,
+        "versions": {"poisson64": __version__, "python": platform.python_version()} | libraries,
+    }
+    record = {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "verdict": verdict,
+        "headline": headline,
+        "warnings": [],
+        "subject": subject,
+        "diagnoses": list(diagnoses.values()),
+        "not_checked": [],
+        "notes": [],
+        "facts": {},
+        "checks": [_check(result) for result in results],
+        "figures": {},
+    }
+    return dict(_storable(record | parts | {"run": run | parts.get("run", {})}))
+
+
+def _check(result: Result) -> dict[str, Any]:
+    entry = {
+        key: value for key, value in asdict(result).items() if key not in ("findings", "facts")
+    }
+    return {"name": result.name} | entry | {"diagnoses": [f.id for f in result.findings]}
+
+
+def _storable(value: Any) -> Any:
+    """Plain JSON, with safe text, and null for a number that is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _storable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_storable(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return plain(value) if isinstance(value, str) else value
+
+
+def _settings(options: Options) -> dict[str, Any]:
+    return {"seed": options.seed, "effort": options.effort, "rtol": options.rtol}
+
+
+def unloadable_record(options: Options, message: str) -> Record:
+    subject = {"name": options.impl, "source": options.impl}
+    return make_record(
+        "port", "error", message, subject, [], options.command(), run=_settings(options)
+    )
+
+
+def port_record(
+    options: Options,
+    info: dict[str, Any],
+    planned: list[str],
+    results: list[Result],
+    left_out: list[str],
+    warnings: list[str],
+    seconds: float,
+) -> Record:
+    by_name = {result.name: result for result in results}
+    results = [by_name[name] for name in planned if name in by_name]
+    count = Counter(result.status for result in results)
+    unrun = len(planned) - len(results)
+    verdict, headline = _verdict(results, unrun)
+
+    not_checked = [result.message for result in results if result.status == "skip"]
+    if lost := unrun + count["error"]:
+        not_checked.append(f"{lost} of {len(planned)} checks did not run.")
+    if options.rtol != RTOL:
+        warnings = [f"The tolerance was {options.rtol:g}, NOT the standard {RTOL:g}.", *warnings]
+    if count["xfail"]:
+        warnings = [f"{count['xfail']} checks fail, excused as known failures.", *warnings]
+
+    facts = {key: value for result in results for key, value in result.facts.items()}
+    facts.pop("error_map", None)
+    mapped = [result for result in results if "error_map" in result.facts]
+    worst = max(
+        mapped, key=lambda r: r.measurements[0].value / r.measurements[0].limit, default=None
+    )
+    return make_record(
+        "port",
+        verdict,
+        headline,
+        info | {"name": info["name"] or options.impl, "source": options.impl},
+        results,
+        options.command(),
+        warnings=warnings,
+        not_checked=not_checked + left_out,
+        facts=facts,
+        figures={"error_map": worst.facts["error_map"]} if worst else {},
+        run=_settings(options) | {"seconds": round(seconds, 2)},
+    )
+
+
+def _verdict(results: list[Result], unrun: int) -> tuple[str, str]:
+    first = {result.status: result for result in reversed(results)}
+    count = Counter(result.status for result in results)
+    ran = len(results) - count["skip"] - count["error"]
+    breakdown = f"The port broke down. {first['error'].message}" if count["error"] else ""
+    if count["fail"]:
+        return "fail", f"{count['fail']} of {ran} checks failed. {breakdown}".strip()
+    if count["error"]:
+        return "error", breakdown
+    if count["inconclusive"]:
+        return "inconclusive", f"{first['inconclusive'].name}: {first['inconclusive'].message}"
+    if unrun or not count["pass"]:
+        return "inconclusive", f"{count['pass']} checks passed, but the run was not complete."
+    return "pass", f"{'' if count['xfail'] else 'All '}{count['pass']} checks passed."

@@ -1,0 +1,92 @@
+"""Failures and the closing summary, as text."""
+
+from ..options import Options
+from ..results import Finding, Result
+from .record import Record
+from .text import number, plain
+
+
+def heading(options: Options) -> str:
+    return plain(f"poisson64: {options.impl}, effort {options.effort}, seed {options.seed}")
+
+
+class Narrator:
+    """Tells each fault in full once, and refers to that afterwards."""
+
+    def __init__(self) -> None:
+        self._told: dict[str, str] = {}
+
+    @staticmethod
+    def _topics(result: Result) -> list[str]:
+        return [f.id for f in result.findings] or [
+            result.message if result.status == "error" else result.name
+        ]
+
+    def is_news(self, result: Result) -> bool:
+        bad = result.status in ("fail", "error", "inconclusive")
+        return bad and any(topic not in self._told for topic in self._topics(result))
+
+    def failure(self, result: Result, with_causes: bool = True) -> str:
+        if not self.is_news(result):
+            first = self._told[self._topics(result)[0]]
+            if result.status == "error":
+                return plain(f"{result.name}: not run; the port broke down in {first}.")
+            opening = result.message.partition("\n")[0]
+            return plain(f"{result.name}: {opening} Same cause as {first}.")
+        undecided = "inconclusive: " if result.status == "inconclusive" else ""
+        lines = [f"{result.name}: {undecided}{result.message}"]
+        lines += [str(f) for f in result.findings if with_causes and f.id not in self._told]
+        if result.theta:
+            lines.append(f"To reproduce: {_input(result)}")
+        if result.log:
+            lines += [
+                "The end of the port's log:",
+                *(f"  | {line}" for line in result.log.splitlines()),
+            ]
+        self._told = dict.fromkeys(self._topics(result), result.name) | self._told
+        return plain("\n".join(lines))
+
+
+def _input(result: Result) -> str:
+    from poisson64 import fixtures
+
+    for source in (fixtures.golden_cases, fixtures.hard_cases):
+        for n, case in enumerate(source()):
+            if case.theta.tolist() == result.theta:
+                return f"theta = poisson64.fixtures.{source.__name__}()[{n}].theta"
+    return f"theta = {result.theta}"
+
+
+def verdict_line(record: Record) -> str:
+    return f"{record['verdict'].upper()}: {record['headline']}"
+
+
+def finding_of(diagnosis: dict[str, object]) -> Finding:
+    cause, fix = str(diagnosis["cause"]), str(diagnosis["fix"])
+    return Finding(str(diagnosis["id"]), cause, fix, bool(diagnosis["named"]))
+
+
+def seen_in(checks: list[str]) -> str:
+    return checks[0] + (f" and {len(checks) - 1} more" if len(checks) > 1 else "")
+
+
+def facts(record: Record) -> list[tuple[str, str]]:
+    """What was learned, by label. A constant of zero is no news."""
+    shown = {key: value for key, value in record["facts"].items() if value or "constant" not in key}
+    return [(key.replace("_", " ").capitalize(), number(value)) for key, value in shown.items()]
+
+
+def summary(record: Record) -> str:
+    lines = [verdict_line(record), *(f"WARNING: {warning}" for warning in record["warnings"])]
+    for diagnosis in record["diagnoses"]:
+        lines += ["", str(finding_of(diagnosis)), f"Seen in: {seen_in(diagnosis['checks'])}"]
+    unexplained = [c for c in record["checks"] if c["status"] == "fail" and not c["diagnoses"]]
+    lines += [f"\n{check['name']}: {check['message']}" for check in unexplained[:6]]
+    if len(lines) > 1:
+        lines.append("")
+    lines += [f"{label}: {value}" for label, value in facts(record)]
+    lines += [f"Not checked: {item}" for item in record["not_checked"]]
+    lines += [f"Note: {note}" for note in record["notes"]]
+    if record["kind"] == "port":
+        lines.append(f"Repeat with: {record['run']['command']}")
+    return "\n".join(lines)

@@ -1,0 +1,36 @@
+"""Text from a port or a file stays text, wherever it is shown."""
+
+import re
+
+from poisson64.adapters.text import without_credentials
+
+# Terminal escapes, overrides of the writing direction, and what UTF-8 or XML cannot hold.
+_UNSAFE = re.compile(
+    "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
+
+
+def plain(text: str) -> str:
+    """Safe for a terminal and a CI log, in which a line that starts with :: is a command."""
+    text = _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], without_credentials(text))
+    return re.sub(r"(?m)^(\s*)(?=::)", r"\1| ", text)
+
+
+def markdown(text: object) -> str:
+    """One line that shows as it is written."""
+    line = " ".join(str(text).split())
+    line = re.sub(r"[\\`*_\[\]|~$!#@]|:(?=//)|(?<=www)\.", r"\\\g<0>", line)
+    return line.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def code_block(text: str) -> str:
+    fence = "`" * max(3, 1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence}\n{text}\n{fence}"
+
+
+def number(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:.3g}"
+    if isinstance(value, list):
+        return ", ".join(map(number, value))
+    return f"{value:,}" if type(value) is int else str(value)

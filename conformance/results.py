@@ -1,0 +1,62 @@
+"""What a check returns. Everything here survives a trip through JSON."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Status = Literal["pass", "fail", "inconclusive", "error", "skip", "xfail"]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    name: str
+    value: float
+    limit: float
+
+    @property
+    def within(self) -> bool:
+        return bool(self.value <= self.limit)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One fault. Findings with the same `id` are reported once."""
+
+    id: str
+    cause: str
+    fix: str
+    named: bool = True  # False where the text only says where the error lies.
+
+    def __str__(self) -> str:
+        lead, advice = ("Likely cause", "Fix") if self.named else ("Where", "Next")
+        return f"{lead}: {self.cause}\n{advice}: {self.fix}"
+
+
+@dataclass
+class Result:
+    status: Status
+    message: str = ""
+    measurements: list[Measurement] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    theta: list[float] | None = None  # An input that shows the failure.
+    facts: dict[str, Any] = field(default_factory=dict)  # Things learned about the port.
+    name: str = ""
+    claim: str = ""
+    log: str = ""
+
+    @classmethod
+    def of(cls, measurements: list[Measurement], message: str = "") -> "Result":
+        """Pass if all are within their limits. By default the message gives the worst."""
+        beyond = [m for m in measurements if not m.within]
+        if not beyond:
+            return cls("pass", "", measurements)
+        worst = max(beyond, key=lambda m: m.value / m.limit if m.limit else float("inf"))
+        default = f"{worst.name} is {worst.value:.3g} (limit {worst.limit:.3g})."
+        return cls("fail", message or default, measurements)
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Result":
+        result = cls(**data)
+        result.measurements = [Measurement(**m) for m in data["measurements"]]
+        result.findings = [Finding(**finding) for finding in data["findings"]]
+        return result

@@ -55,5 +55,5 @@ def compare(trial: Trial, op: str, truth: Truth, observed: Array) -> Result:
         f"{what} is off by {error.value:.1e} (limit {error.limit:.2g}); {where}: "
         f"got {got:.14g}, expected {wanted:.14g}.",
     )
-    result.theta = truth.theta.tolist()
+    result.theta = truth.theta.tolist() if trial.live else None  # A recorded one has its file.
     return result

@@ -27,7 +27,7 @@ def _at(trial: Trial, op: str, theta: Array, judge: Callable[[], Result]) -> Res
     except PortError as error:
         result = Result("fail", str(error), findings=diagnose_call(trial, op, error))
     if result.status != "pass":
-        result.theta = theta.tolist()
+        result.theta = result.theta or theta.tolist()
     return result
 
 
@@ -52,7 +52,10 @@ def scaling(trial: Trial) -> Result:
         gap = truth.size("forward", c * trial.port.evaluate("forward", c * theta) - z)
         error = Measurement("relative gap", gap / truth.scale("forward"), 2 * truth.z_limit)
         message = f"c·z(cθ) is off from z(θ) by {error.value:.1e} (limit {error.limit:.2g})"
-        return Result.of([error], f"{message} for c = {c!r}.")
+        result = Result.of([error], f"{message} for c = {c!r}.")
+        if not error.within and trial.is_right("forward", truth, z):
+            result.theta = (c * theta).tolist()
+        return result
 
     def guarded(example: tuple[Array, float]) -> Result:
         return _at(trial, "forward", example[0], lambda: judge(*example))

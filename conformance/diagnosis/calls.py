@@ -5,6 +5,7 @@ import numpy as np
 from poisson64.adapters import PortError
 
 from ..results import Finding
+from ..sampling.chains import siblings
 from ..trial import Trial
 from .model import general_faults
 from .sampler import DROPS_REJECTIONS, INCLUDES_START
@@ -28,6 +29,10 @@ def diagnose_call(trial: Trial, op: str, error: PortError) -> list[Finding]:
 
 
 def _misshapen_chain(trial: Trial, error: PortError) -> list[Finding]:
+    try:
+        siblings(trial)
+    except PortError as first:  # One chain that is long enough to tell speaks for all.
+        error = first
     states, n_steps = error.answer, error.n_steps
     if states is None or (states.size and states.shape[1:] != (64,)):
         return []

@@ -115,7 +115,7 @@ def _fits(evidence: Evidence, model: _Model) -> Iterator[_Fit]:
         in_prior = prior_terms(op, model.x, model.jacobian)
     for (slips, observed), *terms in product(_readings(evidence), in_likelihood, in_prior):
         if fit := _regress(evidence, observed - base, [*slips, *model.faults], terms):
-            yield replace(fit, complexity=fit.complexity + len(slips) + model.cost)
+            yield replace(fit, complexity=fit.complexity + 0.8 * len(slips) + model.cost)
 
 
 def _regress(

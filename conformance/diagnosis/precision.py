@@ -29,7 +29,7 @@ def printed_precision(values: Array) -> tuple[str, Array] | None:
                     (f"{digits} {words}", np.broadcast_to(unit / 10**digits / 2, values.shape))
                 )
                 break
-    return min(found, key=lambda entry: entry[1].sum(), default=None)
+    return max(found, key=lambda entry: entry[1].sum(), default=None)
 
 
 def _is_single(values: Array) -> bool:
@@ -38,7 +38,9 @@ def _is_single(values: Array) -> bool:
         single = values.astype(np.float32)
     shortest = np.array([float(str(v)) for v in single.ravel()]).reshape(values.shape)
     full = single.astype(np.float64)
-    forms = [full, shortest, *(_printed(full, f".{digits}g") for digits in range(9, 17))]
+    forms = [full, *(_printed(full, f".{digits}g") for digits in range(9, 17))]
+    if not np.array_equal(_printed(values, ".7g"), values):  # Any short decimal would pass.
+        forms.append(shortest)
     return any(np.array_equal(form, values) for form in forms)
 
 
@@ -59,13 +61,7 @@ def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
     thetas, observed, error, allowance = _errors(evidence, predict)
     typical = float(np.median(_relative(error, observed)))
     printed = printed_precision(observed)
-    # A density's constant was fitted to rounded values, which doubles its error.
-    slack = 2.5 if evidence.observed.ndim == 1 else 1.01
-    if (
-        printed
-        and np.all(abs(error) <= slack * printed[1].max(axis=0) + allowance)
-        and typical < 0.1
-    ):
+    if printed and typical < 0.1 and _within_rounding(evidence, error, printed[1], allowance):
         cause = f"the output is printed with too few digits: {printed[0]}, right as far as they go."
         return [Finding("digits", cause, "print 17 significant digits (%.17g).")]
     if typical > 1e-3:
@@ -95,6 +91,12 @@ def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
     if typical > 1e-9 and not printed and _ignores_nudges(evidence, thetas[-1]):
         return [_with(single, "the answer ignores changes to θ below float32's resolution")]
     return []
+
+
+def _within_rounding(evidence: Evidence, error: Array, rounding: Array, allowance: Array) -> bool:
+    # A density's constant was fitted to rounded values too.
+    of_constant = rounding.max() if evidence.observed.ndim == 1 else 0
+    return bool(np.all(abs(error) <= 1.01 * rounding + of_constant + allowance))
 
 
 def _with(finding: Finding, proof: str) -> Finding:

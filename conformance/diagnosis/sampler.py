@@ -74,7 +74,8 @@ def _basic_fault(trial: Trial) -> list[Finding]:
     if trial.port.info.sampler != "paper_mh":
         return []
     steps = observed_steps(trial)
-    if steps.reused > len(steps.accepted) / 20:
+    # Steps along a single direction can coincide by chance.
+    if steps.reused > len(steps.accepted) / 20 and np.linalg.matrix_rank(steps.accepted, 0.01) > 8:
         cause = "random numbers are used again: the same step turns up many times."
         return [Finding("shared-seed", cause, SHARED_SEED.fix)]
     if steps.moved[:, 1:].all():

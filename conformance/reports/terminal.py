@@ -1,5 +1,8 @@
 """Failures and the closing summary, as text."""
 
+from poisson64 import fixtures
+from poisson64.adapters.connection import DENSITIES
+
 from ..options import Options
 from ..results import Finding, Result
 from .record import Record
@@ -48,8 +51,6 @@ class Narrator:
 
 
 def _input(result: Result) -> str:
-    from poisson64 import fixtures
-
     for source in (fixtures.golden_cases, fixtures.hard_cases):
         for n, case in enumerate(source()):
             if case.theta.tolist() == result.theta:
@@ -70,10 +71,31 @@ def seen_in(checks: list[str]) -> str:
     return checks[0] + (f" and {len(checks) - 1} more" if len(checks) > 1 else "")
 
 
+_LABELS = {
+    "p_value": "p-value",
+    "invariance_p_value": "p-value of the invariance test",
+    "visible_share_of_hastings_factor": "Least missing share of the Hastings factor that would show",
+    "visible_error_in_likelihood_scale": "Least error in the likelihood's scale that would show",
+    "visible_shift_in_a_typical_cell": "Least shift of a typical cell that would show, in sd",
+    "largest_r_hat": "Largest R-hat",
+    "smallest_ess": "Smallest ESS of ln θ",
+    "squared_error": "The paper's e(n)²",
+    "squared_error_of_the_papers_law": "The paper's law 1.9e8/n",
+    "speed_up": "Speed-up over the paper's sampler",
+    "speed_up_interval": "Its 95% interval",
+} | {f"{op}_constant": f"Additive constant in {op}" for op in DENSITIES}
+
+
 def facts(record: Record) -> list[tuple[str, str]]:
     """What was learned, by label. A constant of zero is no news."""
-    shown = {key: value for key, value in record["facts"].items() if value or "constant" not in key}
-    return [(key.replace("_", " ").capitalize(), number(value)) for key, value in shown.items()]
+    return [
+        (
+            _LABELS.get(key, key.replace("_", " ").capitalize()),
+            f"{value:.12g}" if "constant" in key else number(value),
+        )
+        for key, value in record["facts"].items()
+        if value or "constant" not in key
+    ]
 
 
 def summary(record: Record) -> str:
@@ -81,6 +103,10 @@ def summary(record: Record) -> str:
     for diagnosis in record["diagnoses"]:
         lines += ["", str(finding_of(diagnosis)), f"Seen in: {seen_in(diagnosis['checks'])}"]
     unexplained = [c for c in record["checks"] if c["status"] == "fail" and not c["diagnoses"]]
+    if record["diagnoses"]:  # These only echo a wrong answer.
+        unexplained = [
+            c for c in unexplained if not c["name"].startswith(("symmetry", "consistency"))
+        ]
     lines += [f"\n{check['name']}: {check['message']}" for check in unexplained[:6]]
     if len(lines) > 1:
         lines.append("")

@@ -29,6 +29,8 @@ def code_block(text: str) -> str:
 
 
 def number(value: object) -> str:
+    if value is None:
+        return "not finite"
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:.3g}"
     if isinstance(value, list):

@@ -41,7 +41,10 @@ def short_chains(trial: Trial, round_: int) -> Array:
 
 @once
 def stretches(trial: Trial) -> Array:
-    starts = _draws(trial, -trial.effort.stretches, trial.effort.stretches)
+    """Some start from the bank's most extreme draws, where bounds and NaN lie in wait."""
+    bank, count = trial.bank, trial.effort.stretches
+    extremes = bank[[bank.max(axis=1).argmax(), bank.min(axis=1).argmin(), bank[:, 18].argmax()]]
+    starts = np.concatenate([extremes, _draws(trial, -count, count)])[:count]
     return run_chains(trial, "sampler steps, longer chains", starts, STRETCH_STEPS)
 
 

@@ -1,0 +1,93 @@
+"""The record as Markdown, a badge and a self-contained page."""
+
+import math
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from . import terminal, text
+from .record import Record
+
+_TEMPLATES = {".md": "summary.md", ".svg": "badge.svg", ".html": "page.html"}
+_GOOD, _BAD, _UNSURE = "#1a7f37", "#c0262d", "#8a6100"
+
+
+def render(record: Record, suffix: str) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=suffix != ".md",
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {
+        "md": text.markdown,
+        "code_block": text.code_block,
+        "number": text.number,
+        "seen_in": terminal.seen_in,
+    }
+    verdict = record["verdict"]
+    good = verdict in ("pass", "agrees") and not record["warnings"]
+    return environment.get_template(_TEMPLATES[suffix]).render(
+        record,
+        colour=_GOOD if good else _BAD if verdict in ("fail", "disagrees", "error") else _UNSURE,
+        label=verdict + (", with caveats" if record["warnings"] and verdict == "pass" else ""),
+        groups=_groups(record),
+        learned=terminal.facts(record),
+        pictures=_pictures(record) if suffix == ".html" else [],
+        error_map=_error_map(record),
+    )
+
+
+def _groups(record: Record) -> list[dict[str, Any]]:
+    """Checks such as forward[…] together, with the measurement that came closest to its limit."""
+
+    def used(measurement: dict[str, Any]) -> float:
+        value, limit = measurement["value"], measurement["limit"]
+        return math.inf if value is None or (value and not limit) else value / (limit or 1)
+
+    groups = []
+    ran = [check for check in record["checks"] if check["status"] != "skip"]
+    for name, members in groupby(ran, lambda check: check["name"].partition("[")[0]):
+        checks = list(members)
+        groups.append(
+            {
+                "name": name,
+                "checks": checks,
+                "passed": sum(check["status"] == "pass" for check in checks),
+                "worst": max(
+                    (m for c in checks for m in c["measurements"]), key=used, default=None
+                ),
+            }
+        )
+    return groups
+
+
+def _error_map(record: Record) -> dict[str, Any] | None:
+    if "error_map" not in record["figures"]:
+        return None
+    figure = record["figures"]["error_map"]
+    values = [value or 0.0 for value in figure["values"]]
+    largest = max(map(abs, values))
+    cells = [
+        {
+            "k": k,
+            "i": k // 13,
+            "j": k % 13,
+            "value": value,
+            "shade": round(abs(value) / (largest or 1), 3),
+        }
+        for k, value in enumerate(values)
+    ]
+    return {"case": figure["case"], "largest": largest, "cells": cells}
+
+
+def _pictures(record: Record) -> list[dict[str, str]]:
+    if record["kind"] != "chains" or not record["figures"]:
+        return []
+    from .plots import pictures
+
+    return pictures(record["figures"])

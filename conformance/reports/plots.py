@@ -1,0 +1,182 @@
+"""The pictures on a page about chains (the extra `chains`), from the record's numbers alone."""
+
+import base64
+import io
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import ERROR_CONSTANT
+
+_OURS, _REFERENCE = "#1f5fa8", "#d9730d"
+_PAPERS_DECAY = 5300  # Steps, in the paper's fit of exp(-s/5300) to tr AC(s).
+_SIDES = ("chains", "reference")
+
+
+def _array(values: Any) -> Array:
+    return np.array(values, dtype=np.float64)  # null becomes NaN.
+
+
+def _side_by_side(figure: Figure, data: Any, size: int, norm: Normalize, colours: str) -> None:
+    panels = figure.subplots(1, 2)
+    for panel, side in zip(panels, _SIDES, strict=True):
+        image = panel.imshow(
+            _array(data[side]).reshape(size, size),
+            colours,
+            norm,
+            origin="lower",
+            interpolation="none",
+        )
+        panel.set_title(side)
+    figure.colorbar(image, ax=panels, shrink=0.75)
+
+
+def _map(figure: Figure, data: Any) -> None:
+    _side_by_side(
+        figure, data, 8, LogNorm(min(data["reference"]), max(data["reference"])), "viridis"
+    )
+
+
+def _correlation(figure: Figure, data: Any) -> None:
+    _side_by_side(figure, data, 64, Normalize(-0.6, 0.6), "RdBu_r")
+
+
+def _traces(figure: Figure, data: Any) -> None:
+    panels = figure.subplots(1, 2, sharey=True)
+    for panel, key in zip(panels, ("first_chain", "across_chains"), strict=True):
+        panel.axvspan(0, data["burn_in"], color="0.9")
+        lines = panel.plot(data["rows"], _array(data[key]), linewidth=0.7)
+        for line, mean in zip(lines, data["reference"], strict=True):
+            panel.axhline(mean, color=line.get_color(), linestyle="--", linewidth=0.8)
+        panel.set(title=key.replace("_", " "), xlabel="row")
+    panels[0].set_ylabel("ln θ")
+    figure.legend(lines, [f"θ[{k}]" for k in data["cells"]], loc="outside lower center", ncols=5)
+
+
+def _autocovariance(figure: Figure, data: Any) -> None:
+    panel, rows = figure.subplots(), _array(data["rows"])
+    panel.plot(rows, _array(data["theta"]), color=_OURS, label="θ")
+    panel.plot(rows, _array(data["log_theta"]), ":", color=_OURS, label="ln θ")
+    if cost := data["evaluations_per_row"]:
+        panel.plot(
+            rows,
+            np.exp(-rows * cost / _PAPERS_DECAY),
+            color=_REFERENCE,
+            label="the paper, at equal cost",
+        )
+    ess = data["matrix_ess_per_chain"]
+    title = f"matrix ESS of a chain: {ess:,.0f}" if ess else "too few draws for a matrix ESS"
+    panel.set(
+        ylim=(1e-3, 1.5),
+        yscale="log",
+        xlabel="lag in rows",
+        ylabel="tr AC(s) / tr AC(0)",
+        title=title,
+    )
+    panel.legend()
+
+
+def _spectrum(figure: Figure, data: Any) -> None:
+    panel = figure.subplots()
+    panel.plot(_array(data["reference"]), color=_REFERENCE, label="reference")
+    panel.plot(_array(data["chains"]), ".", color=_OURS, label="chains")
+    panel.set(yscale="log", xlabel="rank", ylabel="eigenvalue")
+    panel.legend()
+
+
+def _marginals(figure: Figure, data: Any) -> None:
+    # One set of axes for all 64 panels draws many times faster than 64 sets.
+    panel, edges = figure.subplots(), _array(data["edges"])
+    across = (edges - edges[0]) / np.ptp(edges) * 0.94 + 0.03
+    for k in range(64):
+        row, column = divmod(k, 8)
+        ours, reference = (
+            _array(data[side][k]) * 0.8 / max(data["reference"][k]) for side in _SIDES
+        )
+        panel.stairs(
+            row + np.minimum(ours, 0.95),
+            column + across,
+            baseline=row,
+            fill=True,
+            color=_OURS,
+            alpha=0.6,
+            linewidth=0,
+        )
+        panel.plot(
+            column + (across[1:] + across[:-1]) / 2,
+            row + reference,
+            color=_REFERENCE,
+            linewidth=0.7,
+        )
+        panel.text(column + 0.95, row + 0.6, str(k), ha="right", color="0.4", fontsize=7)
+    panel.set(xlim=(0, 8), ylim=(-0.05, 8))
+    panel.set_axis_off()
+
+
+def _pairs(figure: Figure, data: Any) -> None:
+    for panels, pair in zip(figure.subplots(2, 2, sharex=True, sharey=True), data, strict=True):
+        low, high = pair["edges"][0], pair["edges"][-1]
+        for panel, side in zip(panels, _SIDES, strict=True):
+            panel.imshow(
+                _array(pair[side]).T,
+                "Blues",
+                Normalize(0, np.max(pair["reference"])),
+                origin="lower",
+                extent=(low, high, low, high),
+                interpolation="none",
+            )
+            panel.set(
+                title=side, xlabel=f"ln θ[{pair['cells'][0]}]", ylabel=f"ln θ[{pair['cells'][1]}]"
+            )
+
+
+def _convergence(figure: Figure, data: Any) -> None:
+    panel, cost = figure.subplots(), data["evaluations_per_row"]
+    n = _array(data["rows"]) * (cost or 1)
+    panel.loglog(n, _array(data["chains"]).T, color=_OURS, alpha=0.25, linewidth=0.7)
+    panel.loglog(n, _array(data["mean"]), color=_OURS, label="mean over chains")
+    if cost:
+        panel.loglog(n, ERROR_CONSTANT / n, color=_REFERENCE, label="the paper: 1.9e8 / n")
+    panel.set(xlabel="evaluations n in a chain" if cost else "rows", ylabel="e(n)²")
+    panel.legend()
+
+
+_PLOTS: tuple[tuple[str, Callable[[Figure, Any], None], float, str], ...] = (
+    ("means", _map, 2.5, "Means of θ on the 8×8 cells, beside the paper's."),
+    (
+        "variances",
+        _map,
+        2.5,
+        "Variances of θ. Rare excursions rule them, so short chains fall below.",
+    ),
+    ("traces", _traces, 3.2, "Traces, with the burn-in shaded and the reference means dashed."),
+    ("autocovariance", _autocovariance, 3.2, "Autocovariance decay, and the paper's matrix ESS."),
+    ("correlation", _correlation, 2.7, "Correlation matrix of ln θ."),
+    ("spectrum", _spectrum, 2.7, "Covariance spectrum of ln θ."),
+    (
+        "marginals",
+        _marginals,
+        4.8,
+        "Marginals of ln θ from -6 to 13: chains filled, reference as a line.",
+    ),
+    ("pairs", _pairs, 4.8, "Pair histograms of the neighbours (45, 46) and (53, 54)."),
+    ("convergence", _convergence, 3.2, "The paper's error e(n)² of the running mean."),
+)
+
+
+def pictures(figures: dict[str, Any]) -> list[dict[str, str]]:
+    """A caption and an SVG image as a data URL, for each figure."""
+    found = []
+    with matplotlib.rc_context({"font.size": 9, "svg.hashsalt": "poisson64", "text.usetex": False}):
+        for name, draw, height, caption in _PLOTS:
+            figure, image = Figure((5.4, height), layout="constrained"), io.BytesIO()
+            draw(figure, figures[name])
+            figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+            encoded = base64.b64encode(image.getvalue()).decode()
+            found.append({"caption": caption, "url": f"data:image/svg+xml;base64,{encoded}"})
+    return found

@@ -1,0 +1,22 @@
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+
+@dataclass(frozen=True)
+class Fault:
+    make: Callable
+    causes: frozenset  # The causes that must be named, and no others.
+    tolerated: frozenset  # Causes that are true of it too, but need not be found.
+
+    def is_named_rightly(self, named):
+        return self.causes <= named <= self.causes | self.tolerated
+
+
+def fault(make, *causes, tolerated=()):
+    return Fault(make, frozenset(causes), frozenset(tolerated))
+
+
+def port(info=None, **operations):
+    """A maker of ports that keep no state."""
+    return lambda: SimpleNamespace(INFO=info or {}, **operations)

@@ -168,7 +168,7 @@ class Child:
                 if is_answer(line):
                     return (
                         f"{silence}, but one came once its input was closed. Most likely it does "
-                        "not flush: flush stdout after each answer, and answer each line as it comes"
+                        "not flush: answer each line as it comes, and then flush stdout"
                     )
                 self.log(line)
         return f"{silence}. It hangs, does not flush stdout, or needs a longer --impl-timeout"

@@ -69,8 +69,8 @@ class UmBridge(Connection):
         body = {"name": MODEL_NAMES[op], "input": [theta.tolist()], "config": arguments}
         try:
             if op == "grad_log_posterior":
-                body |= {"inWrt": 0, "outWrt": 0, "sens": [1.0]}
-                return self._request("/Gradient", body).get("output")
+                by_input = {"inWrt": 0, "outWrt": 0, "sens": [1.0]}
+                return self._request("/Gradient", {**body, **by_input}).get("output")
             output = self._request("/Evaluate", body, arguments.get("n_steps", 0)).get("output")
         except (PortError, PortDownError) as error:
             raise type(error)(f"{op}: {error}") from None

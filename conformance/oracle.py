@@ -13,8 +13,8 @@ from poisson64.reference_impl.problem import POINTS, SIGMA, Z_HAT, log_likelihoo
 
 from .options import RTOL
 
-# The bound is for one rounding of each matrix entry; assembly by quadrature makes a few.
-ROUNDINGS = 4
+# The bound is for one rounding of each matrix entry. A thousand steps of CG make about √1000.
+ROUNDINGS = 32
 # A gradient divides the error in z by σ², and near the mode its terms cancel.
 GRADIENT_FACTOR = 1000
 # No normalizing constant is larger, so a larger one buys no more tolerance.

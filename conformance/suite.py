@@ -3,8 +3,8 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class Suite:
         entry = next((entry for entry in self._known if entry.covers(check.name)), None)
         if entry and check.ops and result.status in ("fail", "inconclusive"):
             message = f"{entry.reason} ({result.message})"
-            return Result(**vars(result) | {"status": "xfail", "message": message})
+            return replace(result, status="xfail", message=message)
         return result
 
     def record(self, results: list[Result]) -> Record:
@@ -77,7 +77,7 @@ class Suite:
     def _warnings(self) -> list[str]:
         if self.trial.live or not self.trial.offers("forward"):
             return []
-        exact: list[Any] = [case.z for case in fixtures.golden_cases()]
+        exact = [case.z for case in fixtures.golden_cases()]
         answers = [z for _, z in self.trial.basic_answers("forward").values()]
         if any(np.array_equal(z, right) for z in answers for right in exact):
             return ["Some outputs are those of `poisson64 export` to the last bit, not a port's."]

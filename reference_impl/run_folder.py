@@ -8,7 +8,7 @@ import io
 import json
 import os
 import zipfile
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -82,7 +82,7 @@ class RunFolder:
         path.mkdir(parents=True, exist_ok=True)
         document = {"format_version": FORMAT_VERSION, "poisson64": __version__}
         text = json.dumps(document | {"settings": asdict(settings)}, indent=1) + "\n"
-        _replace(path / SETTINGS_FILE, text.encode())
+        _commit(path / SETTINGS_FILE, text.encode())
         return cls(path, settings)
 
     @classmethod
@@ -114,7 +114,8 @@ class RunFolder:
             return None
         try:
             with file.open("rb") as stream, np.load(stream) as saved:
-                state = Checkpoint(**dict(saved) | {"step": int(saved["step"])})
+                arrays = dict(saved)
+                state = Checkpoint(int(arrays.pop("step")), **arrays)
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise RunError(f"{file} is damaged ({error}). Delete it to redo its chains.") from None
         for chain, size in zip(self.settings.blocks[block], state.file_sizes, strict=True):
@@ -142,11 +143,10 @@ class RunFolder:
         """Append each chain's new draws at `state.file_sizes`, then commit the new state."""
         chains = zip(self.settings.blocks[block], state.file_sizes, draws, strict=True)
         sizes = [self._append(chain, int(size), new) for chain, size, new in chains]
-        fields = asdict(state) | {"file_sizes": np.array(sizes, dtype=np.float64)}
-        buffer = io.BytesIO()
-        np.savez(buffer, **fields)
-        _replace(self._checkpoint_file(block), buffer.getvalue())
-        return Checkpoint(**fields)
+        state, buffer = replace(state, file_sizes=np.array(sizes, dtype=np.float64)), io.BytesIO()
+        np.savez(buffer, **asdict(state))
+        _commit(self._checkpoint_file(block), buffer.getvalue())
+        return state
 
     def _append(self, chain: int, size: int, draws: bytes) -> int:
         if not draws:
@@ -181,7 +181,7 @@ def _scratch(path: Path) -> Path:
     return path.with_name(path.name + ".part")
 
 
-def _replace(path: Path, content: bytes) -> None:
+def _commit(path: Path, content: bytes) -> None:
     with _scratch(path).open("wb") as file:
         file.write(content)
         file.flush()

@@ -23,6 +23,7 @@ from .run_folder import Checkpoint, RunError, RunFolder, Settings, encode_draws
 
 # Steps between checkpoints. They select the random streams, so they are part of the format.
 _SEGMENT_STEPS = {"paper_mh": 2000, "hmc": 500}
+_CONNECT_SECONDS = 10
 
 
 @cache
@@ -130,7 +131,7 @@ def dask_workers(address: str) -> Iterator[Executor]:
     except ImportError:
         raise RunError('--scheduler needs Dask: install poisson64 with "[cluster]".') from None
     try:
-        client = Client(address, timeout=10)  # type: ignore[no-untyped-call]
+        client = Client(address, timeout=_CONNECT_SECONDS)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise RunError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:

@@ -15,6 +15,7 @@ import json
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,8 @@ class Tuning:
 def shipped_tuning() -> Tuning:
     """The tuning that `tools/tune_umbrella.py` found."""
     fields = json.loads(TUNING_FILE.read_text(encoding="utf-8"))
-    return Tuning(**{name: np.array(values) for name, values in fields.items()})
+    arrays: dict[str, Any] = {name: np.array(values) for name, values in fields.items()}
+    return Tuning(**arrays)
 
 
 # A point on a trajectory is one row, so that accepting it is one assignment.

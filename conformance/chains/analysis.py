@@ -113,7 +113,7 @@ def _marginals(x: Array, bank: Array) -> dict[str, Any]:
     edges = np.linspace(-6, 13, 77)
 
     def densities(values: Array) -> Array:
-        return np.array([np.histogram(column, edges)[0] for column in values.T]) / len(values) * 4
+        return np.array([np.histogram(column, edges)[0] * 4 / len(values) for column in values.T])
 
     return {"edges": edges} | _beside(densities(x), densities(bank))
 

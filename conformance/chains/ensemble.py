@@ -29,7 +29,7 @@ class Estimate:
 
 
 def estimate(states: Array, block_means: Array | None = None) -> Estimate:
-    """From values of shape (chain, draw, statistic), or from their block means if those are kept."""
+    """From values of shape (chain, draw, statistic), or from their block means if given."""
     series = states if block_means is None else block_means
     spread = series.std(axis=(0, 1), ddof=1)
     # arviz-stats gives a constant series full marks, so it never sees one.

@@ -55,9 +55,9 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
         outcome.verdict = "agrees"
         outcome.message = (
             "no error shows. These would have: {visible_share_of_hastings_factor:.0%} of the "
-            "Hastings factor missing, a likelihood scaled by {visible_error_in_likelihood_scale:.0%} "
-            "more or less, or a typical cell's mean off by {visible_shift_in_a_typical_cell:.2g} "
-            "standard deviations."
+            "Hastings factor missing, the likelihood's scale off by "
+            "{visible_error_in_likelihood_scale:.0%}, or a typical cell's mean off by "
+            "{visible_shift_in_a_typical_cell:.2g} standard deviations."
         ).format(**outcome.facts)
     return outcome
 

@@ -7,7 +7,7 @@ from poisson64.reference_impl.problem import N_THETA
 from ..budget import LONG_CHAINS, alarm_rate
 from ..chains.judge import judge
 from ..chains.traces import Reading, Traces
-from ..results import Result
+from ..results import Result, Status
 from ..sampling.movement import is_adaptive
 from ..trial import Trial
 
@@ -37,7 +37,7 @@ def long_chains(trial: Trial) -> Result:
     if judgement.verdict != "agrees":
         result.message = f"{LONG_CHAINS} chains of {n_steps:,} steps: {judgement.message}"
         # A fixed kernel that mixes slowly has been judged by the invariance test.
-        undecided = "inconclusive" if is_adaptive(trial) else "skip"
+        undecided: Status = "inconclusive" if is_adaptive(trial) else "skip"
         result.status = "fail" if judgement.verdict == "disagrees" else undecided
         result.findings = judgement.findings
     return result

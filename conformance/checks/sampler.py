@@ -113,7 +113,8 @@ def _on_steps(check: Callable[[Trial, Steps], Result]) -> Callable[[Trial], Resu
         return Result(
             "inconclusive",
             f"{len(steps.accepted)} of {steps.moved.size:,} steps moved: too few, or too wide or "
-            'narrow, to compare with the paper\'s. Use a width near 0.08, or declare sampler = "markov".',
+            "narrow, to compare with the paper's. Use a width near 0.08, or declare "
+            'sampler = "markov".',
         )
 
     return guarded

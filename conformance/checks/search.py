@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from hypothesis import HealthCheck, Phase, Verbosity, given, seed, settings
@@ -34,16 +34,14 @@ def thetas(bank: Array) -> st.SearchStrategy[Array]:
 
     def build(kind: int, number: int, cells: dict[int, float]) -> Array:
         rng = np.random.default_rng(number)
-        draw = np.log(bank[number % len(bank)]) + 0.1 * rng.standard_normal(N_THETA)
-        x = (
-            np.zeros(N_THETA),
-            np.log(10) * rng.uniform(-1, 1, N_THETA),  # As in the authors' vectors.
-            rng.uniform() * draw,  # On the way from all ones.
-            draw,
-            draw + rng.uniform(-2, 2),  # A proposal that will be rejected.
-        )[kind]
+        if kind == 0:  # Uniform, as at the start of a chain.
+            return np.full(N_THETA, np.exp(np.sin(number)))
+        if kind == 1:  # As in the authors' vectors.
+            return 10 ** rng.uniform(-1, 1, N_THETA)
+        x = np.log(bank[number % len(bank)]) + 0.1 * rng.standard_normal(N_THETA)
+        x += (kind == 4) * rng.uniform(-2, 2)  # A proposal that will be rejected.
         x[list(cells)] = list(cells.values())
-        return np.exp(x)
+        return np.asarray(np.exp(x))
 
     excursions = st.dictionaries(st.integers(0, N_THETA - 1), st.floats(-6, 12), max_size=3)
     return st.builds(build, st.integers(0, 4), st.integers(0, 2**31), excursions)
@@ -90,7 +88,7 @@ def search(
         if result.status != "pass":
             raise _CounterexampleError
 
-    home = storage_directory(intent_to_write=False)
+    home: Any = storage_directory(intent_to_write=False)
     with tempfile.TemporaryDirectory() as scratch:
         set_hypothesis_home_dir(scratch)
         try:

@@ -103,7 +103,7 @@ def _not_the_papers(trial: Trial) -> Finding:
     return Finding(
         "not-paper-mh",
         "no drift shows, but the steps or their acceptance are not those of the paper's sampler.",
-        f"propose θ·exp(σξ) with 64 independent standard normal ξ, and return every step. {_DECLARE}",
+        f"propose θ·exp(σξ) with 64 independent standard normal ξ; return every step. {_DECLARE}",
         named=False,
     )
 

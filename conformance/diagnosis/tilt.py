@@ -39,10 +39,7 @@ def _hastings(cause: str) -> Finding:
 
 def _tempered(what: str, power: float) -> Finding:
     cause = f"it samples a tempered posterior: {what} is raised to a power near {power:.2f}."
-    if (
-        what == "the whole density"
-        and min(abs(np.log(abs(power) + 1e-9) * s - 0.834) for s in (1, -1)) < 0.2
-    ):
+    if what == "the whole density" and (1.9 < power < 2.8 or 0.36 < power < 0.53):  # Near ln 10.
         cause += " A base-10 logarithm in the acceptance test would do that."
     return Finding("tempered", cause, _ACCEPT_FIX)
 
@@ -81,10 +78,11 @@ _LINES: tuple[tuple[tuple[int, int, int], Callable[[float], Finding]], ...] = (
 
 
 def _lines(deviance: Deviance) -> Iterator[tuple[float, Array, Finding]]:
+    def along(size: float, direction: Array) -> float:
+        return deviance(size * direction)
+
     for direction, describe in _LINES:
-        best = optimize.minimize_scalar(
-            lambda s, d=np.array(direction): deviance(s * d), bounds=(-4, 30), method="bounded"
-        )
+        best = optimize.minimize_scalar(along, bounds=(-4, 30), args=(np.array(direction),))
         yield best.fun, best.x * np.array(direction), describe(best.x)
 
 

@@ -74,9 +74,9 @@ def seen_in(checks: list[str]) -> str:
 _LABELS = {
     "p_value": "p-value",
     "invariance_p_value": "p-value of the invariance test",
-    "visible_share_of_hastings_factor": "Least missing share of the Hastings factor that would show",
-    "visible_error_in_likelihood_scale": "Least error in the likelihood's scale that would show",
-    "visible_shift_in_a_typical_cell": "Least shift of a typical cell that would show, in sd",
+    "visible_share_of_hastings_factor": "Least visible loss of the Hastings factor",
+    "visible_error_in_likelihood_scale": "Least visible error in the likelihood's scale",
+    "visible_shift_in_a_typical_cell": "Least visible shift of a typical cell, in sd",
     "largest_r_hat": "Largest R-hat",
     "smallest_ess": "Smallest ESS of ln θ",
     "squared_error": "The paper's e(n)²",

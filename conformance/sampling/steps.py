@@ -55,7 +55,8 @@ class Steps:
 
     def _reference(self, column: str) -> Array:
         table = fixtures.paper_sampler_steps()
-        return np.exp(PchipInterpolator(table["sigma"], np.log(table[column]))(self.sigma))
+        curve = PchipInterpolator(table["sigma"], np.log(table[column]))
+        return np.asarray(np.exp(curve(self.sigma)))
 
     @property
     def _noise(self) -> float:

@@ -113,7 +113,7 @@ def gather(_: Any, work: Any, offset: Any, table: Any, at: Any) -> Any:
         for row in range(TILE):
             slot = builder.load(builder.gep(entries, [builder.add(args[3], _I64(row))]))
             parts.append(builder.load(builder.gep(start, [builder.zext(slot, _I64)]), align=8))
-        halves = [_shuffle(builder, *parts[n : n + 2], list(range(2 * lanes))) for n in (0, 2)]
+        halves = [_shuffle(builder, parts[n], parts[n + 1], list(range(2 * lanes))) for n in (0, 2)]
         return _shuffle(builder, halves[0], halves[1], list(range(TILE * lanes)))
 
     return Vector(TILE * lanes)(work, offset, table, types.int64), emit

@@ -76,7 +76,7 @@ def _condense() -> tuple[Array, Array, Array, Array]:
 
 
 def _is_free(node: Node) -> bool:
-    return 0 < min(node) and max(node) < MESH
+    return min(node) > 0 and max(node) < MESH
 
 
 def _padded(n: int) -> int:

@@ -13,7 +13,7 @@ from skfem.helpers import dot, grad
 def _basis(mesh):
     ticks = np.linspace(0, 1, mesh + 1)
     basis = skfem.Basis(skfem.MeshQuad.init_tensor(ticks, ticks), skfem.ElementQuad1())
-    x, y = (8 * basis.global_coordinates().value).astype(int)
+    x, y = (8 * np.asarray(basis.global_coordinates())).astype(int)
     inner = basis.complement_dofs(basis.get_dofs())
     load = skfem.LinearForm(lambda v, _: 10 * v).assemble(basis)[inner]
     points = np.array([(i / 14, j / 14) for i in range(1, 14) for j in range(1, 14)]).T

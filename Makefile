@@ -1,0 +1,45 @@
+# Every target makes the environment that it needs.
+PYTHON ?= python3
+CORE := .venv-core/bin
+DEV := .venv/bin
+
+.PHONY: check test lint fixtures posterior speed evidence
+
+check: .venv-core/ready  ## The main job, on an example port.
+	cd examples/python && ../../$(CORE)/pytest -q --impl=adapter
+
+test: .venv/ready  ## Our own tests.
+	$(DEV)/pytest -n auto $(ARGS)
+
+lint: .venv/ready
+	$(DEV)/ruff check .
+	$(DEV)/ruff format --check .
+	$(DEV)/mypy --strict -p poisson64
+
+fixtures: .venv/ready  ## The golden and hard cases.
+	$(DEV)/python tools/make_cases.py
+
+posterior: .venv/ready  ## The reference posterior, the bank and all that is made from it.
+	$(DEV)/poisson64 sample runs/reference --sampler hmc --chains 256 --steps 3000 --seed 2026 \
+		$(if $(wildcard runs/reference/run.json),--resume)
+	$(DEV)/python tools/make_posterior.py runs/reference
+	$(DEV)/python tools/make_step_table.py
+	$(DEV)/python tools/make_cases.py
+
+speed: .venv/ready
+	$(DEV)/python -m benchmarks.solver
+	$(DEV)/python -m benchmarks.transports
+	$(DEV)/python -m benchmarks.reading
+
+evidence: .venv/ready
+	$(DEV)/python -m benchmarks.evidence
+
+.venv-core/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-core
+	$(CORE)/pip install --quiet --editable .
+	touch $@
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(DEV)/pip install --quiet --editable ".[dev]"
+	touch $@

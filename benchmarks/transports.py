@@ -1,0 +1,81 @@
+"""The cost of one call of `forward` through each transport, to a port that does no work."""
+
+import contextlib
+import json
+import shlex
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+
+from poisson64 import fixtures
+from poisson64.adapters import connect
+
+from .solver import peers
+from .timing import print_table, take_turns
+
+CASE = fixtures.golden_cases()[3]
+CALLS = 50
+
+
+def forward(theta):
+    return CASE.z
+
+
+def be_a_port(transport, port=0):
+    """Requests are parsed and answers printed in full, as a real port must."""
+    if transport == "http":
+        import umbridge
+        from aiohttp import web
+
+        from examples.umbridge.server import Model
+
+        web.run_app = partial(web.run_app, host="127.0.0.1", print=None)
+        umbridge.serve_models([Model("forward", forward, 169)], int(port))
+    for line in sys.stdin:
+        if transport == "pipe":
+            print(*forward([float(word) for word in line.split()]).tolist(), flush=True)
+            continue
+        request = json.loads(line)
+        result = CASE.z.tolist() if request["id"] else {"protocol": 1, "ops": ["forward"]}
+        print(json.dumps({"id": request["id"], "result": result}), flush=True)
+
+
+def main():
+    import umbridge
+
+    from tests.helpers import free_port, served
+
+    me, port = [sys.executable, "-m", "benchmarks.transports"], free_port()
+    url = f"http://127.0.0.1:{port}"
+    specs = {
+        "Python": "benchmarks.transports",
+        "`cmd:`": f"cmd:{shlex.join(me)} cmd",
+        "`pipe:`": f"pipe:{shlex.join(me)} pipe",
+        "UM-Bridge, our client": url,
+    }
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(served([*me, "http", port], stdout=subprocess.DEVNULL))
+        ports = {name: stack.enter_context(connect(spec)) for name, spec in specs.items()}
+        calls = {name: partial(port.evaluate, "forward") for name, port in ports.items()}
+        theirs = umbridge.HTTPModel(url, "forward")
+        calls["UM-Bridge, the `umbridge` client"] = lambda theta: theirs([theta.tolist()])
+        calls["one baseline solve"] = peers()[0]
+        rivals = {
+            name: partial(lambda f: [f(CASE.theta) for _ in range(CALLS)], call)
+            for name, call in calls.items()
+        }
+        seconds = take_turns(rivals, 25)
+    solve = seconds["one baseline solve"]
+    print_table(
+        ["Call", "µs", "Baseline solves"],
+        [
+            [name, f"{np.median(s) / CALLS * 1e6:.0f}", f"{np.median(s / solve):.2f}"]
+            for name, s in seconds.items()
+        ],
+    )
+
+
+if __name__ == "__main__":
+    be_a_port(*sys.argv[1:]) if sys.argv[1:] else main()

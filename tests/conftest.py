@@ -1,0 +1,49 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+from poisson64 import fixtures
+
+from .helpers import served
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+# Tests run side by side, and BLAS threads would only fight over the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if (
+        report.skipped
+        and os.environ.get("POISSON64_NO_SKIPS")
+        and isinstance(item, pytest.Function)
+    ):
+        report.outcome, report.longrepr = "failed", f"nothing may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not os.environ.get("POISSON64_SHARED"):
+        pytest.skip("POISSON64_SHARED does not name a folder with the authors' vectors and chains")
+    return Path(os.environ["POISSON64_SHARED"])
+
+
+@pytest.fixture(scope="session")
+def draws():
+    """Independent posterior draws, which make an ideal chain."""
+    return np.asarray(fixtures.posterior_draws()[:1200])
+
+
+@pytest.fixture(scope="session")
+def reference_server():
+    command = [sys.executable, "-m", "poisson64.conformance", "serve", "--port", "0"]
+    with served(command, stdout=subprocess.PIPE, text=True) as server:
+        yield server.stdout.readline().split()[-1]

@@ -1,0 +1,27 @@
+"""Serve a port of the catalogue, or the reference, over `cmd:`."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from poisson64 import reference_impl as port
+from poisson64.adapters.connection import OPERATIONS
+
+if sys.argv[1:]:
+    sys.path.insert(0, str(Path(__file__).parents[2]))
+    from tests import catalogue
+
+    port = getattr(catalogue, sys.argv[1])
+
+for line in sys.stdin:
+    request = json.loads(line)
+    if request["op"] == "info":
+        result = {"protocol": 1, "ops": [op for op in OPERATIONS if hasattr(port, op)]} | port.INFO
+    else:
+        more = [request[key] for key in ("n_steps", "seed") if key in request]
+        result = np.asarray(
+            getattr(port, request["op"])(np.array(request["theta"]), *more)
+        ).tolist()
+    print(json.dumps({"id": request["id"], "result": result}), flush=True)

@@ -1,0 +1,32 @@
+#!/usr/bin/env bash
+# Install poisson64 outside the checkout and run the main job, first bare and then with extras.
+# Usage: tools/try_install.sh wheel|sdist|git|lowest...   Run `make lint` or `make test` first.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+"$root/.venv/bin/python" -m build --outdir "$scratch/dist" "$root" >"$scratch/log" 2>&1 ||
+  { cat "$scratch/log"; exit 1; }
+
+for kind in "$@"; do
+  case $kind in
+    wheel | lowest) source="file://$(echo "$scratch"/dist/*.whl)" ;;
+    sdist) source="file://$(echo "$scratch"/dist/*.tar.gz)" ;;
+    git) source="git+file://$root" ;;
+    *) echo "unknown kind: $kind" >&2 && exit 2 ;;
+  esac
+  mkdir "$scratch/$kind" && cd "$scratch/$kind"
+  "${PYTHON:-python3}" -m venv env
+  # For `lowest`, every declared lower bound becomes the exact version.
+  { [ "$kind" != lowest ] || grep -oE '"[a-z0-9-]+>=[0-9.]+"' "$root/pyproject.toml"; } |
+    tr -d '"' | sed 's/>=/==/' >bounds.txt
+
+  for extras in "" "[all]"; do
+    echo "== $kind $extras"
+    env/bin/pip install --quiet --constraint bounds.txt "poisson64$extras @ $source"
+    env/bin/poisson64 init python >/dev/null
+    env/bin/pytest -q --impl=adapter --impl-effort=quick --impl-report=report.html ${extras:+-n 2} | tail -n 1
+  done
+  env/bin/poisson64 sample run --sampler hmc --chains 2 --steps 100 --burn-in 30 2>/dev/null
+  env/bin/poisson64 chains run --report chains.html | sed -n 1p
+done

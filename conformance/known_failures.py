@@ -24,10 +24,13 @@ class KnownFailure:
 def read_known_failures(path: str, names: list[str]) -> list[KnownFailure]:
     try:
         content = Path(path).expanduser().read_bytes()
+        text = content.decode(encoding_of(content))
     except OSError as error:
         raise UsageError(f"--impl-xfail: {path} cannot be read: {error.strerror}.") from None
+    except UnicodeError:
+        raise UsageError(f"--impl-xfail: {path} must be saved as UTF-8.") from None
     entries = {}
-    for at, line in enumerate(content.decode(encoding_of(content), "replace").splitlines(), 1):
+    for at, line in enumerate(text.splitlines(), 1):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
         match = _ENTRY.fullmatch(line.strip())

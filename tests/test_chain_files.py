@@ -110,6 +110,8 @@ def with_line(n, change):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        (with_line(7, lambda row: "#DIV/0!" + row[row.index(",") :]), "line 7: column 1 is '#DIV"),
+        (with_line(1, lambda row: "about " + row), "line 1: column 1 is 'about"),
         (with_line(7, lambda row: row + ",1"), "line 7: it has 65 values"),
         (with_line(7, lambda row: "abc" + row), "line 7: column 1 is 'abc"),
         (with_line(1, lambda row: "abc" + row), "line 1: column 1 is 'abc"),

@@ -15,27 +15,28 @@ from poisson64.fixtures import Array
 from ..traces import ChainError
 
 _QUOTED_COMMA = re.compile(r'"\s*([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)\s*"')
+# A spreadsheet's #DIV/0! or #N/A is a bad value, not a comment.
+_COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A)|^\s*%).*")
 _TO_SPACES, _TO_POINTS = bytes.maketrans(b"\t", b" "), bytes.maketrans(b",", b".")
 
 
 def is_data(line: str) -> bool:
     """Not blank, not a comment, and not a spreadsheet's empty row."""
-    return line.strip(' \t,;"\ufeff\xa0')[:1] not in ("", "#", "%")
+    return _COMMENT.sub("", line).strip(' \t,;"\ufeff\xa0') != ""
 
 
 def delimiter_of(line: str) -> str:
-    for mark in ";|":
-        if mark in line:
-            return mark
-    spaced = any(len(field.split()) > 1 for field in line.split(","))
-    return "," if "," in line and not spaced else " "
+    """The one that gives the most numbers."""
+    return max(";,| ", key=lambda mark: sum(value_of(f) is not None for f in fields_of(line, mark)))
 
 
 def fields_of(line: str, delimiter: str) -> list[str]:
-    line = line.partition("#")[0].replace("\ufeff", "")
+    line = _COMMENT.sub("", line).replace("\ufeff", "")
     if delimiter == ",":
         line = _QUOTED_COMMA.sub(r"\1.\2", line)
-    fields = line.split() if delimiter == " " else line.rstrip(f"{delimiter} \t").split(delimiter)
+    if delimiter == " ":
+        return line.replace('"', " ").split()
+    fields = line.rstrip(f"{delimiter} \t").split(delimiter)
     return [field.strip().strip("\"'").strip() for field in fields]
 
 
@@ -103,9 +104,11 @@ class Parser:
         fields, where = fields_of(line, self.delimiter), f"{self.source}, line {at}"
         if len(fields) != self.width:
             raise ChainError(f"{where}: it has {len(fields)} values, and the others {self.width}")
-        commas = "," in line if self.delimiter != "," else bool(_QUOTED_COMMA.search(line))
-        self.has_commas |= commas
-        self.has_points |= "." in line.partition("#")[0]
+        data = _COMMENT.sub("", line)
+        self.has_commas |= (
+            "," in data if self.delimiter != "," else bool(_QUOTED_COMMA.search(data))
+        )
+        self.has_points |= "." in data
         if self.has_commas and self.has_points:
             raise ChainError(
                 f"{where}: numbers have both commas and points, so a value such as 1,234 is "

@@ -53,23 +53,23 @@ def read_table(traces: Traces, source: str, stream: io.BufferedReader) -> None:
         traces.note(f"{source} is cut off at line {lines.next_line}; the lines before it are used.")
 
 
+def _is_row(line: str) -> bool:
+    """Whether a line is meant as a draw, even one with a bad value in it."""
+    values = [value_of(field) for field in fields_of(line, delimiter_of(line))]
+    numbers = [value for value in values if value is not None]
+    # pandas names its columns 0, 1, 2, ...
+    counts_up = len(numbers) >= N_THETA and numbers[0] < 2 and np.all(np.diff(numbers) == 1)
+    return len(numbers) > max(8, 0.75 * len(values)) and not counts_up
+
+
 def _skip_heading(source: str, at: int, text: bytes, heading: list[str]) -> tuple[int, bytes]:
     """Move titles, comments and the header to `heading`; return the rest with its line number."""
     start = 0
     while start < len(text):
         end = text.index(b"\n", start) + 1
         line = text[start : end - 1].decode(errors="replace")
-        if is_data(line):
-            values = [value_of(field) for field in fields_of(line, delimiter_of(line))]
-            numbers = [value for value in values if value is not None]
-            # pandas names columns 0, 1, 2, ...
-            counts_up = len(numbers) >= N_THETA and numbers[0] < 2 and np.all(np.diff(numbers) == 1)
-            if (
-                len(numbers) > max(8, len(values) / 2)
-                and not counts_up
-                and not families(line.split(",")).keys() - {""}
-            ):
-                break
+        if _is_row(line):
+            break
         if line.strip():
             heading.append(line)
         if len(heading) > _MOST_HEADING_LINES:

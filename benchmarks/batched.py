@@ -29,7 +29,9 @@ class Outcome:
     nearest: dict  # By check, the largest share of a limit that was used.
 
 
-def _walk(starts, n_steps, rng, likelihood_scale=1.0, hastings=1.0, prior_shift=0.0):
+def walk(starts, n_steps, rng, likelihood_scale=1.0, hastings=1.0, prior_shift=0.0):
+    """Chains in ln θ, each with its start."""
+
     def target(x):
         fit = log_likelihood_of(best_solver().forward(np.exp(x)))
         return likelihood_scale * fit + log_prior_of(x - prior_shift) + hastings * x.sum(axis=1)
@@ -51,7 +53,7 @@ def sampler_checks(seed, effort="standard", only="sampler[", **fault):
 
     def run_chains(trial, purpose, starts, n_steps, seeds=()):
         steps.append(len(starts) * n_steps)
-        return _walk(starts, n_steps, trial.rng(purpose), **fault)
+        return walk(starts, n_steps, trial.rng(purpose), **fault)
 
     with (
         mock.patch.object(chains, "run_chains", run_chains),

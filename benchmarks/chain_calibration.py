@@ -1,5 +1,6 @@
-"""The judge of long chains, on hundreds of right ones. They take one core most of an hour."""
+"""The judge of long chains, on hundreds of right ones. Making them takes about a CPU-hour."""
 
+from collections import Counter
 from pathlib import Path
 from unittest import mock
 
@@ -14,73 +15,85 @@ from poisson64.conformance.chains.traces import Reading, Traces
 from poisson64.conformance.commands import main as poisson64
 from poisson64.reference_impl.model import best_solver
 
+from .batched import walk
 from .timing import print_table
 
-CHAINS, STEPS, THIN = 256, 400_000, 100
-# Steps, and how many chains are judged together.
-SETTINGS = [
-    (25_000, 1),
-    (100_000, 1),
-    (200_000, 1),
-    (400_000, 1),
-    (200_000, 4),
-    (400_000, 16),
-    (400_000, 256),
-]
+CHAINS, THIN = 256, 100
+# By seed: steps, and how many chains are judged together. The error bars were shaped on the
+# chains of seed 1; those of seed 2 played no part in that.
+RIGHT = {
+    1: [(25_000, 1), (400_000, 1), (400_000, 16), (400_000, 256)],
+    2: [(50_000, 1), (100_000, 1), (200_000, 1), (200_000, 4), (200_000, 256)],
+}
+WRONG = {
+    "No Hastings factor": {"hastings": 0},
+    "Half of it": {"hastings": 0.5},
+    "Likelihood × 1.3": {"likelihood_scale": 1.3},
+}
+WRONG_STEPS = [50_000, 200_000]
 
 
-def judged(task):
-    folder, steps, chains = task
-    traces = Traces(Reading(thin=THIN))
-    for chain in chains:
-        traces.start(str(chain)).add(np.load(folder / f"chain-{chain:04}.npy")[: steps // THIN])
+def right_chains(seed, steps):
+    folder = Path(f"runs/paper-{seed}")
+    settings = f"--chains={CHAINS} --steps={steps} --thin={THIN} --seed={seed}".split()
+    resume = ["--resume"] * (folder / "run.json").exists()
+    assert poisson64(["sample", str(folder), *settings, *resume]) == 0
+    return np.log([np.load(file) for file in sorted(folder.glob("chain-*.npy"))])
+
+
+def wrong_chains(fault):
+    rng, states = np.random.default_rng(0), [np.zeros((16, 64))]
+    for _ in range(WRONG_STEPS[-1] // THIN):
+        states.append(walk(np.exp(states[-1]), THIN, rng, **fault)[:, -1].copy())
+    return np.stack(states[1:], axis=1)
+
+
+def judged(chains):
+    traces = Traces(Reading(log_theta=True, thin=THIN))
+    for n, chain in enumerate(chains):
+        traces.start(str(n)).add(chain)
     with mock.patch.object(posterior, "plain_solver", best_solver):
         outcome = judge(traces)
-    return outcome.verdict, outcome.facts | score(outcome.ensemble, outcome.verdict == "agrees")[0]
+    facts = outcome.facts | score(outcome.ensemble, outcome.verdict == "agrees")[0]
+    return outcome.verdict, facts | {"named": [f.id for f in outcome.findings if f.named]}
 
 
-def measured_cost(folder):
-    """Evaluations for one effective draw, from the scatter of whole chains about the true means."""
-    files = sorted(folder.glob("chain-*.npy"))
-    means = np.array(
-        [np.log(np.load(file)[STEPS // THIN // 10 :], dtype=float).mean(axis=0) for file in files]
-    )
-    mean, sd = (fixtures.posterior_summary(name)[0] for name in ("log_mean", "log_sd"))
-    costs = 0.9 * STEPS * np.mean(((means - mean) / sd) ** 2, axis=1)
-    return costs.mean(), costs.std() / np.sqrt(len(costs))
-
-
-def row(steps, together, outcomes):
+def row(label, x, steps, together):
+    outcomes = process_map(judged, np.split(x[:, : steps // THIN], len(x) // together))
     verdicts = [verdict for verdict, _ in outcomes]
-    p = np.array([facts.get("p_value", 1) for _, facts in outcomes])
-    scored = [facts for _, facts in outcomes if "speed_up" in facts]
-    covered = [
-        facts["speed_up_interval"][0] < 1 < facts["speed_up_interval"][1] for facts in scored
-    ]
+    intervals = np.array([f["speed_up_interval"] for _, f in outcomes if "speed_up" in f])
     return [
-        f"{together} × {steps:,}",
-        len(outcomes),
+        f"{label}: {together} × {steps:,}",
         *(verdicts.count(verdict) for verdict in ("agrees", "inconclusive", "disagrees")),
-        f"{p.min():.2g}",
-        f"{np.median([facts['speed_up'] for facts in scored]):.2f}" if scored else "",
-        f"{np.mean(covered):.0%}" if scored else "",
+        ", ".join(
+            f"{n} {cause}"
+            for cause, n in Counter(c for _, f in outcomes for c in f["named"]).items()
+        ),
+        f"{min(facts.get('p_value', 1) for _, facts in outcomes):.1g}",
+        f"{np.median(np.sqrt(intervals.prod(axis=1))):.2f}" if len(intervals) else "",
+        f"{np.mean((intervals[:, 0] < 1) & (intervals[:, 1] > 1)):.0%}" if len(intervals) else "",
     ]
 
 
-def main(folder=Path("runs/paper"), workers=None):
-    resume = ["--resume"] * (folder / "run.json").exists()
-    settings = f"--chains={CHAINS} --steps={STEPS} --thin={THIN} --seed=1".split()
-    assert poisson64(["sample", str(folder), *settings, *resume]) == 0
-    rows = []
-    for steps, together in SETTINGS:
-        tasks = [(folder, steps, range(n, n + together)) for n in range(0, CHAINS, together)]
-        rows.append(row(steps, together, process_map(judged, tasks, max_workers=workers)))
-    header = (
-        "Chains × steps|Runs|Agree|Inconclusive|Disagree|Least p|Median speed-up|Interval holds 1"
-    )
+def gaps(x):
+    """Each chain's means of ln θ after burn-in, less the true ones, and the steps behind them."""
+    kept = x[:, x.shape[1] // 10 :]
+    means = kept.mean(axis=1, dtype=np.float64)
+    return means - fixtures.posterior_summary("log_mean")[0], kept.shape[1] * THIN
+
+
+def main():
+    right = {seed: right_chains(seed, max(settings)[0]) for seed, settings in RIGHT.items()}
+    wrong = dict(zip(WRONG, process_map(wrong_chains, WRONG.values()), strict=True))
+    rows = [row(f"Seed {seed}", right[seed], *how) for seed in RIGHT for how in RIGHT[seed]]
+    rows += [row(name, x, steps, 1) for name, x in wrong.items() for steps in WRONG_STEPS]
+    header = "Chains × steps|Agree|Inconclusive|Disagree|Named|Least p|Speed-up|Covers 1"
     print_table(header.split("|"), rows)
-    cost, error = measured_cost(folder)
-    print(f"Evaluations for one draw: {cost:.0f} ± {error:.0f}; in use: {PAPER_COST:.0f}\n")
+
+    gap, steps = gaps(right[1])
+    costs = steps * np.mean((gap / fixtures.posterior_summary("log_sd")[0]) ** 2, axis=1)
+    error = costs.std() / np.sqrt(len(costs))
+    print(f"Evaluations for one draw: {costs.mean():.0f} ± {error:.0f}; in use: {PAPER_COST:.0f}")
 
 
 if __name__ == "__main__":

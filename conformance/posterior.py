@@ -17,6 +17,14 @@ def log_likelihoods(x: Array) -> Array:
         return np.fmax(log_likelihood_of(plain_solver().forward(np.exp(x))), _HOPELESS)
 
 
+def likelihoods_and_slopes(x: Array) -> tuple[Array, Array]:
+    """The same, with their gradients by ln θ."""
+    with np.errstate(all="ignore"):
+        z, gradient = plain_solver().forward_and_gradient(np.exp(x))
+        slopes = np.clip(np.nan_to_num(gradient * np.exp(x)), _HOPELESS, -_HOPELESS)
+        return np.fmax(log_likelihood_of(z), _HOPELESS), slopes
+
+
 def lowest_log_likelihood(rate: float) -> float:
     """A posterior draw falls below this with probability less than `rate`.
 

@@ -1,8 +1,9 @@
 """The chains' means of many statistics against the reference, with error bars that hold.
 
-A slow chain that has not yet met a heavy tail underrates its own error. So the spread is never
-taken below the reference's, the limit is Student's for the few independent pieces there are, and
-what the outermost draws add to a mean is allowed for on top.
+A slow chain underrates its own error: every statistic rides partly on the slowest cells, and its
+autocorrelation hides that in the noise. So their share of the variance is added to every error,
+the spread is never taken below the reference's, the limit is Student's for the few effective draws
+there are, and what the outermost draws add to a mean is allowed for on top.
 """
 
 from dataclasses import dataclass
@@ -13,9 +14,9 @@ from scipy import special
 
 from poisson64 import fixtures
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import MIRROR, N_THETA, log_prior_of
+from poisson64.reference_impl.problem import MIRROR, N_THETA, SIGMA_PRIOR, log_prior_of
 
-from ..posterior import log_likelihoods
+from ..posterior import likelihoods_and_slopes
 from ..results import Measurement, Result
 from .ensemble import Ensemble, Estimate, estimate
 
@@ -29,6 +30,9 @@ class Reference:
     error: Array
     sd: Array
     leeway: Array  # For tails that a right chain of any practical length may miss.
+    # The share of its variance that moves with the slowest cells. Over the paper's chains it is
+    # a half for the log-likelihood, whose autocorrelation hides it best.
+    slow_share: float | Array = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,19 +43,21 @@ class Comparison:
     labels: list[str]
     seen: Estimate
     reference: Reference
+    slow_ess: float
 
     @property
     def error(self) -> Array:
         spread = np.maximum(self.seen.sd, self.reference.sd)
-        return np.hypot(spread / np.sqrt(self.seen.ess), self.reference.error)
+        share = 1 / self.seen.ess + self.reference.slow_share / self.slow_ess
+        return np.asarray(np.hypot(spread * np.sqrt(share), self.reference.error))
 
     @property
     def gap(self) -> Array:
         return self.seen.mean - self.reference.mean
 
     @property
-    def _freedom(self) -> Array:
-        return np.maximum(1, self.seen.batches / 2)
+    def _freedom(self) -> float:
+        return 2 * self.slow_ess
 
     @property
     def p_value(self) -> float:
@@ -108,6 +114,21 @@ def _totals(x: Array) -> Array:
     return np.stack([x.sum(axis=-1), log_prior_of(x), _distances(x).mean(axis=-1)], axis=-1)
 
 
+def _scores(x: Array, likelihood_slopes: Array) -> Array:
+    """Stein's identities for s = ∇ ln π: E s = 0 and E (x_k - mean) s_k = -1.
+
+    They hold for each cell whatever the others do, so they settle long before the means. The first
+    estimates the missing share of the Hastings factor, the second the temperature less one.
+    """
+    mean, sd, correlation = (
+        fixtures.posterior_summary(name)[0] for name in ("log_mean", "log_sd", "log_correlation")
+    )
+    s = likelihood_slopes - x / SIGMA_PRIOR**2 + 1
+    weights = sd**2 / np.diag(np.linalg.inv(correlation))  # About 1 / Var s.
+    temperature = np.mean(((mean - x) * s)[..., sd < 0.8], axis=-1)  # Where the likelihood rules.
+    return np.stack([s @ weights / weights.sum(), temperature - 1], axis=-1)
+
+
 def _asymmetry(x: Array) -> Array:
     return np.asarray(x[..., _PAIRS] - x[..., MIRROR[_PAIRS]])
 
@@ -119,6 +140,10 @@ def _references() -> dict[str, Reference]:
     sd, zeros = np.atleast_1d(summary("log_likelihood_sd")[0]), np.zeros(len(_PAIRS))
     return {
         "totals": _from_bank(_totals(x)),
+        # The slow shares are three times those measured over the paper's chains.
+        "scores": Reference(
+            zeros[:2], zeros[:2], zeros[:2], np.full(2, 0.01), np.array([0.03, 0.01])
+        ),
         "likelihood": Reference(mean, error, sd, 0.03 * sd),
         "log-means": _from_bank(x, *summary("log_mean")),
         "spreads": _from_bank(_distances(x)),
@@ -128,20 +153,27 @@ def _references() -> dict[str, Reference]:
 
 def comparisons(ensemble: Ensemble) -> dict[str, Comparison]:
     x, spaced = ensemble.x, ensemble.spaced(_SOLVES)
-    likelihood = log_likelihoods(spaced.reshape(-1, N_THETA)).reshape(len(x), -1, 1)
+    likelihood, slopes = likelihoods_and_slopes(spaced.reshape(-1, N_THETA))
+    scores = _scores(spaced, slopes.reshape(spaced.shape))
     cells = [f"ln θ[{k}]" for k in range(N_THETA)]
     table = {
         "totals": (
             "Sums over all cells have the reference's means.",
-            0.3,
+            0.2,
             ["Σ ln θ", "the log-prior", "the spread of all cells"],
             estimate(_totals(x)),
         ),
         "likelihood": (
             "The log-likelihood has the reference's mean.",
-            0.2,
+            0.1,
             ["the log-likelihood"],
-            estimate(likelihood),
+            estimate(likelihood.reshape(len(x), -1, 1)),
+        ),
+        "scores": (
+            "The posterior's gradient averages as it must at its own draws.",
+            0.2,
+            ["the score for the Hastings factor", "the score for the temperature"],
+            estimate(scores),
         ),
         "log-means": ("Each ln θ has the reference's mean.", 0.2, cells, ensemble.cells),
         "spreads": (
@@ -157,7 +189,10 @@ def comparisons(ensemble: Ensemble) -> dict[str, Comparison]:
             estimate(_asymmetry(x), _asymmetry(ensemble.block_means[:, :, 0])),
         ),
     }
-    found = {name: Comparison(name, *row, _references()[name]) for name, row in table.items()}
+    found = {
+        name: Comparison(name, *row, _references()[name], ensemble.slow_ess)
+        for name, row in table.items()
+    }
     if published := _published(ensemble):
         found[published.name] = published
     return found
@@ -172,4 +207,5 @@ def _published(ensemble: Ensemble) -> Comparison | None:
     seen = estimate(np.exp(ensemble.x[..., cells]), ensemble.block_means[:, :, 1][..., cells])
     reference = _from_bank(np.exp(_bank()[:, cells]), mean[cells], error[cells])
     claim = f"θ has the published mean, in the {len(cells)} cells where the chains can tell."
-    return Comparison("published-means", claim, 0.1, [f"θ[{k}]" for k in cells], seen, reference)
+    labels = [f"θ[{k}]" for k in cells]
+    return Comparison("published-means", claim, 0.1, labels, seen, reference, ensemble.slow_ess)

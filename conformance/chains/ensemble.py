@@ -21,7 +21,6 @@ class Estimate:
     mean: Array
     error: Array  # The Monte Carlo standard error.
     sd: Array
-    batches: Array  # How many independent pieces stand behind `error`.
 
     @property
     def ess(self) -> Array:
@@ -37,8 +36,7 @@ def estimate(states: Array, block_means: Array | None = None) -> Estimate:
     error = np.zeros(series.shape[2])
     for n in np.flatnonzero(alive):
         error[n] = array_stats.mcse(series[..., n], method="mean")
-    batches = np.where(alive, (spread / (error + 1e-300)) ** 2, 1.0)
-    return Estimate(series.mean(axis=(0, 1)), error, states.std(axis=(0, 1), ddof=1), batches)
+    return Estimate(series.mean(axis=(0, 1)), error, states.std(axis=(0, 1), ddof=1))
 
 
 class Ensemble:

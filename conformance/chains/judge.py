@@ -15,6 +15,12 @@ from .mixing import distinct, mixing, run_longer
 from .target import name_target
 from .traces import Traces
 
+_AGREES = (
+    "no error shows. These would have: {visible_share_of_hastings_factor:.0%} of the Hastings "
+    "factor missing, the likelihood's scale off by {visible_error_in_likelihood_scale:.0%}, or a "
+    "typical cell's mean off by {visible_shift_in_a_typical_cell:.2g} standard deviations."
+)
+
 
 @dataclass
 class Verdict:
@@ -53,12 +59,7 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
         outcome.message = first["inconclusive"].message
     else:
         outcome.verdict = "agrees"
-        outcome.message = (
-            "no error shows. These would have: {visible_share_of_hastings_factor:.0%} of the "
-            "Hastings factor missing, the likelihood's scale off by "
-            "{visible_error_in_likelihood_scale:.0%}, or a typical cell's mean off by "
-            "{visible_shift_in_a_typical_cell:.2g} standard deviations."
-        ).format(**outcome.facts)
+        outcome.message = _AGREES.format(**outcome.facts)
     return outcome
 
 
@@ -80,19 +81,16 @@ def _compare(outcome: Verdict, compared: dict[str, Comparison], rate: float) -> 
         note = "published means: the chains are too short for means of θ itself to settle."
         results.append(Result("skip", note, name="published-means"))
 
-    # Tilting the target by t·f moves the mean of f by t·Var f.
-    totals, likelihood, cells = (compared[name] for name in ("totals", "likelihood", "log-means"))
-    hastings, scale = (
-        float((c.visible(rate) / c.reference.sd**2)[0]) for c in (totals, likelihood)
-    )
-    if hastings >= 1 and not failed:
+    cells, (hastings, temperature) = compared["log-means"], compared["scores"].visible(rate)
+    if max(hastings, temperature) >= 1 and not failed:
         lead = "too short: even a missing Hastings factor might not show."
         results.append(Result("inconclusive", f"{lead} {run_longer(ensemble)}", name="resolution"))
     outcome.checks += results
     outcome.facts = {
         "p_value": min(comparison.p_value for comparison in compared.values()),
-        "visible_share_of_hastings_factor": hastings,
-        "visible_error_in_likelihood_scale": scale,
+        "visible_share_of_hastings_factor": float(hastings),
+        # A likelihood scaled by β has the temperature 1/β.
+        "visible_error_in_likelihood_scale": 1 / (1 - temperature) - 1 if temperature < 1 else None,
         "visible_shift_in_a_typical_cell": float(
             np.median(cells.visible(rate) / cells.reference.sd)
         ),

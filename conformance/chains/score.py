@@ -12,7 +12,7 @@ from .traces import Trace
 
 # Evaluations for one effective draw of ln θ by the paper's sampler (width 0.0725), averaged over
 # the cells. `benchmarks/chain_calibration.py` measures it, and the coverage of the interval.
-PAPER_COST = 4300.0
+PAPER_COST = 5250.0
 _FLATTERY = (
     "The paper's score flatters short runs: its constant comes from rare excursions (θ[18] alone "
     "makes up half), and a run that has met none looks accurate. Its own sampler beats it many "

@@ -8,10 +8,10 @@ these 128 conditions estimate it, however far the chain is from the posterior.
 import numpy as np
 
 from poisson64.fixtures import Array
-from poisson64.reference_impl.plain import plain_solver
 from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR
 
 from ..diagnosis.tilt import name_tilt
+from ..posterior import likelihoods_and_slopes
 from ..results import Finding
 from .ensemble import Ensemble
 
@@ -20,10 +20,9 @@ _STATES, _BATCHES = 2000, 20
 
 def name_target(ensemble: Ensemble) -> list[Finding]:
     x = ensemble.spaced(_STATES).reshape(-1, N_THETA)
-    with np.errstate(all="ignore"):
-        likelihood = plain_solver().forward_and_gradient(np.exp(x))[1] * np.exp(x)
-    if len(x) < 5 * _BATCHES or not np.isfinite(likelihood).all():
+    if len(x) < 5 * _BATCHES:
         return []
+    likelihood = likelihoods_and_slopes(x)[1]
     prior, ones = -x / SIGMA_PRIOR**2, np.ones_like(x)
     scores = np.stack([likelihood + prior + 1, ones, likelihood, prior], axis=-1)
     second = scores * (x - x.mean(axis=0))[..., None]

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import sys
 from collections.abc import Sequence
 
@@ -34,6 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         print(plain(f"poisson64: {error}"), file=sys.stderr)
         return int(args.usage_exit_code)
+    except BrokenPipeError:  # As in `poisson64 ... | head`. Python would fail again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except KeyboardInterrupt:
         print("poisson64: interrupted", file=sys.stderr)
         return 130

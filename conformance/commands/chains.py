@@ -51,6 +51,8 @@ def run(args: argparse.Namespace) -> int:
         record = chains_record(read_chains(args.paths, reading), source, command)
     except ChainError as error:
         raise UsageError(f"{error}.") from None
-    print(summary(record))
-    write_reports(record, args.report)
+    try:
+        print(summary(record))
+    finally:
+        write_reports(record, args.report)
     return _EXIT_CODES[record["verdict"]]

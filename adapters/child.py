@@ -17,6 +17,7 @@ from . import reaper
 from .connection import LoadError, PortDownError
 
 _LOG_BYTES, _LOG_LINES = 4000, 20
+_EAGER = 2e-4  # Seconds of polling before sleeping: to be woken costs more than a quick answer.
 _GRACE = 2.0  # Seconds for a program to finish once its input is closed.
 
 
@@ -86,12 +87,13 @@ class Child:
 
     def read_line(self, deadline: float, limit: int) -> str | None:
         """The next line of output, or None at its end. Raises TimeoutError at the deadline."""
+        eager = time.monotonic() + _EAGER
         while not self._lines:
             if self._ended:
                 return None
-            if time.monotonic() > deadline:
+            if (now := time.monotonic()) > deadline:
                 raise TimeoutError
-            self._pump(min(0.2, deadline - time.monotonic()))
+            self._pump(0 if now < eager else min(0.2, deadline - now))
             if len(self._unfinished) > limit:
                 raise PortDownError(f"the port sent a line past the size limit of {limit:,} bytes")
         return self._lines.popleft().decode(errors="replace")

@@ -1,6 +1,5 @@
 """`cmd:`, a subprocess that speaks JSON lines. `docs/protocols.md` is the specification."""
 
-import json
 import re
 import time
 from typing import Any
@@ -17,7 +16,7 @@ from .connection import (
     size_limit,
     time_limit,
 )
-from .text import lenient_json
+from .text import joined, lenient_json
 
 PROTOCOL = 1
 _REPLY = re.compile(r"""\{\s*["']?(?:id|result|error)["']?\s*:""")
@@ -52,7 +51,7 @@ class JsonLines(Connection):
             raise
 
     def _greet(self) -> None:
-        info = self._ask({"op": "info", "protocol": PROTOCOL})
+        info = self._ask("info", None, {"protocol": PROTOCOL})
         if not isinstance(info, dict) or not isinstance(info.get("ops"), list):
             raise LoadError('the result of "info" must be an object with a list "ops".')
         if info.get("protocol") != PROTOCOL:
@@ -63,12 +62,14 @@ class JsonLines(Connection):
         self.declared = {key: info[key] for key in info.keys() - {"protocol", "ops"}}
 
     def call(self, op: str, theta: Array, **arguments: int) -> object:
-        return self._ask({"op": op, "theta": theta.tolist(), **arguments})
+        return self._ask(op, theta, arguments)
 
-    def _ask(self, request: dict[str, Any]) -> object:
-        op, n_steps, expected = request["op"], request.get("n_steps", 0), self._next_id
+    def _ask(self, op: str, theta: Array | None, arguments: dict[str, int]) -> object:
+        n_steps, expected = arguments.get("n_steps", 0), self._next_id
         self._next_id += 1
-        self._child.send(json.dumps({"id": expected} | request))
+        rest = "" if theta is None else f', "theta": [{joined(theta, ", ")}]'
+        rest += "".join(f', "{key}": {value}' for key, value in arguments.items())
+        self._child.send(f'{{"id": {expected}, "op": "{op}"{rest}}}')
         try:
             reply = self._receive(time_limit(self._timeout, n_steps), size_limit(n_steps))
         except PortDownError as error:

@@ -6,7 +6,7 @@ from poisson64.fixtures import Array
 
 from .child import Child
 from .connection import Connection, PortDownError, size_limit, time_limit
-from .text import numbers
+from .text import joined, numbers
 
 _N_Z = 169
 
@@ -19,7 +19,7 @@ class NumberPipe(Connection):
         self._answers = 0  # From the process that runs now.
 
     def call(self, op: str, theta: Array, **arguments: int) -> object:
-        request = " ".join(map(repr, theta.tolist()))
+        request = joined(theta, " ")
         try:
             z = self._ask(request)
             if not z and self._answers == 1 and self._child.exit_code() == 0:

@@ -1,9 +1,14 @@
 """Numbers and JSON as programs print them, and text as people save it."""
 
 import codecs
+import contextlib
 import json
 import re
 from typing import Any
+
+import orjson
+
+from poisson64.fixtures import Array
 
 _NUMBER = re.compile(
     # Fortran writes D for E, and drops the letter from exponents of three digits.
@@ -25,8 +30,17 @@ def number(token: str) -> float | None:
 
 def numbers(line: str) -> list[float] | None:
     """The values between spaces, commas or semicolons, or None if there is a word among them."""
-    values = [number(token) for token in line.replace(",", " ").replace(";", " ").split()]
+    tokens = line.replace(",", " ").replace(";", " ").split()
+    if line.isascii() and "_" not in line:  # Which float() would let pass.
+        with contextlib.suppress(ValueError):
+            return [*map(float, tokens)]
+    values = [number(token) for token in tokens]
     return None if None in values else [value for value in values if value is not None]
+
+
+def joined(values: Array, separator: str) -> str:
+    """Finite values with all their digits."""
+    return orjson.dumps(values.tolist())[1:-1].decode().replace(",", separator)
 
 
 def lenient_json(text: str) -> Any:
@@ -38,8 +52,8 @@ def lenient_json(text: str) -> Any:
 
     try:
         try:
-            return json.loads(text)
-        except json.JSONDecodeError:
+            return orjson.loads(text)  # Many times faster with floats.
+        except orjson.JSONDecodeError:
             return json.loads(_STRING_OR_NON_FINITE.sub(spelled, text))
     except RecursionError:
         raise ValueError("nested too deeply") from None

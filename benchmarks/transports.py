@@ -2,12 +2,14 @@
 
 import contextlib
 import json
+import os
 import shlex
 import subprocess
 import sys
 from functools import partial
 
 import numpy as np
+import orjson
 
 from poisson64 import fixtures
 from poisson64.adapters import connect
@@ -17,6 +19,7 @@ from .timing import print_table, take_turns
 
 CASE = fixtures.golden_cases()[3]
 CALLS = 50
+SOLVE = "one baseline solve"
 
 
 def forward(theta):
@@ -35,14 +38,17 @@ def be_a_port(transport, port=0):
         umbridge.serve_models([Model("forward", forward, 169)], int(port))
     for line in sys.stdin:
         if transport == "pipe":
-            print(*forward([float(word) for word in line.split()]).tolist(), flush=True)
+            z = forward([float(word) for word in line.split()])
+            print(" ".join(map(repr, z.tolist())) + "\n", end="", flush=True)
             continue
-        request = json.loads(line)
+        request = (orjson if transport == "cmd" else json).loads(line)
         result = CASE.z.tolist() if request["id"] else {"protocol": 1, "ops": ["forward"]}
-        print(json.dumps({"id": request["id"], "result": result}), flush=True)
+        reply = {"id": request["id"], "result": result}
+        text = orjson.dumps(reply).decode() if transport == "cmd" else json.dumps(reply)
+        print(text + "\n", end="", flush=True)
 
 
-def main():
+def measure():
     import umbridge
 
     from tests.helpers import free_port, served
@@ -51,7 +57,8 @@ def main():
     url = f"http://127.0.0.1:{port}"
     specs = {
         "Python": "benchmarks.transports",
-        "`cmd:`": f"cmd:{shlex.join(me)} cmd",
+        "`cmd:`, the port using orjson": f"cmd:{shlex.join(me)} cmd",
+        "`cmd:`, the port using Python's `json`": f"cmd:{shlex.join(me)} json",
         "`pipe:`": f"pipe:{shlex.join(me)} pipe",
         "UM-Bridge, our client": url,
     }
@@ -61,20 +68,24 @@ def main():
         calls = {name: partial(port.evaluate, "forward") for name, port in ports.items()}
         theirs = umbridge.HTTPModel(url, "forward")
         calls["UM-Bridge, the `umbridge` client"] = lambda theta: theirs([theta.tolist()])
-        calls["one baseline solve"] = peers()[0]
+        calls[SOLVE] = peers()[0]
         rivals = {
             name: partial(lambda f: [f(CASE.theta) for _ in range(CALLS)], call)
             for name, call in calls.items()
         }
-        seconds = take_turns(rivals, 25)
-    solve = seconds["one baseline solve"]
-    print_table(
-        ["Call", "µs", "Baseline solves"],
-        [
-            [name, f"{np.median(s) / CALLS * 1e6:.0f}", f"{np.median(s / solve):.2f}"]
-            for name, s in seconds.items()
-        ],
-    )
+        return take_turns(rivals, 25)
+
+
+def main():
+    runs = {"Any core": measure()}
+    if hasattr(os, "sched_setaffinity"):  # Waking another core can cost more than the call.
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+        runs["One core"] = measure()
+    rows = [
+        [name, *(f"{np.median(run[name] / run[SOLVE]):.2f}" for run in runs.values())]
+        for name in runs["Any core"]
+    ]
+    print_table(["Cost in baseline solves", *runs], rows[:-1])
 
 
 if __name__ == "__main__":

@@ -19,6 +19,8 @@ from .suite import Suite
 
 
 class CheckItem(pytest.Item):
+    fixturenames: tuple[str, ...] = ()  # Many a conftest looks at this on every item.
+
     def __init__(self, *, suite: Suite, check: Check, **arguments: Any) -> None:
         super().__init__(**arguments)
         self.suite, self.check = suite, check

@@ -38,8 +38,8 @@ class PlainSolver:
             A_LOCAL,
         )
         keep = (j <= i) & (i < self.size)
-        self._slots, slot = np.unique((j * (mesh + 1) + i - j)[keep], return_inverse=True)
-        self._assembly = sparse.csr_array((value[keep], (slot, cell[keep])))
+        slots = (j * (mesh + 1) + i - j)[keep], cell[keep]
+        self._assembly = sparse.csc_array((value[keep], slots), (self.size * (mesh + 1), N_THETA))
 
         # M[k, l] = φ_l(x_k) is a product of two hat functions.
         points = np.arange(1, POINTS + 1) * mesh
@@ -50,9 +50,8 @@ class PlainSolver:
 
     def factor(self, theta: Array) -> Array:
         """The Cholesky factor of A(θ); NaN for a θ that is not valid or beyond double precision."""
-        band = np.zeros(self.size * (self.mesh + 1))
-        band[self._slots] = self._assembly @ theta
-        factor, failed = lapack.dpbtrf(band.reshape(self.size, -1).T, lower=1, overwrite_ab=1)
+        band = (self._assembly @ theta).reshape(self.size, -1).T
+        factor, failed = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
         if failed or not 0 < theta.min() <= theta.max() < np.inf:
             factor[:] = np.nan
         return np.asarray(factor)

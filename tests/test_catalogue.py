@@ -13,7 +13,13 @@ from poisson64.reference_impl.model import best_solver
 from .catalogue import FAULTY, check, models, named, samplers
 
 # The smallest faults that `standard` promises to catch, and those that need its second round.
-SUBTLE = {"half_hastings", "likelihood_times_1_3", "prior_twice", "biased_proposal"}
+SUBTLE = {
+    "rejections_retried_as_markov",
+    "half_hastings",
+    "likelihood_times_1_3",
+    "prior_twice",
+    "biased_proposal",
+}
 SLOW = {"adaptive_metropolis", "adaptive_without_hastings", "mala_without_correction", "width_0_03"}
 
 

@@ -66,7 +66,7 @@ def test_the_bank_is_a_posterior_sample():
 
 def test_draws_of_one_chain_in_the_bank_are_independent():
     bank = fixtures.posterior_draws()
-    f = statistics(np.log(bank), log_likelihood(bank))
+    f = statistics(np.log(bank))
     f = (f - f.mean(axis=0)) / f.std(axis=0)
     assert abs(np.mean(f[256:] * f[:-256], axis=0)).max() < 4.5 / np.sqrt(len(f))
 

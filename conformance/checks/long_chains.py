@@ -5,7 +5,6 @@ import numpy as np
 from poisson64.reference_impl.problem import N_THETA
 
 from ..budget import LONG_CHAINS, alarm_rate
-from ..chains.judge import judge
 from ..chains.traces import Reading, Traces
 from ..results import Result, Status
 from ..sampling.movement import is_adaptive
@@ -14,6 +13,8 @@ from ..trial import Trial
 
 def long_chains(trial: Trial) -> Result:
     """Long chains from all ones agree with the reference posterior."""
+    from ..chains.judge import judge  # arviz-stats takes a second to import.
+
     ladder, rng, disagreed = trial.effort.long_steps, trial.rng("long chains"), False
     for n_steps in ladder:
         # An adaptive sampler may be off target for as long as it is learning.

@@ -5,16 +5,18 @@ from scipy import special
 
 from poisson64.adapters.connection import DENSITIES
 from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import log_prior_of
 
 from ..budget import EFFORTS, ROUNDS
+from ..posterior import log_likelihoods
 from ..results import Finding
 from ..sampling import movement
-from ..sampling.chains import short_chains, stretches
-from ..sampling.invariance import NAMES, changes, experiment, self_normalized
+from ..sampling.chains import short_chains, state_after, stretches
+from ..sampling.invariance import NAMES, STEEPNESS, changes, experiment, self_normalized
 from ..sampling.steps import observed_steps
 from ..trial import Trial, once
 from .model import general_faults
-from .tilt import SAMPLES_PRIOR, name_tilt, reversal_deviance
+from .tilt import SAMPLES_PRIOR, name_tilt
 
 DROPS_REJECTIONS = Finding(
     "rejections-dropped",
@@ -31,9 +33,11 @@ SHARED_SEED = Finding(
     "chains are identical through a shared seed: the seed given is ignored or cut short.",
     "seed one generator from the whole of `seed`, once for each chain.",
 )
-_DECLARE = 'A sampler other than the paper\'s must declare sampler = "markov" or "adaptive".'
+_DECLARE = (
+    'A sampler other than the paper\'s must declare sampler = "markov" or "adaptive" in INFO.'
+)
 # Faults of a model that leave its posterior as it is, or nearly.
-_HARMLESS = ("order", "digits", "single-precision", "solver-tolerance", "sign", "not-log")
+_HARMLESS = ("digits", "single-precision", "solver-tolerance", "sign", "not-log")
 
 
 def stuck(cells: list[int]) -> Finding:
@@ -116,16 +120,20 @@ def _looks_like_prior(trial: Trial) -> bool:
 
 @once
 def _wrong_target(trial: Trial) -> list[Finding]:
-    # The sampler is most likely built on the port's own model.
-    model = {f.id: f for op in ("forward", *DENSITIES) for f in general_faults(trial, op)}
-    if inherited := [f for f in model.values() if f.id not in _HARMLESS and f.named]:
-        return inherited
+    # The sampler is most likely built on the port's own model. A transposed z does it no harm.
+    faults = [f for f in general_faults(trial, "forward") if f.id != "order"]
+    faults += [f for op in DENSITIES for f in general_faults(trial, op)]
+    if inherited := list({f.id: f for f in faults if f.named and f.id not in _HARMLESS}.values()):
+        return inherited + [f for f in _tilt(trial, own_model=True) if f.id == "hastings"]
     if _looks_like_prior(trial):
         return [SAMPLES_PRIOR]
-    if named := _tilt(trial):
-        return named
     drift = experiment(trial).drift
     worst = np.argsort(-abs(drift.z) / drift.limits)[:3]
+    # Counting only moves favours the steep places, where a proposal is more often accepted.
+    if observed_steps(trial).moved.all() and NAMES[worst[0]] == STEEPNESS and drift.z[worst[0]] > 0:
+        return [DROPS_REJECTIONS]
+    if named := _tilt(trial):
+        return named
     where = ", ".join(f"{NAMES[n]} (z = {drift.z[n]:.1f})" for n in worst)
     return [
         Finding(
@@ -139,19 +147,42 @@ def _wrong_target(trial: Trial) -> list[Finding]:
     ]
 
 
-def _tilt(trial: Trial) -> list[Finding]:
-    """A wrong target has the same tilt after one step as after many; a stale cache has not."""
+def _model_errors(trial: Trial, states: Array) -> Array:
+    """The port's own log-posterior less the right one, at rows of ln θ."""
+    ops = ["log_posterior"] if trial.offers("log_posterior") else ["log_prior", "log_likelihood"]
+    own = [sum(trial.port.evaluate(op, theta) for op in ops) for theta in np.exp(states)]
+    jacobian = trial.port.info.in_logs * states.sum(axis=1)
+    return np.asarray(own - jacobian - log_likelihoods(states) - log_prior_of(states))
+
+
+def _tilt(trial: Trial, own_model: bool = False) -> list[Finding]:
+    """The tilt of the posterior, or the one that remains on top of the port's own model.
+
+    A wrong target has the same tilt after one step as after many; a stale cache has not.
+    """
+    if own_model and not (trial.offers("log_posterior") or trial.offers(*DENSITIES[:2])):
+        return []
     rounds = max(1, ROUNDS * EFFORTS["standard"].starts // trial.effort.starts)
     paths = np.concatenate([short_chains(trial, round_) for round_ in range(rounds)])
-    first, last = (changes(paths, steps)[0] for steps in (1, trial.effort.steps))
+    lengths = 1, trial.effort.steps
+    d = np.array([changes(paths, steps)[0] for steps in lengths])
+    known = np.zeros(d.shape[:2])
+    if own_model:
+        start, *ends = (_model_errors(trial, state_after(paths, n)) for n in (0, *lengths))
+        known = np.array(ends) - start
 
     def explains(t: Array) -> bool:
         # Weighted by the chance of its reverse, a move must show no drift in any statistic.
-        for d in (first, last):
-            odd = np.column_stack([d, np.sign(d[:, :3])])
-            if abs(self_normalized(odd * special.expit(-d[:, :3] @ t)[:, None])).max() > 4.5:
-                return False
+        reverse = special.expit(-d[..., :3] @ t - known)
+        weighted = np.concatenate([d, np.sign(d[..., :3])], axis=2) * reverse[..., None]
+        limits = 4.5, min(4.5, 0.6 * abs(self_normalized(d[1])).max())
+        is_balanced = np.all(abs(np.array([*map(self_normalized, weighted)])).max(axis=1) < limits)
         # Where hardly a move runs against the tilt, its size is a guess.
-        return bool(special.expit(-first[:, :3] @ t)[first.any(axis=1)].sum() > 20)
+        return bool(is_balanced and reverse[0, d[0].any(axis=1)].sum() > 20)
 
-    return name_tilt(reversal_deviance(np.concatenate([first, last])[:, :3]), explains)
+    def deviance(t: Array) -> float:
+        # A kernel that is reversible for the tilted target makes a move exp(t · d) times as
+        # likely as its reverse, so t is the weight of a logistic regression.
+        return float(-2 * special.log_expit(d[..., :3] @ t + known).sum())
+
+    return name_tilt(deviance, explains)

@@ -8,7 +8,7 @@ a given t fits; this module looks for the known fault that does.
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from poisson64.fixtures import Array
 
@@ -103,12 +103,3 @@ def name_tilt(deviance: Deviance, explains: Callable[[Array], bool]) -> list[Fin
         if value > best + _FITS or rival < value + _BETTER:
             return []
     return [finding] if explains(t) else []
-
-
-def reversal_deviance(d: Array) -> Deviance:
-    """For rows d = g(end) - g(start) of chains that start in π.
-
-    A kernel reversible for the tilted target makes a move exp(t · d) times as likely as its
-    reverse, so t is the weight of a logistic regression.
-    """
-    return lambda t: float(-2 * special.log_expit(d @ t).sum())

@@ -16,7 +16,8 @@ from .evidence import matching
 TAKES_LOGS = Finding(
     "takes-log-theta",
     "the input is read as ln θ, but it is θ.",
-    'declare parameterization = "log_theta" if all operations take ln θ; else mend this one.',
+    'if all operations take ln θ, declare parameterization = "log_theta" in INFO (or '
+    "--impl-option parameterization=log_theta); otherwise mend this one.",
 )
 _TAKES_THETA = Finding(
     "takes-theta",
@@ -72,7 +73,8 @@ def reordered(motion: Symmetry, declared_x_fastest: bool = False) -> Finding:
         return Finding(
             "order",
             "z is transposed (or θ is, which looks the same).",
-            'let y run fastest in z and x in θ, or declare z_order = "x_fastest".',
+            'let y run fastest in z and x in θ, or declare z_order = "x_fastest" in INFO '
+            "(or --impl-option z_order=x_fastest).",
         )
     return Finding("order", f"z or θ is reordered: {motion.words}.", ORDER_FIX)
 

@@ -11,13 +11,14 @@ from scipy import special
 
 from poisson64 import fixtures
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import N_THETA, log_prior_of
+from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR, log_prior_of
 
 from ..budget import ROUNDS, alarm_rate
-from ..posterior import log_likelihoods
+from ..posterior import likelihoods_and_slopes
 from ..trial import Trial, once
 from .chains import short_chains, state_after
 
+STEEPNESS = "the steepness of the posterior"  # It sets how often a proposal is rejected.
 MAIN = (
     "Σ ln θ",
     "the log-likelihood",
@@ -26,6 +27,7 @@ MAIN = (
     "the log-posterior of ln θ",
     "the upper tails",
     "the lower tails",
+    STEEPNESS,
 )
 NAMES = (
     *MAIN,
@@ -39,12 +41,14 @@ _TAIL_FACTOR = 3.18
 _CLEAR = 0.3  # A round whose p-value is above this needs no successor.
 
 
-def statistics(x: Array, likelihood: Array) -> Array:
+def statistics(x: Array) -> Array:
     """NAMES at each row of ln θ."""
+    likelihood, slopes = likelihoods_and_slopes(x)
+    steepness = np.log(np.sum((slopes - x / SIGMA_PRIOR**2 + 1) ** 2, axis=1))
     mean, _ = fixtures.posterior_summary("log_mean")
     total, prior = x.sum(axis=1), log_prior_of(x)
     tails = np.maximum(x - 6, 0).sum(axis=1), np.maximum(-2.5 - x, 0).sum(axis=1)
-    main = total, likelihood, prior, prior + total, prior + total + likelihood, *tails
+    main = total, likelihood, prior, prior + total, prior + total + likelihood, *tails, steepness
     return np.column_stack([*main, x, abs(x - mean)])
 
 
@@ -52,9 +56,9 @@ def changes(paths: Array, steps: int) -> tuple[Array, Array]:
     """D for each chain and statistic after so many steps, and the log-likelihoods reached."""
     start, end = paths[:, 0], state_after(paths, steps)
     moved = (end != start).any(axis=1)
-    before, after = np.zeros((2, len(paths)))
-    before[moved], after[moved] = log_likelihoods(start[moved]), log_likelihoods(end[moved])
-    return statistics(end, after) - statistics(start, before), after[moved]
+    d, after = np.zeros((len(paths), len(NAMES))), statistics(end[moved])
+    d[moved] = after - statistics(start[moved])
+    return d, after[:, NAMES.index("the log-likelihood")]
 
 
 def self_normalized(d: Array) -> Array:

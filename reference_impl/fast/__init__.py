@@ -1,10 +1,13 @@
 """The tuned solver for the 32×32 mesh (the extra `fast`). `plan.py` explains the method."""
 
+import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numba
 import numpy as np
+from llvmlite import binding
 
 from poisson64.fixtures import Array
 
@@ -16,6 +19,15 @@ _ROWS_PER_THREAD = 128  # Fewer do not pay for starting a thread.
 _NO_GRADIENT = np.empty((0, N_THETA))
 
 
+@cache
+def _lane_shape() -> tuple[int, ...]:
+    """Eight lanes with AVX-512. Without it they overflow the registers, and four are faster."""
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return (2, 2, 2) if "+avx512f" in features else (2, 2)
+
+
 def _aligned(size: int) -> Array:
     memory = np.zeros(size + 8)
     start = -memory.ctypes.data % 64 // 8  # No slot may straddle two cache lines.
@@ -25,7 +37,8 @@ def _aligned(size: int) -> Array:
 class _WorkArrays(threading.local):
     def __init__(self, slots: int) -> None:
         self.single = _aligned(slots)
-        self.batch = _aligned(8 * slots).reshape(slots, 2, 2, 2)
+        lanes = _lane_shape()
+        self.batch = _aligned(slots * math.prod(lanes)).reshape(slots, *lanes)
 
 
 class FastSolver:

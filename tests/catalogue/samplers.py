@@ -143,6 +143,13 @@ def nan_when_stiff(theta):
     return np.nan if theta.max() > 5e4 else log_posterior(theta)
 
 
+def on_a_wide_prior(hastings):
+    def density(theta):
+        return log_likelihood(theta) + log_prior(theta) / 4
+
+    return port(log_posterior=density, sample=partial(walk, density=density, hastings=hastings))
+
+
 def freezes(_, states):
     states[100:] = states[: 100 + 1][-1]
     return states
@@ -178,6 +185,9 @@ FAULTY = {
         port({"sampler": "adaptive"}, sample=partial(adaptive_metropolis, hastings=0)), "hastings"
     ),
     "rejections_retried": fault(paper(repeat=False), "rejections-dropped"),
+    "rejections_retried_as_markov": fault(
+        paper(MARKOV, sigma=0.09, repeat=False), "rejections-dropped"
+    ),
     "rejections_left_out": fault(then(moves_only), "rejections-dropped"),
     "log10_acceptance": fault(paper(log=np.log10), tolerated=["tempered"]),
     "redrawn_at_a_bound": fault(paper(upper=100.0)),
@@ -191,6 +201,8 @@ FAULTY = {
     "likelihood_times_0_5": fault(paper(density=tempered(0.5)), "tempered"),
     "posterior_times_0_5": fault(paper(density=lambda t: log_posterior(t) / 2), "tempered"),
     "prior_twice": fault(paper(density=lambda t: log_posterior(t) + log_prior(t)), "sampler-prior"),
+    "right_kernel_on_a_wide_prior": fault(on_a_wide_prior(1), "prior-width"),
+    "no_hastings_on_a_wide_prior": fault(on_a_wide_prior(0), "prior-width", "hastings"),
     "accepts_everything": fault(paper(log=lambda _: -np.inf), "accepts-all"),
     "shared_seed": fault(port(sample=lambda theta, n, _: walk(theta, n, 42)), "shared-seed"),
     "seed_of_8_bits": fault(port(sample=lambda t, n, seed: walk(t, n, seed % 256)), "shared-seed"),

@@ -30,7 +30,7 @@ WRONG = {
     "Half of it": {"hastings": 0.5},
     "Likelihood × 1.3": {"likelihood_scale": 1.3},
 }
-WRONG_STEPS = [50_000, 200_000]
+WRONG_STEPS = [50_000, 100_000, 200_000]
 
 
 def right_chains(seed, steps):

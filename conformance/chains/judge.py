@@ -15,6 +15,9 @@ from .mixing import distinct, mixing, run_longer
 from .target import name_target
 from .traces import Traces
 
+# Of the scores. Half the Hastings factor moves the first by 0.5; a likelihood scaled by 1.3 moves
+# the second by 0.23. Chains that could hide either do not agree.
+_WIDEST_LIMITS = (0.4, 0.2)
 _AGREES = (
     "no error shows. These would have: {visible_share_of_hastings_factor:.0%} of the Hastings "
     "factor missing, the likelihood's scale off by {visible_error_in_likelihood_scale:.0%}, or a "
@@ -82,8 +85,8 @@ def _compare(outcome: Verdict, compared: dict[str, Comparison], rate: float) -> 
         results.append(Result("skip", note, name="published-means"))
 
     cells, (hastings, temperature) = compared["log-means"], compared["scores"].visible(rate)
-    if max(hastings, temperature) >= 1 and not failed:
-        lead = "too short: even a missing Hastings factor might not show."
+    if not failed and np.any(compared["scores"].limit(rate) > _WIDEST_LIMITS):
+        lead = "too short: even half a Hastings factor or a tempered likelihood might not show."
         results.append(Result("inconclusive", f"{lead} {run_longer(ensemble)}", name="resolution"))
     outcome.checks += results
     outcome.facts = {

@@ -66,7 +66,8 @@ def score(ensemble: Ensemble, agrees: bool) -> tuple[dict[str, Any], list[str]]:
         return facts, ["No speed-up is given for chains that do not agree.", _FLATTERY]
     judged = np.dot(costs, [ensemble.judged_rows(trace) for trace in ensemble.chains])
     cost = float(np.mean(judged / ensemble.cells.ess))
-    reach = np.exp(2 * np.hypot(0.05, 1 / np.sqrt(ensemble.slow_ess)))
+    # The tenth is for the bias of ESS estimates, which does not shrink with more chains.
+    reach = np.exp(2 * np.hypot(0.1, 1 / np.sqrt(ensemble.slow_ess)))
     facts |= {
         "evaluations_per_effective_draw": cost,
         "speed_up": PAPER_COST / cost,

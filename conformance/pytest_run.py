@@ -3,7 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Generator, Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import pytest
@@ -98,7 +98,7 @@ class PytestRun:
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
         if isinstance(item, CheckItem) and item.result and report.when == "call":
-            vars(report)["poisson64"] = asdict(item.result)
+            vars(report)["poisson64"] = item.result.to_json()
             if item.result.status == "skip":
                 report.longrepr = "poisson64", 1, f"Skipped: {plain(item.result.message)}"
         return report

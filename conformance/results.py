@@ -1,7 +1,7 @@
 """What a check returns. Everything here survives a trip through JSON."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import json
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 Status = Literal["pass", "fail", "inconclusive", "error", "skip", "xfail"]
@@ -54,8 +54,12 @@ class Result:
         default = f"{worst.name} is {worst.value:.3g} (limit {worst.limit:.3g})."
         return cls("fail", message or default, measurements)
 
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), default=lambda value: value.tolist())  # NumPy's numbers.
+
     @classmethod
-    def from_json(cls, data: Mapping[str, Any]) -> "Result":
+    def from_json(cls, text: str) -> "Result":
+        data = json.loads(text)
         result = cls(**data)
         result.measurements = [Measurement(**m) for m in data["measurements"]]
         result.findings = [Finding(**finding) for finding in data["findings"]]

@@ -52,6 +52,12 @@ def test_one_fault_is_told_once_and_xdist_gives_the_same_report(project, tmp_pat
     assert reports[0] == reports[1]
 
 
+def test_every_check_survives_xdist(project, tmp_path):
+    arguments = "--impl=poisson64.reference_impl", "--impl-effort=quick", "--impl-report=out.json"
+    assert project(*arguments, "-n2").returncode == 0
+    assert report(tmp_path)["verdict"] == "pass" and report(tmp_path)["facts"]["acceptance_rate"]
+
+
 def test_without_impl_nothing_heavy_is_imported(project):
     test = "import sys\ndef test_it():\n    assert not {'numpy', 'jsonschema'} & {*sys.modules}"
     done = project(test_light=test)

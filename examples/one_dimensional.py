@@ -15,11 +15,12 @@ def main(path):
     exact.plot(x, solution([0.1, 1], x), "-", points, solution([0.1, 1], points), "o")
     exact.set(title="The solution for θ = (0.1, 1)", xlabel="x", ylabel="u")
 
-    for panel, sigma, corner in zip(panels, (0.01, 0.1), ((0.13, 2.2), (1, 25)), strict=True):
+    views = {0.01: [(0.08, 0.12), (0.7, 1.5)], 0.1: [(0.02, 0.7), (0.1, 20)]}
+    for panel, (sigma, view) in zip(panels, views.items(), strict=True):
         posterior = TwoCellPosterior(sigma)
         nodes, weights = posterior.quadrature()
         print(f"σ = {sigma}: mean of ln θ = {np.tensordot(weights, np.log(nodes), 2).round(4)}")
-        grid = np.meshgrid(*(np.linspace(end / 400, end, 400) for end in corner))
+        grid = np.meshgrid(*(np.linspace(*ends, 400) for ends in view))
         density = np.exp(posterior.log_density(np.stack(grid, axis=-1)))
         panel.contourf(*grid, density, 20, cmap="Blues")
         panel.set(title=f"The posterior for σ = {sigma}", xlabel="θ₀", ylabel="θ₁")

@@ -52,7 +52,8 @@ class PlainSolver:
         """The Cholesky factor of A(θ); NaN for a θ that is not valid or beyond double precision."""
         band = (self._assembly @ theta).reshape(self.size, -1).T
         factor, failed = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
-        if failed or not 0 < theta.min() <= theta.max() < np.inf:
+        values = theta.tolist()  # For 64 numbers Python is quicker than NumPy.
+        if failed or not (min(values) > 0 and sum(values) < np.inf):
             factor[:] = np.nan
         return np.asarray(factor)
 

@@ -85,12 +85,12 @@ def test_batches_keep_their_shape(shape):
         np.testing.assert_allclose(many, np.broadcast_to(one, many.shape), rtol=1e-14)
 
 
-@pytest.mark.parametrize("mesh", [16, 32])
+@pytest.mark.parametrize("mesh", [8, 32])
 @pytest.mark.parametrize("value", [0, -1e-3, np.inf, np.nan])
 def test_outside_the_support(value, mesh):
-    bad = np.where(np.arange(64) == 5, value, 1.0)
+    bad = np.where(np.arange(64) == 7, value, 1.0)
     for function in (reference.forward, reference.grad_log_posterior):
-        with pytest.raises(ValueError, match=r"finite and positive, but theta\[5\]"):
+        with pytest.raises(ValueError, match=r"finite and positive, but theta\[7\]"):
             function(bad, mesh=mesh)
     assert [density(bad) for density in DENSITIES] == [-np.inf] * 3
     values = reference.log_posterior([bad, THETA], mesh=mesh)

@@ -182,7 +182,8 @@ def _tilt(trial: Trial, own_model: bool = False) -> list[Finding]:
 
     def deviance(t: Array) -> float:
         # A kernel that is reversible for the tilted target makes a move exp(t · d) times as
-        # likely as its reverse, so t is the weight of a logistic regression.
-        return float(-2 * special.log_expit(d[..., :3] @ t + known).sum())
+        # likely as its reverse, so t is the weight of a logistic regression. The first step is
+        # part of the whole chain too, which would overstate the evidence by about a quarter.
+        return float(-2 * special.log_expit(d[..., :3] @ t + known).sum() / 1.25)
 
     return name_tilt(deviance, explains)

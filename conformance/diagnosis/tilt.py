@@ -82,7 +82,8 @@ def _lines(deviance: Deviance) -> Iterator[tuple[float, Array, Finding]]:
         return deviance(size * direction)
 
     for direction, describe in _LINES:
-        best = optimize.minimize_scalar(along, bounds=(-4, 30), args=(np.array(direction),))
+        least = -1 if direction[1] else -4  # No power of the likelihood is negative.
+        best = optimize.minimize_scalar(along, bounds=(least, 30), args=(np.array(direction),))
         yield best.fun, best.x * np.array(direction), describe(best.x)
 
 

@@ -156,10 +156,7 @@ def _model_errors(trial: Trial, states: Array) -> Array:
 
 
 def _tilt(trial: Trial, own_model: bool = False) -> list[Finding]:
-    """The tilt of the posterior, or the one that remains on top of the port's own model.
-
-    A wrong target has the same tilt after one step as after many; a stale cache has not.
-    """
+    """The tilt of the posterior, or the one that remains on top of the port's own model."""
     if own_model and not (trial.offers("log_posterior") or trial.offers(*DENSITIES[:2])):
         return []
     rounds = max(1, ROUNDS * EFFORTS["standard"].starts // trial.effort.starts)
@@ -172,6 +169,12 @@ def _tilt(trial: Trial, own_model: bool = False) -> list[Finding]:
         known = np.array(ends) - start
 
     def explains(t: Array) -> bool:
+        # A stale density passes for a temperature, but leaves the first step right.
+        first_with, first_without = (
+            special.log_expit(d[0, :, :3] @ tilt + known[0]).sum() for tilt in (t, 0 * t)
+        )
+        if t[1] and first_with < first_without - 2:
+            return False
         # Weighted by the chance of its reverse, a move must show no drift in any statistic.
         reverse = special.expit(-d[..., :3] @ t - known)
         weighted = np.concatenate([d, np.sign(d[..., :3])], axis=2) * reverse[..., None]

@@ -62,7 +62,8 @@ def transposed(z):
 
 
 def from_logs(x):
-    return forward(np.exp(x))
+    with np.errstate(over="ignore"):  # When it is handed θ by mistake.
+        return forward(np.exp(x))
 
 
 def log_gradient(x):

@@ -21,10 +21,7 @@ def command(*arguments):
     """Run `poisson64 ...` in this process."""
     out, err = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
-        try:
-            code = main([str(argument) for argument in arguments])
-        except SystemExit as stop:
-            code = stop.code
+        code = main([str(argument) for argument in arguments])
     return SimpleNamespace(code=code, out=out.getvalue(), err=err.getvalue())
 
 

@@ -118,6 +118,7 @@ def checked(tmp_path, monkeypatch):
         (RIGHT + "INFO = {'z-order': 'x_fastest'}", [], "Did you mean z_order?"),
         (RIGHT, ["--option=sampler=hmc"], "paper_mh or markov or adaptive"),
         (RIGHT, ["--option=proposal_sigma=wide"], "positive number"),
+        (RIGHT, ["--rtol=-1"], "expected a positive number"),
         (RIGHT, ["--require=foward"], "'foward' is none of"),
         (RIGHT, ["--xfail=missing.txt"], "cannot be read"),
         (RIGHT, ["--report=port.py/out.json"], "cannot be written"),

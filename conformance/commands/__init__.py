@@ -23,18 +23,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     for module in _COMMANDS:
         name, summary = module.__name__.rpartition(".")[2], module.__doc__
         command = commands.add_parser(name, help=summary, description=summary)
-        command.set_defaults(run=module.run, usage_exit_code=2)
+        command.set_defaults(run=module.run)
         module.configure(command)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every console can show θ.
-    args = parser.parse_args(argv)
+    words = sys.argv[1:] if argv is None else argv
+    usage_exit_code = 4 if list(words[:1]) == ["check"] else 2  # The checks exit as pytest does.
     try:
+        args = parser.parse_args(words)
         return int(args.run(args))
+    except SystemExit as stop:  # From argparse, which has said why.
+        return usage_exit_code if stop.code else 0
     except UsageError as error:
         from ..reports.text import plain
 
         print(plain(f"poisson64: {error}"), file=sys.stderr)
-        return int(args.usage_exit_code)
+        return usage_exit_code
     except BrokenPipeError:  # As in `poisson64 ... | head`. Python would fail again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -13,7 +13,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     for name, arguments in FLAGS.items():
         parser.add_argument(f"--impl-{name}", f"--{name}", dest=f"poisson64_{name}", **arguments)
-    parser.set_defaults(usage_exit_code=4)  # As in pytest.
 
 
 def run(args: argparse.Namespace) -> int:

@@ -89,7 +89,7 @@ def _autocovariance(ensemble: Ensemble) -> dict[str, Any]:
     theta = centred(np.exp(ensemble.x))
     in_theta, in_logs = decay(theta), decay(centred(ensemble.x))
     window = int(np.argmax(np.r_[in_theta, 0] < 0.01))  # The paper's rule of thumb.
-    theta = (theta / (theta.std(axis=(0, 1)) + 1e-300)).reshape(len(theta), n, N_THETA)
+    theta = theta / (theta.std(axis=(0, 1)) + 1e-300)
     running = np.concatenate([np.zeros_like(theta[:, :1]), np.cumsum(theta, axis=1)], axis=1)
     at = np.arange(n)
     nearby = running[:, np.minimum(at + window + 1, n)] - running[:, np.maximum(at - window, 0)]

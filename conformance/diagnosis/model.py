@@ -137,7 +137,7 @@ def _locate(op: str, basic: dict[str, tuple[Truth, Array]], wrong: list[str]) ->
             [abs(z - t.z) / t.allowance(op) for t, z in map(basic.__getitem__, wrong)]
         )
         worst = np.minimum(errors, 1e300).mean(axis=0)
-        points = np.count_nonzero(worst > max(1, worst.max() / 1000))
+        points = np.count_nonzero(worst > max(worst.max() / 1000, min(0.1, worst.max() / 2)))
         where += (
             f" The error is in {points} of 169 values, most in {point_name(int(worst.argmax()))}."
         )

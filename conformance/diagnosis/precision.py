@@ -88,7 +88,8 @@ def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
             return [Finding("digits", cause, "pass θ on with 17 significant digits (%.17g).")]
     if typical > 1e-9 and _is_single(observed):
         return [_with(single, "every value is a float32")]
-    if typical > 1e-9 and not printed and _ignores_nudges(evidence, thetas[-1]):
+    ask, middle = evidence.ask, thetas[len(thetas) // 2]
+    if typical > 1e-9 and not printed and ask and _ignores_nudges(ask, predict, middle):
         return [_with(single, "the answer ignores changes to θ below float32's resolution")]
     return []
 
@@ -103,13 +104,21 @@ def _with(finding: Finding, proof: str) -> Finding:
     return Finding(finding.id, finding.cause.format(proof), finding.fix)
 
 
-def _ignores_nudges(evidence: Evidence, theta: Array) -> bool:
-    """Whether changes of 1e-12 to θ are lost, though one of 1e-6 is not."""
-    if evidence.ask is None:
-        return False
-    base = evidence.ask(theta)
-    same = [np.array_equal(evidence.ask(theta * (1 + n)), base) for n in (1e-12, -1e-12, 1e-6)]
-    return (same[0] or same[1]) and not same[2]
+def _ignores_nudges(ask: Callable[[Array], Array], predict: Predict, theta: Array) -> bool:
+    """Whether a change of 1e-12 to θ is lost, though one of 1e-6 is not."""
+
+    def afresh(theta: Array) -> Array:
+        # A solver that starts from its last answer would ignore a nudge too.
+        ask(np.roll(theta, 1) * rng.uniform(1, 2, N_THETA))
+        return ask(theta)
+
+    def is_lost(nudge: float) -> bool:
+        due = np.diff(predict(np.outer([1, 1 + nudge], theta)), axis=0)
+        return bool(np.linalg.norm(afresh(theta * (1 + nudge)) - base) < np.linalg.norm(due) / 20)
+
+    rng = np.random.default_rng(0)
+    base = afresh(theta)
+    return (is_lost(1e-12) or is_lost(-1e-12)) and not is_lost(1e-6)
 
 
 def stopped_early(evidence: Evidence, predict: Predict) -> list[Finding]:

@@ -121,6 +121,7 @@ def raises_on_stiff_cells(theta):
 RIGHT = {
     "scikit_fem": port(forward=solvers.scikit_fem),
     "cg_at_1e_10": model(with_solver(solvers.jacobi_cg(1e-10))),
+    "warm_cg_at_1e_12": lambda: SimpleNamespace(forward=with_solver(solvers.warm_cg(1e-12))),
     "dense_lu": port(forward=with_solver(solvers.dense_lu)),
     "normalised_densities": model(
         prior=lambda theta: log_prior(theta) - 64 * (2 + np.log(2 * np.sqrt(2 * np.pi))),
@@ -169,6 +170,12 @@ FAULTY = {
     "float32_solve": fault(model(with_solver(solvers.single_precision)), "single-precision"),
     "float32_posterior": fault(
         port(log_posterior=lambda t: np.float32(log_posterior(t))), "single-precision"
+    ),
+    "float32_behind_a_posterior": fault(
+        posterior_only(model(with_solver(solvers.single_precision))), "single-precision"
+    ),
+    "warm_cg_at_1e_6": fault(
+        lambda: SimpleNamespace(forward=with_solver(solvers.warm_cg(1e-6))), "solver-tolerance"
     ),
     "six_digits": fault(model(printed(".6g")), "digits"),
     "eight_decimals": fault(port(forward=printed(".8f")), "digits"),

@@ -63,6 +63,19 @@ def jacobi_cg(rtol):
     return solve
 
 
+def warm_cg(rtol):
+    """Starts from its last answer."""
+    last = [None]
+
+    def solve(matrix, load):
+        last[0] = cg(matrix, load, last[0], rtol=rtol, M=sparse.diags_array(1 / matrix.diagonal()))[
+            0
+        ]
+        return last[0]
+
+    return solve
+
+
 def plain_cg(rtol):
     return lambda matrix, load: cg(matrix, load, rtol=rtol, maxiter=2000)[0]
 

@@ -10,7 +10,7 @@ from poisson64.reference_impl.problem import N_THETA
 from ..traces import ChainError, Traces
 
 LARGEST_ARRAY = 2**31  # Bytes, for an array that must be unpacked whole.
-_MOST_CHAINS = 10_000
+MOST_CHAINS = 10_000
 _ROWS_IN_A_SLAB = 65_536
 _TOO_FEW_FOR_DRAWS = 32
 
@@ -69,8 +69,8 @@ def add_array(
     if array.dtype.kind not in "fiu":
         raise ChainError(f"{source} holds {array.dtype}, not real numbers")
     count = shape[places["chain"][0]] if places["chain"] else 1
-    if count > _MOST_CHAINS:
-        raise ChainError(f"{source} has {count:,} chains, past the limit of {_MOST_CHAINS:,}")
+    if count > MOST_CHAINS:
+        raise ChainError(f"{source} has {count:,} chains, past the limit of {MOST_CHAINS:,}")
     chains = [traces.start(f"{source}, chain {n}" if count > 1 else source) for n in range(count)]
     order, step = [n for found in places.values() for n in found], _ROWS_IN_A_SLAB // max(1, count)
 

@@ -11,12 +11,12 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
 from ..traces import ChainError, Trace, Traces
+from .arrays import MOST_CHAINS
 from .lines import Lines
 from .names import LOGGED, choose, families
 from .numbers import Parser, delimiter_of, fields_of, is_data, value_of
 
 _MOST_HEADING_LINES = 1000
-_MOST_CHAINS = 10_000
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,8 @@ class _Table:
 
     def _trace(self, label: float) -> Trace:
         if label not in self.chains:
-            if len(self.chains) == _MOST_CHAINS:
-                raise ChainError(f"there are more chains than the limit of {_MOST_CHAINS:,}")
+            if len(self.chains) == MOST_CHAINS:
+                raise ChainError(f"there are more chains than the limit of {MOST_CHAINS:,}")
             several = self.columns and self.columns.chain is not None
             name = self.parser.source + (f", chain {label:g}" if several else "")
             self.chains[label] = self.traces.start(name)

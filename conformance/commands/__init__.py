@@ -31,9 +31,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     usage_exit_code = 4 if list(words[:1]) == ["check"] else 2  # The checks exit as pytest does.
     try:
         args = parser.parse_args(words)
-        return int(args.run(args))
-    except SystemExit as stop:  # From argparse, which has said why.
+    except SystemExit as stop:  # argparse has said why.
         return usage_exit_code if stop.code else 0
+    try:
+        return int(args.run(args))
     except UsageError as error:
         from ..reports.text import plain
 

@@ -76,6 +76,14 @@ def test_adaptive_samplers_are_judged_on_long_chains(port, verdict):
     assert "sampler[long-chains]" in [c["name"] for c in report["checks"]]
 
 
+RUNAWAY = samplers.kernel(lambda x, here, rng: (x + 0.2, here), {"sampler": "adaptive"})()
+
+
+def test_a_long_chain_that_runs_off_fails():
+    report = check(f"{__name__}:RUNAWAY", "sampler[long", effort="quick")
+    assert report["verdict"] == "fail" and "ran off to ln θ = 400" in report["checks"][0]["message"]
+
+
 def test_constants_are_found_once_and_reported():
     facts = check("normalised_densities", only="log_likelihood")["facts"]
     assert facts["log_likelihood_constant"] == pytest.approx(

@@ -5,7 +5,7 @@ import numpy as np
 from poisson64.reference_impl.problem import N_THETA
 
 from ..budget import LONG_CHAINS, alarm_rate
-from ..chains.traces import Reading, Traces
+from ..chains.traces import ChainError, Reading, Traces
 from ..results import Result, Status
 from ..sampling.movement import is_adaptive
 from ..trial import Trial
@@ -24,7 +24,11 @@ def long_chains(trial: Trial) -> Result:
         for n in range(LONG_CHAINS):
             trial.progress(f"chains of {n_steps:,} steps", n, LONG_CHAINS)
             states = trial.port.sample(np.ones(N_THETA), n_steps, int(rng.integers(2**31)))
-            traces.start(f"chain {n}").add(states)
+            try:
+                traces.start(f"chain {n}").add(states)
+            except ChainError:
+                farthest = states.flat[abs(states).argmax()]
+                return Result("fail", f"a chain ran off to ln θ = {farthest:.3g}.")
         judgement = judge(traces, alarm_rate("long_chains") / len(ladder))
         named = any(finding.named for finding in judgement.findings)
         if judgement.verdict == "agrees":

@@ -10,11 +10,11 @@ import numpy as np
 
 from poisson64 import fixtures
 from poisson64.adapters import connect
-from poisson64.conformance import posterior
-from poisson64.conformance.checks import checks_for
 from poisson64.conformance.options import Options
-from poisson64.conformance.sampling import chains
-from poisson64.conformance.sampling.invariance import Drift, changes, experiment
+from poisson64.conformance.plan import checks_for
+from poisson64.conformance.posterior import likelihood as posterior
+from poisson64.conformance.sampler import paths as chains
+from poisson64.conformance.sampler.invariance import Drift, changes, experiment
 from poisson64.conformance.trial import Trial
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.problem import log_likelihood_of, log_prior_of

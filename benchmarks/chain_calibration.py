@@ -8,11 +8,11 @@ import numpy as np
 from tqdm.contrib.concurrent import process_map
 
 from poisson64 import fixtures
-from poisson64.conformance import posterior
 from poisson64.conformance.chains.judge import judge
 from poisson64.conformance.chains.score import PAPER_COST, score
 from poisson64.conformance.chains.traces import Reading, Traces
 from poisson64.conformance.commands import main as poisson64
+from poisson64.conformance.posterior import likelihood as posterior
 from poisson64.reference_impl.model import best_solver
 
 from .batched import walk
@@ -54,7 +54,7 @@ def judged(chains):
         traces.start(str(n)).add(chain)
     with mock.patch.object(posterior, "plain_solver", best_solver):
         outcome = judge(traces)
-    facts = outcome.facts | score(outcome.ensemble, outcome.verdict == "agrees")[0]
+    facts = outcome.facts | score(outcome.judged, outcome.verdict == "agrees")[0]
     return outcome.verdict, facts | {"named": [f.id for f in outcome.findings if f.named]}
 
 

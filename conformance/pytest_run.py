@@ -8,8 +8,8 @@ from typing import Any
 
 import pytest
 
-from .checks import Check
 from .options import Options, UsageError
+from .plan import Check
 from .reports import write_reports
 from .reports.record import Record
 from .reports.terminal import Narrator, heading, summary

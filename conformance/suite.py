@@ -12,9 +12,9 @@ from poisson64 import fixtures
 from poisson64.adapters import LoadError, connect
 from poisson64.adapters.connection import OPERATIONS
 
-from .checks import Check, checks_for, left_out
 from .known_failures import KnownFailure, read_known_failures
 from .options import Options, UsageError
+from .plan import Check, checks_for, left_out
 from .reports import check_destinations, write_reports
 from .reports.record import Record, port_record, unloadable_record
 from .reports.text import plain

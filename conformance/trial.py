@@ -13,8 +13,8 @@ from poisson64.adapters.connection import DENSITIES
 from poisson64.fixtures import Array
 
 from .budget import EFFORTS
+from .model.oracle import NO_CONSTANT, Constant, Truth, find_constant
 from .options import Options
-from .oracle import NO_CONSTANT, Constant, Truth, find_constant
 
 Progress = Callable[[str, int, int], None]  # What is being done, how much of it, of how much.
 _P = ParamSpec("_P")

@@ -2,9 +2,9 @@
 
 from poisson64 import __version__
 
-from .metropolis import sample
 from .model import forward, grad_log_posterior, log_likelihood, log_posterior, log_prior
 from .problem import SIGMA_PROPOSAL
+from .samplers.metropolis import sample
 
 __all__ = [
     "INFO",

@@ -14,7 +14,7 @@ from poisson64 import __version__, fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl import log_likelihood
 from poisson64.reference_impl.problem import MIRROR, N_THETA, squared_error
-from poisson64.reference_impl.run_folder import RunFolder
+from poisson64.reference_impl.samplers.run_folder import RunFolder
 
 DATA = Path(__file__).parents[1] / "fixtures" / "data"
 BANK_SIZE = 11_264

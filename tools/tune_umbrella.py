@@ -9,7 +9,7 @@ from tqdm import tqdm
 from poisson64.fixtures import Array
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.problem import MIRROR, N_THETA, theta_hat
-from poisson64.reference_impl.umbrella import TUNING_FILE, Tuning, advance
+from poisson64.reference_impl.samplers.umbrella import TUNING_FILE, Tuning, advance
 
 CHAINS = 64
 SHARE = 1 / 32  # Each cell's bump gets this much mass, where the posterior has 1.

@@ -9,7 +9,7 @@ from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from .ensemble import FEWEST_DRAWS, Ensemble
+from .judged import FEWEST_DRAWS, Judged
 from .score import evaluations_per_row, running_errors
 
 _TRACED = (0, 9, 36, 54, 63)
@@ -17,24 +17,24 @@ _PAIRS = ((45, 46), (53, 54))
 _POINTS = 300
 
 
-def figures(ensemble: Ensemble) -> dict[str, Any]:
-    if ensemble.draws < FEWEST_DRAWS:
+def figures(judged: Judged) -> dict[str, Any]:
+    if judged.draws < FEWEST_DRAWS:
         return {}
-    x, bank = ensemble.x.reshape(-1, N_THETA), np.log(fixtures.posterior_draws())
+    x, bank = judged.x.reshape(-1, N_THETA), np.log(fixtures.posterior_draws())
     summary = {
         name: fixtures.posterior_summary(name)[0] for name in ("sd", "log_sd", "log_correlation")
     }
-    costs = evaluations_per_row(ensemble)[0]
+    costs = evaluations_per_row(judged)[0]
     cost = float(np.mean(costs)) if costs else None
     with np.errstate(all="ignore"):
         covariance, sd = np.cov(x.T), summary["log_sd"]
         found = {
             "means": _beside(
-                ensemble.block_means[:, :, 1].mean((0, 1)), fixtures.published_means()[0]
+                judged.block_means[:, :, 1].mean((0, 1)), fixtures.published_means()[0]
             ),
             "variances": _beside(np.exp(x).var(axis=0), summary["sd"] ** 2),
-            "traces": _traces(ensemble),
-            "autocovariance": _autocovariance(ensemble) | {"evaluations_per_row": cost},
+            "traces": _traces(judged),
+            "autocovariance": _autocovariance(judged) | {"evaluations_per_row": cost},
             "correlation": _beside(np.corrcoef(x.T), summary["log_correlation"]),
             "spectrum": _beside(
                 linalg.eigvalsh(covariance)[::-1],
@@ -42,7 +42,7 @@ def figures(ensemble: Ensemble) -> dict[str, Any]:
             ),
             "marginals": _marginals(x, bank),
             "pairs": [_pair(cells, x, bank) for cells in _PAIRS],
-            "convergence": _convergence(ensemble) | {"evaluations_per_row": cost},
+            "convergence": _convergence(judged) | {"evaluations_per_row": cost},
         }
     return dict(_shortened(found))
 
@@ -60,23 +60,23 @@ def _shortened(value: Any) -> Any:
     return float(f"{value:.4g}") if isinstance(value, float) else value
 
 
-def _traces(ensemble: Ensemble) -> dict[str, Any]:
-    first = ensemble.chains[0]
-    rows = np.unique(np.linspace(0, min(t.rows for t in ensemble.chains) - 1, _POINTS).astype(int))
-    states = np.array([trace.x[rows // trace.stride][:, _TRACED] for trace in ensemble.chains])
+def _traces(judged: Judged) -> dict[str, Any]:
+    first = judged.chains[0]
+    rows = np.unique(np.linspace(0, min(t.rows for t in judged.chains) - 1, _POINTS).astype(int))
+    states = np.array([trace.x[rows // trace.stride][:, _TRACED] for trace in judged.chains])
     return {
         "cells": _TRACED,
         "rows": rows.tolist(),
         "first_chain": states[0],
         "across_chains": states.mean(axis=0),
         "reference": fixtures.posterior_summary("log_mean")[0][list(_TRACED)],
-        "burn_in": ensemble.burn_in(first),
+        "burn_in": judged.burn_in(first),
     }
 
 
-def _autocovariance(ensemble: Ensemble) -> dict[str, Any]:
+def _autocovariance(judged: Judged) -> dict[str, Any]:
     """tr AC(s) / tr AC(0), and the paper's n / λ_max(C⁻¹ IAC), both for θ itself."""
-    n = ensemble.draws
+    n = judged.draws
 
     def centred(values: Array) -> Array:
         return np.asarray(values - values.mean(axis=(0, 1)))
@@ -86,8 +86,8 @@ def _autocovariance(ensemble: Ensemble) -> dict[str, Any]:
         lagged = np.fft.irfft(power)[: n // 2]
         return np.asarray(lagged / lagged[0])
 
-    theta = centred(np.exp(ensemble.x))
-    in_theta, in_logs = decay(theta), decay(centred(ensemble.x))
+    theta = centred(np.exp(judged.x))
+    in_theta, in_logs = decay(theta), decay(centred(judged.x))
     window = int(np.argmax(np.r_[in_theta, 0] < 0.01))  # The paper's rule of thumb.
     theta = theta / (theta.std(axis=(0, 1)) + 1e-300)
     running = np.concatenate([np.zeros_like(theta[:, :1]), np.cumsum(theta, axis=1)], axis=1)
@@ -100,7 +100,7 @@ def _autocovariance(ensemble: Ensemble) -> dict[str, Any]:
     except (linalg.LinAlgError, ValueError):  # Fewer draws than cells, or a stuck cell.
         slowest = np.nan
     lags = np.unique(np.linspace(0, min(n // 2 - 1, max(10, 3 * window)), _POINTS).astype(int))
-    rows = np.mean([ensemble.judged_rows(trace) for trace in ensemble.chains]) / n
+    rows = np.mean([judged.judged_rows(trace) for trace in judged.chains]) / n
     return {
         "rows": lags * rows,
         "theta": in_theta[lags],
@@ -124,8 +124,8 @@ def _pair(cells: tuple[int, int], x: Array, bank: Array) -> dict[str, Any]:
     return {"cells": cells, "edges": edges} | _beside(*shares)
 
 
-def _convergence(ensemble: Ensemble) -> dict[str, Any]:
-    curves = [running_errors(ensemble, trace) for trace in ensemble.chains]
+def _convergence(judged: Judged) -> dict[str, Any]:
+    curves = [running_errors(judged, trace) for trace in judged.chains]
     first, last = max(rows[0] for rows, _ in curves), min(rows[-1] for rows, _ in curves)
     rows = np.geomspace(first, max(first, last), 80)
     errors = np.array([np.interp(rows, *curve) for curve in curves])

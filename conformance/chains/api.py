@@ -82,14 +82,14 @@ def judge_chains(
 
 def chains_record(traces: Traces, source: str, command: Sequence[str]) -> Record:
     outcome = judge(traces)
-    ensemble = outcome.ensemble
-    scores, notes = score(ensemble, outcome.verdict == "agrees")
+    judged = outcome.judged
+    scores, notes = score(judged, outcome.verdict == "agrees")
     subject = {
         "name": source,
         "source": source,
-        "chains": len(ensemble.chains),
-        "rows": sum(trace.rows for trace in ensemble.chains),
-        "burn_in_rows": sum(min(trace.rows, ensemble.burn_in(trace)) for trace in ensemble.chains),
+        "chains": len(judged.chains),
+        "rows": sum(trace.rows for trace in judged.chains),
+        "burn_in_rows": sum(min(trace.rows, judged.burn_in(trace)) for trace in judged.chains),
     }
     return make_record(
         "chains",
@@ -98,8 +98,8 @@ def chains_record(traces: Traces, source: str, command: Sequence[str]) -> Record
         subject,
         outcome.checks,
         command,
-        notes=ensemble.notes + notes,
+        notes=judged.notes + notes,
         not_checked=[check.message for check in outcome.checks if check.status == "skip"],
         facts=outcome.facts | scores,
-        figures=figures(ensemble),
+        figures=figures(judged),
     )

@@ -16,9 +16,9 @@ from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import MIRROR, N_THETA, SIGMA_PRIOR, log_prior_of
 
-from ..posterior import likelihoods_and_slopes
+from ..posterior.likelihood import likelihoods_and_slopes
 from ..results import Measurement, Result
-from .ensemble import Ensemble, Estimate, estimate
+from .judged import Estimate, Judged, estimate
 
 _PAIRS = np.flatnonzero(np.arange(N_THETA) < MIRROR)
 _SOLVES = 1500
@@ -151,8 +151,8 @@ def _references() -> dict[str, Reference]:
     }
 
 
-def comparisons(ensemble: Ensemble) -> dict[str, Comparison]:
-    x, spaced = ensemble.x, ensemble.spaced(_SOLVES)
+def comparisons(judged: Judged) -> dict[str, Comparison]:
+    x, spaced = judged.x, judged.spaced(_SOLVES)
     likelihood, slopes = likelihoods_and_slopes(spaced.reshape(-1, N_THETA))
     scores = _scores(spaced, slopes.reshape(spaced.shape))
     cells = [f"ln θ[{k}]" for k in range(N_THETA)]
@@ -175,7 +175,7 @@ def comparisons(ensemble: Ensemble) -> dict[str, Comparison]:
             ["the score for the Hastings factor", "the score for the temperature"],
             estimate(scores),
         ),
-        "log-means": ("Each ln θ has the reference's mean.", 0.2, cells, ensemble.cells),
+        "log-means": ("Each ln θ has the reference's mean.", 0.2, cells, judged.cells),
         "spreads": (
             "Each ln θ has the reference's spread.",
             0.1,
@@ -186,26 +186,26 @@ def comparisons(ensemble: Ensemble) -> dict[str, Comparison]:
             "Each cell agrees with its mirror image.",
             0.1,
             [f"{cells[k]} - {cells[MIRROR[k]]}" for k in _PAIRS],
-            estimate(_asymmetry(x), _asymmetry(ensemble.block_means[:, :, 0])),
+            estimate(_asymmetry(x), _asymmetry(judged.block_means[:, :, 0])),
         ),
     }
     found = {
-        name: Comparison(name, *row, _references()[name], ensemble.slow_ess)
+        name: Comparison(name, *row, _references()[name], judged.slow_ess)
         for name, row in table.items()
     }
-    if published := _published(ensemble):
+    if published := _published(judged):
         found[published.name] = published
     return found
 
 
-def _published(ensemble: Ensemble) -> Comparison | None:
+def _published(judged: Judged) -> Comparison | None:
     """Only cells whose tails are light enough for a mean of θ to have settled."""
     (mean, error), sd = fixtures.published_means(), fixtures.posterior_summary("sd")[0]
-    cells = np.flatnonzero(ensemble.cells.ess >= 200 * (1 + (sd / mean) ** 2) ** 2)
+    cells = np.flatnonzero(judged.cells.ess >= 200 * (1 + (sd / mean) ** 2) ** 2)
     if not len(cells):
         return None
-    seen = estimate(np.exp(ensemble.x[..., cells]), ensemble.block_means[:, :, 1][..., cells])
+    seen = estimate(np.exp(judged.x[..., cells]), judged.block_means[:, :, 1][..., cells])
     reference = _from_bank(np.exp(_bank()[:, cells]), mean[cells], error[cells])
     claim = f"θ has the published mean, in the {len(cells)} cells where the chains can tell."
     labels = [f"θ[{k}]" for k in cells]
-    return Comparison("published-means", claim, 0.1, labels, seen, reference, ensemble.slow_ess)
+    return Comparison("published-means", claim, 0.1, labels, seen, reference, judged.slow_ess)

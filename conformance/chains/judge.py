@@ -9,7 +9,7 @@ import numpy as np
 from ..budget import FALSE_ALARM_RATE
 from ..results import Finding, Result
 from .comparison import Comparison, comparisons
-from .ensemble import Ensemble
+from .judged import Judged
 from .logged import logged_values
 from .mixing import distinct, mixing, run_longer
 from .target import name_target
@@ -27,7 +27,7 @@ _AGREES = (
 
 @dataclass
 class Verdict:
-    ensemble: Ensemble
+    judged: Judged
     checks: list[Result]
     verdict: str = "inconclusive"
     message: str = ""
@@ -38,19 +38,19 @@ class Verdict:
         return list({f.id: f for check in self.checks for f in check.findings}.values())
 
 
-def _run(name: str, check: Callable[[Ensemble], Result], ensemble: Ensemble) -> Result:
-    result = check(ensemble)
+def _run(name: str, check: Callable[[Judged], Result], judged: Judged) -> Result:
+    result = check(judged)
     result.name, result.claim = name, check.__doc__ or ""
     return result
 
 
 def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
-    ensemble = Ensemble(traces)
-    mixed = _run("mixing", mixing, ensemble)
-    others = _run("distinct", distinct, ensemble), _run("logged-values", logged_values, ensemble)
-    outcome = Verdict(ensemble, [mixed, *others])
+    judged = Judged(traces)
+    mixed = _run("mixing", mixing, judged)
+    others = _run("distinct", distinct, judged), _run("logged-values", logged_values, judged)
+    outcome = Verdict(judged, [mixed, *others])
     if mixed.status == "pass":
-        _compare(outcome, comparisons(ensemble), rate)
+        _compare(outcome, comparisons(judged), rate)
     else:
         note = "means and spreads: chains that have not mixed have no honest error bars."
         outcome.checks.append(Result("skip", note, name="means"))
@@ -67,9 +67,9 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
 
 
 def _compare(outcome: Verdict, compared: dict[str, Comparison], rate: float) -> None:
-    ensemble, results = outcome.ensemble, [c.result(rate) for c in compared.values()]
+    judged, results = outcome.judged, [c.result(rate) for c in compared.values()]
     if failed := [result for result in results if result.status == "fail"]:
-        findings = name_target(ensemble) or [
+        findings = name_target(judged) or [
             Finding(
                 "where-chains",
                 f"{failed[0].message} No known change of the target explains it.",
@@ -87,7 +87,7 @@ def _compare(outcome: Verdict, compared: dict[str, Comparison], rate: float) -> 
     cells, (hastings, temperature) = compared["log-means"], compared["scores"].visible(rate)
     if not failed and np.any(compared["scores"].limit(rate) > _WIDEST_LIMITS):
         lead = "too short: even half a Hastings factor or a tempered likelihood might not show."
-        results.append(Result("inconclusive", f"{lead} {run_longer(ensemble)}", name="resolution"))
+        results.append(Result("inconclusive", f"{lead} {run_longer(judged)}", name="resolution"))
     outcome.checks += results
     outcome.facts = {
         "p_value": min(comparison.p_value for comparison in compared.values()),
@@ -97,6 +97,6 @@ def _compare(outcome: Verdict, compared: dict[str, Comparison], rate: float) -> 
         "visible_shift_in_a_typical_cell": float(
             np.median(cells.visible(rate) / cells.reference.sd)
         ),
-        "largest_r_hat": ensemble.r_hat(),
-        "smallest_ess": float(ensemble.cells.ess.min()),
+        "largest_r_hat": judged.r_hat(),
+        "smallest_ess": float(judged.cells.ess.min()),
     }

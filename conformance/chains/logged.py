@@ -4,12 +4,12 @@ import numpy as np
 
 from poisson64.fixtures import Array
 
-from ..diagnosis.densities import explain_density
-from ..diagnosis.evidence import Evidence
-from ..diagnosis.precision import printed_precision
-from ..oracle import Truth
+from ..model.causes.densities import explain_density
+from ..model.causes.evidence import Evidence
+from ..model.causes.precision import printed_precision
+from ..model.oracle import Truth
 from ..results import Finding, Measurement, Result
-from .ensemble import Ensemble
+from .judged import Judged
 from .traces import Trace
 
 _OP = "log_posterior"
@@ -17,9 +17,9 @@ _CHAINS, _STATES = 8, 32
 _HARMLESS = 0.02  # An error in a log density that no chain could show.
 
 
-def logged_values(ensemble: Ensemble) -> Result:
+def logged_values(judged: Judged) -> Result:
     """Logged values are the log-posterior, in θ or in ln θ, up to a constant."""
-    having = [trace for trace in ensemble.every_chain if np.isfinite(trace.logged[:-1]).sum() > 1]
+    having = [trace for trace in judged.every_chain if np.isfinite(trace.logged[:-1]).sum() > 1]
     chosen = having[:: -(-len(having) // _CHAINS) or 1]
     fits = [fit for trace in chosen if (fit := _fit(trace))]
     if not fits:

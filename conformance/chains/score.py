@@ -7,7 +7,7 @@ import numpy as np
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import ERROR_CONSTANT, squared_error
 
-from .ensemble import Ensemble
+from .judged import Judged
 from .traces import Trace
 
 # Evaluations for one effective draw of ln θ by the paper's sampler (width 0.0725), averaged over
@@ -20,11 +20,11 @@ _FLATTERY = (
 )
 
 
-def evaluations_per_row(ensemble: Ensemble) -> tuple[list[float] | None, str]:
+def evaluations_per_row(judged: Judged) -> tuple[list[float] | None, str]:
     """For each chain, with a note if that had to be assumed or is not known."""
-    reading, chains = ensemble.reading, ensemble.chains
+    reading, chains = judged.reading, judged.chains
     if reading.evaluations:
-        return [reading.evaluations / sum(t.rows for t in ensemble.every_chain)] * len(chains), ""
+        return [reading.evaluations / sum(t.rows for t in judged.every_chain)] * len(chains), ""
     if all(trace.evaluations for trace in chains):
         return [(trace.evaluations or 0) / trace.rows for trace in chains], ""
     if reading.thin:
@@ -35,39 +35,39 @@ def evaluations_per_row(ensemble: Ensemble) -> tuple[list[float] | None, str]:
     return None, "No score: state the cost with --thin (steps a row) or --evaluations (in all)."
 
 
-def running_errors(ensemble: Ensemble, trace: Trace) -> tuple[Array, Array]:
+def running_errors(judged: Judged, trace: Trace) -> tuple[Array, Array]:
     """Rows so far and the paper's e² there. Like the paper, this drops no burn-in unasked."""
-    span = trace.blocks_after(ensemble.reading.burn_in or trace.warm_up)
+    span = trace.blocks_after(judged.reading.burn_in or trace.warm_up)
     sums = np.cumsum(trace.sums[span, 1], axis=0)
     rows = trace.stride * np.arange(1.0, len(sums) + 1)
     return rows + span.start * trace.stride, squared_error(sums / rows[:, None])
 
 
-def score(ensemble: Ensemble, agrees: bool) -> tuple[dict[str, Any], list[str]]:
+def score(judged: Judged, agrees: bool) -> tuple[dict[str, Any], list[str]]:
     """Facts and notes. Only chains that agree get a speed-up."""
-    if not ensemble.draws:
+    if not judged.draws:
         return {}, []
     errors = [
-        running_errors(ensemble, trace)[1][-1]
-        if trace.running_mean is None or ensemble.reading.burn_in
+        running_errors(judged, trace)[1][-1]
+        if trace.running_mean is None or judged.reading.burn_in
         else squared_error(trace.running_mean)
-        for trace in ensemble.chains
+        for trace in judged.chains
     ]
     facts: dict[str, Any] = {"squared_error": float(np.mean(errors))}
-    costs, note = evaluations_per_row(ensemble)
+    costs, note = evaluations_per_row(judged)
     if costs is None:
         return facts, [note]
-    spent = np.multiply(costs, [trace.rows for trace in ensemble.chains])
+    spent = np.multiply(costs, [trace.rows for trace in judged.chains])
     facts |= {
         "evaluations": float(spent.sum()),
         "squared_error_of_the_papers_law": float(np.mean(ERROR_CONSTANT / spent)),
     }
     if not agrees:
         return facts, ["No speed-up is given for chains that do not agree.", _FLATTERY]
-    judged = np.dot(costs, [ensemble.judged_rows(trace) for trace in ensemble.chains])
-    cost = float(np.mean(judged / ensemble.cells.ess))
+    spent_on_judged = np.dot(costs, [judged.judged_rows(trace) for trace in judged.chains])
+    cost = float(np.mean(spent_on_judged / judged.cells.ess))
     # The tenth is for the bias of ESS estimates, which does not shrink with more chains.
-    reach = np.exp(2 * np.hypot(0.1, 1 / np.sqrt(ensemble.slow_ess)))
+    reach = np.exp(2 * np.hypot(0.1, 1 / np.sqrt(judged.slow_ess)))
     facts |= {
         "evaluations_per_effective_draw": cost,
         "speed_up": PAPER_COST / cost,

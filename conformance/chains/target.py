@@ -10,16 +10,16 @@ import numpy as np
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR
 
-from ..diagnosis.tilt import name_tilt
-from ..posterior import likelihoods_and_slopes
+from ..posterior.likelihood import likelihoods_and_slopes
+from ..posterior.tilt import name_tilt
 from ..results import Finding
-from .ensemble import Ensemble
+from .judged import Judged
 
 _STATES, _BATCHES = 2000, 20
 
 
-def name_target(ensemble: Ensemble) -> list[Finding]:
-    x = ensemble.spaced(_STATES).reshape(-1, N_THETA)
+def name_target(judged: Judged) -> list[Finding]:
+    x = judged.spaced(_STATES).reshape(-1, N_THETA)
     if len(x) < 5 * _BATCHES:
         return []
     likelihood = likelihoods_and_slopes(x)[1]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ..options import UsageError, positive_number, whole_number
 
 if TYPE_CHECKING:
-    from poisson64.reference_impl.run_folder import RunFolder
+    from poisson64.reference_impl.samplers.run_folder import RunFolder
 
 _HMC_DEFAULTS = {"steps": 1000, "burn_in": 200, "thin": 1}
 
@@ -37,8 +37,8 @@ def run(args: argparse.Namespace) -> int:
     from filelock import FileLock, Timeout
     from tqdm import tqdm
 
-    from poisson64.reference_impl import runner
-    from poisson64.reference_impl.run_folder import RunError
+    from poisson64.reference_impl.samplers import runner
+    from poisson64.reference_impl.samplers.run_folder import RunError
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = (
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _open(args: argparse.Namespace) -> "RunFolder":
     from poisson64.reference_impl.model import has_fast_solver
-    from poisson64.reference_impl.run_folder import RunFolder, Settings
+    from poisson64.reference_impl.samplers.run_folder import RunFolder, Settings
 
     names = [field.name for field in fields(Settings)]
     given = {name: value for name in names if (value := getattr(args, name, None)) is not None}

@@ -12,7 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     try:
-        from ..server import serve
+        from poisson64.reference_impl.server import serve
     except ImportError:
         raise UsageError('the server needs aiohttp: install poisson64 with "[serve]".') from None
     try:

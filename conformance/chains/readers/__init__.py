@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from poisson64.reference_impl.run_folder import SETTINGS_FILE, RunError, RunFolder
+from poisson64.reference_impl.samplers.run_folder import SETTINGS_FILE, RunError, RunFolder
 
 from ..traces import ChainError, Reading, Traces
 from .binary import read_hdf5, read_matlab, read_npy, read_npz

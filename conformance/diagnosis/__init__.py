@@ -1,6 +1,0 @@
-"""From wrong answers to their causes. A cause is named only if undoing it explains the numbers."""
-
-from .calls import diagnose_call
-from .model import diagnose_model
-
-__all__ = ["diagnose_call", "diagnose_model"]

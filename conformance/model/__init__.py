@@ -1,0 +1,1 @@
+"""The model: the oracle, the experiments on a port, their checks, and the causes of failures."""

@@ -1,0 +1,175 @@
+"""Why a log density is wrong.
+
+Nearly every slip adds a few known terms to it, so the answers are regressed on those: the
+likelihood itself for another σ, Σ ln θ for a Jacobian, the 169 values of z for other data.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from poisson64.fixtures import Array
+from poisson64.reference_impl.plain import plain_solver
+from poisson64.reference_impl.problem import N_THETA, log_likelihood_of, log_prior_of
+
+from ...results import Finding
+from ..square import SYMMETRIES
+from .evidence import Evidence, simplest
+from .precision import lost_digits
+from .terms import NO_TERMS, Terms, data_terms, likelihood_terms, prior_terms
+from .variants import Variant, confirmed, meshes, misreadings, reordered
+
+_DATA_PROBES = 220  # Other data have 169 unknowns.
+
+
+@dataclass(frozen=True)
+class _Model:
+    """What a port may have computed, up to the terms that are fitted."""
+
+    faults: list[Finding]
+    x: Array
+    z: Array
+    jacobian: bool
+    cost: float = 1
+
+
+@dataclass(frozen=True)
+class _Fit:
+    faults: Callable[[], list[Finding]]
+    complexity: float
+    misfit: float
+    remainder: float
+
+
+def explain_density(
+    evidence: Evidence, own_z: tuple[Array, list[Finding]] | None = None
+) -> list[Finding]:
+    """`own_z` is the port's z at the same inputs, with what is wrong with it."""
+    models = list(_models(evidence, own_z))
+    plain, *others = [fit for model in models for fit in _fits(evidence, model)]
+    fit = simplest(plain, others)
+    if fit is not plain:
+        faults = fit.faults()
+        return faults if own_z and faults == own_z[1] else confirmed(faults, fit.remainder)
+    if plain.misfit <= 1:
+        return []
+    return _small_error(evidence) or _other_data(evidence)
+
+
+def _right_model(evidence: Evidence) -> _Model:
+    x, z = np.log([t.theta for t in evidence.truths]), np.array([t.z for t in evidence.truths])
+    return _Model([], x, z, evidence.in_logs, cost=0)
+
+
+def _models(evidence: Evidence, own_z: tuple[Array, list[Finding]] | None) -> Iterator[_Model]:
+    yield (right := _right_model(evidence))
+    thetas, solves = np.exp(right.x), evidence.op != "log_prior"
+    for variant in misreadings(evidence.in_logs):
+        if solves or variant.read is not np.reciprocal:
+            x, z = np.log(variant.coefficient(thetas)), variant.forward(thetas)
+            # A port that mistakes its input may or may not have the Jacobian that goes with it.
+            for jacobian in (False, True):
+                yield _Model(list(variant.faults), x, z, jacobian)
+    if not solves:
+        return
+    if own_z:
+        yield replace(right, faults=own_z[1], z=own_z[0], cost=0.1)
+    for variant in (Variant(), *meshes()):
+        z = variant.forward(thetas) if variant.faults else right.z
+        if variant.faults:
+            yield replace(right, faults=list(variant.faults), z=z, cost=1)
+        for motion in SYMMETRIES[1:4]:  # ẑ is symmetric, so the others look like these.
+            faults = [*variant.faults, reordered(motion)]
+            yield replace(right, faults=faults, z=z[:, motion.points], cost=len(faults))
+
+
+def _baseline(op: str, model: _Model) -> Array:
+    prior = log_prior_of(model.x) + model.jacobian * model.x.sum(axis=1)
+    return np.asarray(
+        (op != "log_likelihood") * prior + (op != "log_prior") * log_likelihood_of(model.z)
+    )
+
+
+def _readings(evidence: Evidence) -> Iterator[tuple[list[Finding], Array]]:
+    """The answers as they are, and with a slip at the very end undone."""
+    op, observed = evidence.op, evidence.observed
+    yield [], observed
+    cause = f"the sign is flipped: {op} returns the negative log density."
+    yield (
+        [Finding("sign", cause, "return the log density, which is larger for a better θ.")],
+        -observed,
+    )
+    if observed.min() >= 0:
+        cause = f"{op} returns the density in place of its log."
+        fault = Finding("not-log", cause, "return the exponent itself; its exp underflows.")
+        yield [fault], np.log(np.where(observed > 1e-300, observed, np.nan))
+
+
+def _fits(evidence: Evidence, model: _Model) -> Iterator[_Fit]:
+    op = evidence.op
+    with np.errstate(over="ignore", invalid="ignore"):
+        base = _baseline(op, model)
+        in_likelihood = [NO_TERMS] if op == "log_prior" else likelihood_terms(model.z)
+        in_prior = prior_terms(op, model.x, model.jacobian)
+    for (slips, observed), *terms in product(_readings(evidence), in_likelihood, in_prior):
+        if fit := _regress(evidence, observed - base, [*slips, *model.faults], terms):
+            yield replace(fit, complexity=fit.complexity + 0.8 * len(slips) + model.cost)
+
+
+def _regress(
+    evidence: Evidence, gap: Array, faults: list[Finding], terms: list[Terms]
+) -> _Fit | None:
+    columns = np.column_stack([np.ones(len(gap)), *(c for term in terms for c in term.columns)])
+    usable = np.isfinite(gap) & np.isfinite(columns).all(axis=1)
+    is_plain = not faults and columns.shape[1] == 1
+    if usable.sum() < columns.shape[1] + 2 and not is_plain:
+        return None
+    allowance = evidence.allowance[usable]
+    design, target = columns[usable] / allowance[:, None], gap[usable] / allowance
+    with np.errstate(over="ignore", invalid="ignore"):
+        norms = np.linalg.norm(design, axis=0) + 1e-300
+        if not (np.isfinite(norms).all() and np.isfinite(target).all()):
+            return _Fit(list, 0, np.inf, np.inf) if is_plain else None
+        weights = np.linalg.lstsq(design / norms, target, rcond=1e-13)[0] / norms
+        left = abs(target - design @ weights)
+    scale = np.array([truth.scale(evidence.op) for truth in evidence.truths])[usable]
+
+    def explain() -> list[Finding]:
+        parts = np.split(weights[1:], np.cumsum([len(term.columns) for term in terms])[:-1])
+        return faults + [
+            f for term, part in zip(terms, parts, strict=True) for f in term.read(part)
+        ]
+
+    cost = sum(term.cost for term in terms)
+    return _Fit(explain, cost, float(left.max()), float(np.max(left * allowance / scale)))
+
+
+def _small_error(evidence: Evidence) -> list[Finding]:
+    def right(thetas: Array) -> Array:
+        model = _Model([], np.log(thetas), plain_solver().forward(thetas), evidence.in_logs)
+        return _baseline(evidence.op, model)
+
+    gap = evidence.observed - _baseline(evidence.op, _right_model(evidence))
+    constant = np.median(gap)
+    return lost_digits(evidence, lambda thetas: right(thetas) + constant)
+
+
+def _other_data(evidence: Evidence) -> list[Finding]:
+    op, first = evidence.op, evidence.truths[0]
+    if evidence.ask is None or op == "log_prior":
+        return []
+    thetas = 10 ** np.random.default_rng(0).uniform(-1, 1, (_DATA_PROBES, N_THETA))
+    truths = [type(first)(theta, first.in_logs, first.rtol) for theta in thetas]
+    observed = np.array([evidence.ask(theta) for theta in thetas])
+    probes = Evidence(op, truths, observed, np.array([t.allowance(op) for t in truths]))
+    model = _right_model(probes)
+    gap = observed - _baseline(op, model)
+    choices = product(data_terms(model.z), prior_terms(op, model.x, model.jacobian))
+    plain = _regress(probes, gap, [], [NO_TERMS])
+    assert plain is not None
+    fit = simplest(plain, filter(None, (_regress(probes, gap, [], list(c)) for c in choices)))
+    # So many unknowns can mimic much; only a close fit counts.
+    close = fit.misfit <= 10 or fit.remainder < 1e-6
+    return confirmed(fit.faults(), fit.remainder) if close else []

@@ -1,0 +1,86 @@
+"""Why z is wrong."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from poisson64.fixtures import Array
+from poisson64.reference_impl.plain import plain_solver
+from poisson64.reference_impl.problem import N_THETA, N_Z
+
+from ...results import Finding
+from ..square import SYMMETRIES, Indices
+from .evidence import Evidence, simplest
+from .precision import lost_digits, stopped_early
+from .variants import ORDER_FIX, Variant, confirmed, meshes, misreadings, reordered, scaled
+
+
+@dataclass(frozen=True)
+class _Fit:
+    faults: list[Finding]
+    predict: Callable[[Array], Array]
+    complexity: float
+    misfit: float
+    remainder: float
+
+
+def explain_forward(evidence: Evidence, declared_x_fastest: bool) -> list[Finding]:
+    variants = [Variant(), *misreadings(evidence.in_logs), *meshes()]
+    plain, *others = [f for v in variants for f in _fits(evidence, v, declared_x_fastest)]
+    fit = simplest(plain, others)
+    if not fit.faults and fit.remainder > 1e-3 and (shuffled := _shuffled_cells(evidence)):
+        fit = simplest(plain, _fits(evidence, shuffled, declared_x_fastest))
+    faults = confirmed(fit.faults, fit.remainder)
+    if fit.misfit > 1:
+        faults += lost_digits(evidence, fit.predict) or stopped_early(evidence, fit.predict)
+    return faults
+
+
+def _fits(evidence: Evidence, variant: Variant, declared_x_fastest: bool) -> Iterator[_Fit]:
+    """The variant in each order of z, as it is and with the best constant factor."""
+    thetas = np.array([truth.theta for truth in evidence.truths])
+    z = variant.forward(thetas) if variant.faults else np.array([t.z for t in evidence.truths])
+    usable = np.isfinite(z[:, 0])
+    if not usable.any():
+        return
+    z, observed = z[usable], evidence.observed[usable]
+    limits = np.array([truth.z_limit for truth in evidence.truths])[usable]
+
+    orders: list[tuple[list[Finding], Indices, float]] = [([], np.arange(N_Z), 0)]
+    orders += [([reordered(s, declared_x_fastest)], s.points, 1) for s in SYMMETRIES]
+    any_order = np.argsort(z[-1])[np.argsort(np.argsort(observed[-1]))]
+    moved = np.flatnonzero(any_order != np.arange(N_Z))
+    if len(moved):
+        k = moved[0]
+        cause = f"z is reordered: {len(moved)} values are misplaced, z[{any_order[k]}] as z[{k}]."
+        orders.append(([Finding("order", cause, ORDER_FIX)], any_order, 1.5))
+
+    for order_faults, order, cost in orders:
+        ordered = z[:, order]
+        ratios = np.sum(observed * ordered, axis=1) / np.sum(ordered**2, axis=1)
+        for factor in dict.fromkeys([1.0, float(np.median(ratios)) or 1.0]):
+            with np.errstate(over="ignore", invalid="ignore"):
+                errors = np.linalg.norm(observed / factor - ordered, axis=1)
+            errors = np.nan_to_num(errors / np.linalg.norm(z, axis=1), nan=np.inf)
+
+            def predict(thetas: Array, order: Indices = order, factor: float = factor) -> Array:
+                return factor * variant.forward(thetas)[:, order]
+
+            faults = [*variant.faults, *order_faults, *([scaled(factor)] if factor != 1 else [])]
+            complexity = len(faults) - len(order_faults) + cost
+            yield _Fit(faults, predict, complexity, np.max(errors / limits), np.max(errors))
+
+
+def _shuffled_cells(evidence: Evidence) -> Variant | None:
+    """Soften one cell at a time, and see where the membrane sags."""
+    if evidence.ask is None:
+        return None
+    bumps = 1 - 0.9 * np.eye(N_THETA)
+    right = plain_solver().forward(bumps)
+    lands = [int(np.argmin(np.sum((right - evidence.ask(bump)) ** 2, axis=1))) for bump in bumps]
+    if sorted(lands) != list(range(N_THETA)) or lands == sorted(lands):
+        return None
+    k = next(k for k, cell in enumerate(lands) if k != cell)
+    fault = Finding("order", f"θ is reordered: θ[{k}] acts on cell {lands[k]}.", ORDER_FIX)
+    return Variant((fault,), lambda thetas: thetas[:, np.argsort(lands)])

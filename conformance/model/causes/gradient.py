@@ -1,0 +1,81 @@
+"""Why a gradient is wrong."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import MIRROR, SIGMA_PRIOR
+
+from ...results import Finding
+from ..oracle import Truth
+from .evidence import Evidence, simplest
+from .precision import lost_digits
+from .variants import confirmed
+
+
+@dataclass(frozen=True)
+class _Fit:
+    faults: list[Finding]
+    complexity: float
+    misfit: float
+    remainder: float
+
+
+def explain_gradient(evidence: Evidence) -> list[Finding]:
+    op, in_logs = evidence.op, evidence.in_logs
+
+    def own(truth: Truth, by_log_theta: Array) -> Array:
+        return by_log_theta if in_logs else by_log_theta / truth.theta
+
+    def by_theta(truth: Truth) -> Array:
+        return (truth.value(op) - 1) / truth.theta if in_logs else truth.value(op)
+
+    def fit(faults: list[Finding], predict: Callable[[Truth], Array]) -> _Fit:
+        answers = zip(evidence.truths, evidence.observed, strict=True)
+        errors = np.array(
+            [(t.size(op, g - predict(t)), t.size(op, predict(t))) for t, g in answers]
+        )
+        relative = errors[:, 0] / np.maximum(1, errors[:, 1])
+        limits = [truth.limit(op) for truth in evidence.truths]
+        return _Fit(faults, len(faults), np.max(relative / limits), np.max(relative))
+
+    given, other = ("ln θ", "θ") if in_logs else ("θ", "ln θ")
+    chain_rule = Finding(
+        "gradient-parameterization",
+        f"the gradient is taken with respect to {other}, but the port's input is {given}.",
+        "with g the gradient by θ of the density in θ, that by ln θ of the one in ln θ is θ·g + 1.",
+    )
+
+    def slip(name: str, cause: str) -> list[Finding]:
+        return [Finding(name, cause, "differentiate log_posterior exactly as the port returns it.")]
+
+    jacobian = slip("prior-jacobian", "the gradient is off by that of the Jacobian term Σ ln θ.")
+    candidates = [
+        fit(slip("sign", "the sign of the gradient is flipped."), lambda t: -t.value(op)),
+        fit(slip("order", "the gradient is transposed."), lambda t: t.value(op)[MIRROR]),
+        fit(jacobian, lambda t: t.value(op) + own(t, np.ones_like(t.theta))),
+        fit(jacobian, lambda t: t.value(op) - own(t, np.ones_like(t.theta))),
+        fit(
+            slip("no-prior", "the gradient leaves out the prior."),
+            lambda t: t.value(op) + own(t, np.log(t.theta) / SIGMA_PRIOR**2 - in_logs),
+        ),
+    ]
+    if in_logs:
+        candidates += [
+            fit([chain_rule], by_theta),
+            fit([chain_rule], lambda t: t.value(op) / t.theta),
+        ]
+    else:
+        candidates += [
+            fit([chain_rule], lambda t: t.theta * by_theta(t)),
+            fit([chain_rule], lambda t: t.theta * by_theta(t) + 1),
+        ]
+    best = simplest(fit([], lambda t: t.value(op)), candidates)
+    if best.faults or best.misfit <= 1:
+        return confirmed(best.faults, best.remainder)
+    first = evidence.truths[0]
+    return lost_digits(
+        evidence, lambda thetas: np.array([Truth(t, in_logs, first.rtol).value(op) for t in thetas])
+    )

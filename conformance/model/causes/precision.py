@@ -1,0 +1,181 @@
+"""Small errors: too few digits, single precision, and iterations that stop early."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import N_THETA, POINTS
+
+from ...results import Finding
+from .evidence import Evidence
+
+Predict = Callable[[Array], Array]  # The answers for rows of θ, were there no small error.
+
+
+def _printed(values: Array, form: str) -> Array:
+    return np.array([float(format(v, form)) for v in values.ravel()]).reshape(values.shape)
+
+
+def printed_precision(values: Array) -> tuple[str, Array] | None:
+    """How the values seem to have been printed, and the rounding error that goes with it."""
+    with np.errstate(divide="ignore"):
+        magnitude = 10 ** np.floor(np.log10(abs(values)))
+    found = []
+    for kind, words, unit in (("g", "significant digits", 10 * magnitude), ("f", "decimals", 1.0)):
+        for digits in range(1, 14):
+            if np.array_equal(_printed(values, f".{digits}{kind}"), values):
+                found.append(
+                    (f"{digits} {words}", np.broadcast_to(unit / 10**digits / 2, values.shape))
+                )
+                break
+    return max(found, key=lambda entry: entry[1].sum(), default=None)
+
+
+def _is_single(values: Array) -> bool:
+    """Whether these are single-precision numbers, in full or printed with eight digits or more."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    shortest = np.array([float(str(v)) for v in single.ravel()]).reshape(values.shape)
+    full = single.astype(np.float64)
+    forms = [full, *(_printed(full, f".{digits}g") for digits in range(9, 17))]
+    if not np.array_equal(_printed(values, ".7g"), values):  # Any short decimal would pass.
+        forms.append(shortest)
+    return any(np.array_equal(form, values) for form in forms)
+
+
+def _errors(evidence: Evidence, predict: Predict) -> tuple[Array, Array, Array, Array]:
+    """θ, answers, errors and allowances, for the rows that can be predicted."""
+    thetas = np.array([truth.theta for truth in evidence.truths])
+    observed = evidence.observed.reshape(len(thetas), -1)
+    error = observed - predict(thetas).reshape(observed.shape)
+    usable = np.isfinite(error).all(axis=1)
+    return thetas[usable], observed[usable], error[usable], evidence.allowance[usable, None]
+
+
+def _relative(error: Array, observed: Array) -> Array:
+    return np.asarray(np.linalg.norm(error, axis=1) / (np.linalg.norm(observed, axis=1) + 1e-300))
+
+
+def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
+    thetas, observed, error, allowance = _errors(evidence, predict)
+    typical = float(np.median(_relative(error, observed)))
+    printed = printed_precision(observed)
+    if printed and typical < 0.1 and _within_rounding(evidence, error, printed[1], allowance):
+        cause = f"the output is printed with too few digits: {printed[0]}, right as far as they go."
+        return [Finding("digits", cause, "print 17 significant digits (%.17g).")]
+    if typical > 1e-3:
+        return []
+    single = Finding(
+        "single-precision",
+        f"single precision: the error is near {typical:.0e}, and {{}}.",
+        "compute in float64 throughout (in PyTorch and JAX that is not the default).",
+    )
+    given = np.log(thetas) if evidence.in_logs else thetas
+    roundings = {0: given.astype(np.float32).astype(np.float64)}
+    roundings |= {digits: _printed(given, f".{digits}g") for digits in range(4, 11)}
+    roundings |= {-digits: _printed(given, f".{digits}f") for digits in (6, 8, 10)}
+    for digits, rounded in roundings.items():
+        again = predict(np.exp(rounded) if evidence.in_logs else rounded).reshape(observed.shape)
+        left = observed - again
+        left -= np.median(left) if evidence.observed.ndim == 1 else 0
+        if np.median(_relative(left, observed)) < typical / 100:
+            if digits == 0:
+                return [_with(single, "it vanishes if θ is rounded to float32")]
+            cause = (
+                f"θ loses digits on its way in: the answers are right for θ cut to {abs(digits)}."
+            )
+            return [Finding("digits", cause, "pass θ on with 17 significant digits (%.17g).")]
+    if typical > 1e-9 and _is_single(observed):
+        return [_with(single, "every value is a float32")]
+    ask, middle = evidence.ask, thetas[len(thetas) // 2]
+    if typical > 1e-9 and not printed and ask and _ignores_nudges(ask, predict, middle):
+        return [_with(single, "the answer ignores changes to θ below float32's resolution")]
+    return []
+
+
+def _within_rounding(evidence: Evidence, error: Array, rounding: Array, allowance: Array) -> bool:
+    # A density's constant was fitted to rounded values too.
+    of_constant = rounding.max() if evidence.observed.ndim == 1 else 0
+    return bool(np.all(abs(error) <= 1.01 * rounding + of_constant + allowance))
+
+
+def _with(finding: Finding, proof: str) -> Finding:
+    return Finding(finding.id, finding.cause.format(proof), finding.fix)
+
+
+def _ignores_nudges(ask: Callable[[Array], Array], predict: Predict, theta: Array) -> bool:
+    """Whether a change of 1e-12 to θ is lost, though one of 1e-6 is not."""
+
+    def afresh(theta: Array) -> Array:
+        # A solver that starts from its last answer would ignore a nudge too.
+        ask(np.roll(theta, 1) * rng.uniform(1, 2, N_THETA))
+        return ask(theta)
+
+    def is_lost(nudge: float) -> bool:
+        due = np.diff(predict(np.outer([1, 1 + nudge], theta)), axis=0)
+        return bool(np.linalg.norm(afresh(theta * (1 + nudge)) - base) < np.linalg.norm(due) / 20)
+
+    rng = np.random.default_rng(0)
+    base = afresh(theta)
+    return (is_lost(1e-12) or is_lost(-1e-12)) and not is_lost(1e-6)
+
+
+def stopped_early(evidence: Evidence, predict: Predict) -> list[Finding]:
+    """An unconverged solve errs all over the membrane, in waves or in its slowest mode.
+
+    Waves change completely with a small change of θ, unlike the error of a wrong formula.
+    """
+    thetas, observed, error, _ = _errors(evidence, predict)
+    sizes = _relative(error, observed)
+    varied = np.ptp(thetas, axis=1) > 0
+    if not varied.any() or not 1e-13 < np.median(sizes[varied]) < 3e-2:
+        return []
+    unit = error[varied] / (np.linalg.norm(error[varied], axis=1, keepdims=True) + 1e-300)
+    maps = unit.reshape(-1, POINTS, POINTS)
+    spread = np.median(1 / (np.sum(unit**4, axis=1) + 1e-300))  # Points that share the error.
+    smooth = (
+        np.median(
+            np.sum(
+                maps[:, 1:] * maps[:, :-1] + (maps[..., 1:] * maps[..., :-1]).swapaxes(1, 2),
+                axis=(1, 2),
+            )
+        )
+        / 2
+    )
+    if spread < 10 or smooth < 0.1:
+        return []
+    if evidence.ask is None:
+        unconverged = np.median(abs(unit.sum(axis=1)) / abs(unit).sum(axis=1)) < 0.7
+        unconverged &= np.median(sizes) < 1e-4
+    else:
+        unconverged = _acts_unconverged(evidence.ask, predict, thetas[varied][:3])
+    if not unconverged:
+        return []
+    cause = (
+        "an iterative solver is stopped early: the error is "
+        f"{np.median(sizes):.0e} and has the pattern of an unconverged solve."
+    )
+    fix = "tighten its relative tolerance to 1e-13, lift any cap on iterations, or solve directly."
+    return [Finding("solver-tolerance", cause, fix)]
+
+
+def _acts_unconverged(ask: Callable[[Array], Array], predict: Predict, thetas: Array) -> bool:
+    def error(theta: Array) -> Array:
+        return np.asarray(ask(theta) - predict(theta[None])[0])
+
+    rng, changes = np.random.default_rng(0), []
+    for theta in thetas:
+        here = error(theta)
+        if np.linalg.norm(error(theta) - here) > 0.3 * np.linalg.norm(here):
+            return False  # Noise, or a memory.
+        near = error(theta * np.exp(0.05 * rng.standard_normal(N_THETA)))
+        changes.append(np.linalg.norm(near - here) / (np.linalg.norm(here) + 1e-300))
+    if np.median(changes) > 0.25:
+        return True
+    # Relaxation falls short along sin(πx) sin(πy), by the same share at any stiffness.
+    wave = np.sin(np.pi * np.arange(1, POINTS + 1) / (POINTS + 1))
+    mode = np.outer(wave, wave).ravel() / (wave @ wave)
+    soft, stiff = error(np.ones(N_THETA)), 8 * error(np.full(N_THETA, 8.0))
+    size = np.linalg.norm(soft)
+    return bool(-soft @ mode > 0.997 * size and np.linalg.norm(stiff - soft) < 0.3 * size)

@@ -1,0 +1,121 @@
+"""The right answers at one input, and how far from them a right port may be."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from poisson64.fixtures import Array
+from poisson64.reference_impl.model import grad_log_prior
+from poisson64.reference_impl.plain import plain_solver
+from poisson64.reference_impl.precise import EPSILON, refined
+from poisson64.reference_impl.problem import POINTS, SIGMA, Z_HAT, log_likelihood_of, log_prior_of
+
+from ..options import RTOL
+
+# The bound is for one rounding of each matrix entry. A thousand steps of CG make about √1000.
+ROUNDINGS = 32
+# A gradient divides the error in z by σ², and near the mode its terms cancel.
+GRADIENT_FACTOR = 1000
+# No normalizing constant is larger, so a larger one buys no more tolerance.
+_LARGEST_CONSTANT = 1000.0
+
+
+@dataclass(frozen=True)
+class Constant:
+    """What a port adds to a log density, and how well that is known."""
+
+    value: float = 0.0
+    uncertainty: float = 0.0
+
+
+NO_CONSTANT = Constant()
+
+
+class Truth:
+    """`exact_z` marks a golden case, for which the tolerance is never widened."""
+
+    def __init__(
+        self, theta: Array, in_logs: bool, rtol: float = RTOL, exact_z: Array | None = None
+    ) -> None:
+        self.theta, self.in_logs, self.rtol = theta, in_logs, rtol
+        self._golden = exact_z is not None
+        if exact_z is None:
+            solution = refined(theta)
+            self.z = solution.z
+            # Whoever accepts more error than 1e-11 accepts coarser rounding with it.
+            self.z_limit = rtol + ROUNDINGS * solution.rounding * max(1, rtol / RTOL)
+        else:
+            self.z, self.z_limit = exact_z, rtol
+
+    @cached_property
+    def likelihood_gradient(self) -> Array:
+        """With respect to θ."""
+        return np.asarray(plain_solver().forward_and_gradient(self.theta[None])[1][0])
+
+    def value(self, op: str) -> Array:
+        """In the port's own parameterization."""
+        if op == "forward":
+            return self.z
+        if op == "grad_log_posterior":
+            gradient = self.likelihood_gradient + grad_log_prior(self.theta)
+            return self.theta * gradient + 1 if self.in_logs else gradient
+        x = np.log(self.theta)
+        prior = log_prior_of(x) + self.in_logs * x.sum()
+        likelihood = log_likelihood_of(self.z)
+        parts = {"log_prior": prior, "log_likelihood": likelihood}
+        return np.asarray(parts.get(op, prior + likelihood))
+
+    def size(self, op: str, values: Array) -> float:
+        """The norm in which errors are measured. Gradients are compared in ln θ."""
+        weighted = op == "grad_log_posterior" and not self.in_logs
+        with np.errstate(over="ignore"):
+            return float(np.linalg.norm(self.theta * values if weighted else values))
+
+    def scale(self, op: str) -> float:
+        """What errors are relative to."""
+        size = self.size(op, self.value(op))
+        return size if op == "forward" else max(1.0, size)
+
+    def error(self, op: str, observed: Array, constant: Constant = NO_CONSTANT) -> float:
+        return self.size(op, observed - constant.value - self.value(op)) / self.scale(op)
+
+    def limit(self, op: str, constant: Constant = NO_CONSTANT) -> float:
+        if op == "forward":
+            return self.z_limit
+        if op == "grad_log_posterior":
+            return GRADIENT_FACTOR * self.z_limit
+        extra = constant.uncertainty + 4 * EPSILON * abs(constant.value)
+        extra += self.rtol * min(abs(constant.value), _LARGEST_CONSTANT)
+        if op != "log_prior" and not self._golden:
+            extra += self.implied_by_z()
+        return self.rtol + extra / self.scale(op)
+
+    def allowance(self, op: str, constant: Constant = NO_CONSTANT) -> float:
+        """The limit as an absolute error."""
+        return self.limit(op, constant) * self.scale(op)
+
+    def implied_by_z(self) -> float:
+        """How far the error allowed in z can move the log-likelihood."""
+        shift = self.allowance("forward")
+        return float(np.linalg.norm(self.z - Z_HAT) + shift / 2) * shift / SIGMA**2
+
+
+def find_constant(op: str, answers: list[tuple[Truth, Array]]) -> Constant:
+    """The constant that most answers share: zero if that will do, else the best known."""
+    offsets = np.array([observed - truth.value(op) for truth, observed in answers])
+    slack = np.array(
+        [t.allowance(op, Constant(c)) for (t, _), c in zip(answers, offsets, strict=True)]
+    )
+    if len(answers) == 0:
+        return NO_CONSTANT
+    support = np.sum(abs(offsets - offsets[:, None]) <= slack + slack[:, None], axis=1)
+    best = np.lexsort((slack, -support))[0]
+    if np.sum(abs(offsets) <= slack) >= support[best] or support[best] == 1 < len(answers):
+        return NO_CONSTANT
+    return Constant(float(offsets[best]), float(slack[best]))
+
+
+def point_name(k: int) -> str:
+    i, j = divmod(k, POINTS)
+    return f"z[{k}] at x={i + 1}/14, y={j + 1}/14"

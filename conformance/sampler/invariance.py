@@ -1,0 +1,128 @@
+"""A right kernel, started in the posterior, stays in it (Gandy and Scott's test).
+
+For a statistic f and D = f(end) - f(start), the ratio z = ΣD / √ΣD² is then close to standard
+normal, however slowly the sampler mixes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from poisson64 import fixtures
+from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR, log_prior_of
+
+from ..budget import ROUNDS, alarm_rate
+from ..posterior.likelihood import likelihoods_and_slopes
+from ..trial import Trial, once
+from .paths import short_chains, state_after
+
+STEEPNESS = "the steepness of the posterior"  # It sets how often a proposal is rejected.
+MAIN = (
+    "Σ ln θ",
+    "the log-likelihood",
+    "the log-prior",
+    "the log-prior of ln θ",
+    "the log-posterior of ln θ",
+    "the upper tails",
+    "the lower tails",
+    STEEPNESS,
+)
+NAMES = (
+    *MAIN,
+    *(f"ln θ[{k}]" for k in range(N_THETA)),
+    *(f"the spread of ln θ[{k}]" for k in range(N_THETA)),
+)
+# Each statistic's share of the false alarms. Most faults show in the main ones.
+SHARES = np.r_[np.full(len(MAIN), 0.7 / len(MAIN)), np.full(2 * N_THETA, 0.3 / (2 * N_THETA))]
+# For symmetric D, tails of z are at most this many times the normal's (Bentkus and Dzindzalieva).
+_TAIL_FACTOR = 3.18
+_CLEAR = 0.3  # A round whose p-value is above this needs no successor.
+
+
+def statistics(x: Array) -> Array:
+    """NAMES at each row of ln θ."""
+    likelihood, slopes = likelihoods_and_slopes(x)
+    steepness = np.log(np.sum((slopes - x / SIGMA_PRIOR**2 + 1) ** 2, axis=1))
+    mean, _ = fixtures.posterior_summary("log_mean")
+    total, prior = x.sum(axis=1), log_prior_of(x)
+    tails = np.maximum(x - 6, 0).sum(axis=1), np.maximum(-2.5 - x, 0).sum(axis=1)
+    main = total, likelihood, prior, prior + total, prior + total + likelihood, *tails, steepness
+    return np.column_stack([*main, x, abs(x - mean)])
+
+
+def changes(paths: Array, steps: int) -> tuple[Array, Array]:
+    """D for each chain and statistic after so many steps, and the log-likelihoods reached."""
+    start, end = paths[:, 0], state_after(paths, steps)
+    moved = (end != start).any(axis=1)
+    d, after = np.zeros((len(paths), len(NAMES))), statistics(end[moved])
+    d[moved] = after - statistics(start[moved])
+    return d, after[:, NAMES.index("the log-likelihood")]
+
+
+def self_normalized(d: Array) -> Array:
+    """z for each column."""
+    return np.asarray(d.sum(axis=0) / (np.linalg.norm(d, axis=0) + 1e-300))
+
+
+def self_normalized_limit(rate: float | Array) -> Array:
+    """The |z| that a right sampler passes with this probability at most."""
+    return np.asarray(-special.ndtri(rate / _TAIL_FACTOR / 2))
+
+
+@dataclass(frozen=True)
+class Drift:
+    d: Array  # (chain, statistic)
+
+    @property
+    def z(self) -> Array:
+        return self_normalized(self.d)
+
+    @property
+    def limits(self) -> Array:
+        return self_normalized_limit(alarm_rate("invariance") / ROUNDS * SHARES)
+
+    @property
+    def p_value(self) -> float:
+        """For all statistics together, by Bonferroni's rule."""
+        return float(min(1, np.min(_TAIL_FACTOR * 2 * special.ndtr(-abs(self.z)) / SHARES)))
+
+    @property
+    def rejects(self) -> bool:
+        return self.p_value < alarm_rate("invariance") / ROUNDS
+
+    def visible_tilt(self, statistic: int) -> float:
+        """The least t for which a target π·exp(t·f) is caught 98 times in 100: E z = t √ΣD² / 2."""
+        return float(
+            2 * (self.limits[statistic] + 2) / (np.linalg.norm(self.d[:, statistic]) + 1e-9)
+        )
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether the chains moved enough to show a missing Hastings factor."""
+        return self.visible_tilt(0) < 1
+
+    @property
+    def is_decided(self) -> bool:
+        return self.rejects or (self.p_value > _CLEAR and self.visible_tilt(0) < 0.55)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    paths: Array
+    drift: Drift
+    likelihoods: Array  # At the ends of the chains that moved.
+
+
+@once
+def experiment(trial: Trial) -> Experiment:
+    """Short chains from the bank, in rounds until the answer is clear."""
+    rounds = []
+    for round_ in range(ROUNDS):
+        paths = short_chains(trial, round_)
+        rounds.append((paths, *changes(paths, trial.effort.steps)))
+        paths, d, likelihoods = (np.concatenate(part) for part in zip(*rounds, strict=True))
+        if Drift(d).is_decided:
+            break
+    return Experiment(paths, Drift(d), likelihoods)

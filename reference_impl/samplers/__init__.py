@@ -1,0 +1,1 @@
+"""The paper's sampler, the efficient one, and the running of many chains."""

@@ -24,6 +24,7 @@ posterior: .venv/ready  ## The reference posterior, the bank and all that is mad
 		$(if $(wildcard runs/reference/run.json),--resume)
 	$(DEV)/python tools/make_posterior.py runs/reference
 	$(DEV)/python tools/make_step_table.py
+	$(DEV)/python tools/make_tilted_draws.py
 	$(DEV)/python tools/make_cases.py
 
 speed: .venv/ready

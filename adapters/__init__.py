@@ -1,26 +1,44 @@
-"""Ways to reach an implementation. `connect` picks one and returns the same `Port` for all."""
+"""Ways to reach an implementation. `connect` picks one and each copy is the same `Port`."""
 
 from collections.abc import Mapping
 
 from .connection import Connection, LoadError, PortDownError, PortError
+from .copies import Copies
 from .port import Port
+from .python.hosting import Hosting
 
-__all__ = ["LoadError", "Port", "PortDownError", "PortError", "connect"]
+__all__ = [
+    "Copies",
+    "Hosting",
+    "LoadError",
+    "Port",
+    "PortDownError",
+    "PortError",
+    "connect",
+    "is_python",
+]
+
+_SCHEMES = ("cmd:", "pipe:", "http:", "https:", "dir:")
 
 
 def connect(
-    spec: str, options: Mapping[str, object] | None = None, timeout: float | None = None
-) -> Port:
-    """Open what `--impl=spec` names. `options` override its INFO. Close the port after use."""
-    connection = _open(spec, timeout)
-    try:
-        return Port(connection, options or {})
-    except BaseException:
-        connection.close()
-        raise
+    spec: str,
+    options: Mapping[str, object] | None = None,
+    timeout: float | None = None,
+    hosting: Hosting | None = None,
+    jobs: int = 1,
+) -> Copies:
+    """Open `jobs` copies of what `--impl=spec` names. `options` override its INFO."""
+    hosting = hosting or Hosting()
+    here = is_python(spec) and hosting.stays_here(spec)
+    return Copies(lambda: _launch(spec, timeout, hosting, here), options or {}, 1 if here else jobs)
 
 
-def _open(spec: str, timeout: float | None) -> Connection:
+def is_python(spec: str) -> bool:
+    return not spec.lower().startswith(_SCHEMES)
+
+
+def _launch(spec: str, timeout: float | None, hosting: Hosting, here: bool) -> Connection:
     scheme, colon, rest = spec.partition(":")
     match scheme.lower() + colon:
         case "cmd:":
@@ -39,6 +57,7 @@ def _open(spec: str, timeout: float | None) -> Connection:
             from .recorded import Recorded
 
             return Recorded(rest)
-    from .in_process import InProcess
+    from .python.in_child import InChild
+    from .python.in_process import InProcess
 
-    return InProcess(spec)
+    return InProcess(spec) if here else InChild(spec, timeout, hosting)

@@ -6,17 +6,15 @@ import selectors
 import shlex
 import signal
 import subprocess
-import sys
 import time
-import uuid
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from . import reaper
-from .connection import LoadError, PortDownError
+from .connection import LoadError, PortDownError, exit_in_words
+from .reaper import Reaper
+from .text import LOG_BYTES, last_lines
 
-_LOG_BYTES, _LOG_LINES = 4000, 20
 _EAGER = 2e-4  # Seconds of polling before sleeping: to be woken costs more than a quick answer.
 _GRACE = 2.0  # Seconds for a program to finish once its input is closed.
 
@@ -34,18 +32,11 @@ class Child:
         if not self._argv:
             raise LoadError("the command is empty.")
         self._log = b""
-        self._token, self._folder = uuid.uuid4().hex, Path.cwd()
-        self._reaper = subprocess.Popen(
-            [sys.executable, "-P", reaper.__file__, self._token],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
+        self._reaper, self._folder = Reaper(), Path.cwd()
         try:
             self._start()
         except PortDownError as error:
-            self._reaper.communicate()
+            self._reaper.close()
             raise LoadError(str(error)) from None
 
     def _start(self) -> None:
@@ -58,7 +49,7 @@ class Child:
                 stdout=pipe,
                 stderr=pipe,
                 cwd=self._folder,
-                env=os.environ | {reaper.MARK: self._token},
+                env=os.environ | self._reaper.mark,
                 start_new_session=True,
             )
         except OSError as error:
@@ -74,6 +65,7 @@ class Child:
         self._selector.register(self._process.stderr, selectors.EVENT_READ)
         self._lines: deque[bytes] = deque()
         self._unfinished = bytearray()
+        self._unsent = b""
         self._ended = False
 
     def restart(self) -> None:
@@ -81,9 +73,17 @@ class Child:
         self._start()
 
     def send(self, line: str) -> None:
-        # A program that does not read shows itself when its answer is due.
-        with contextlib.suppress(OSError):
-            os.write(self._input.fileno(), line.encode() + b"\n")
+        self._unsent += line.encode() + b"\n"
+        self._feed()
+
+    def _feed(self) -> None:
+        """An ensemble's starts overfill the pipe, so the rest goes out while we wait."""
+        try:
+            self._unsent = self._unsent[os.write(self._input.fileno(), self._unsent) :]
+        except BlockingIOError:
+            pass
+        except (OSError, ValueError):  # A program that does not read shows when its answer is due.
+            self._unsent = b""
 
     def read_line(self, deadline: float, limit: int) -> str | None:
         """The next line of output, or None at its end. Raises TimeoutError at the deadline."""
@@ -109,12 +109,15 @@ class Child:
         # A grandchild may hold the pipes open, so their end is not the only sign of an exit.
         exited = self._process.poll() is not None
         heard = False
+        if self._unsent:
+            self._feed()
+            seconds = min(seconds, 1e-3)
         for key, _ in self._selector.select(0 if exited else seconds):
             data = os.read(key.fd, 1 << 16)
             if not data:
                 self._selector.unregister(key.fileobj)
             if key.fileobj is not self._output:
-                self._log = (self._log + data)[-_LOG_BYTES:]
+                self._log = (self._log + data)[-LOG_BYTES:]
                 continue
             heard = True
             self._unfinished += data
@@ -130,10 +133,10 @@ class Child:
                 self._unfinished.clear()
 
     def log(self, line: str) -> None:
-        self._log = (self._log + line[-_LOG_BYTES:].encode() + b"\n")[-_LOG_BYTES:]
+        self._log = (self._log + line[-LOG_BYTES:].encode() + b"\n")[-LOG_BYTES:]
 
     def log_tail(self) -> str:
-        return "\n".join(self._log.decode(errors="replace").splitlines()[-_LOG_LINES:])
+        return last_lines(self._log)
 
     def exit_code(self) -> int | None:
         """Wait briefly for the exit, and gather the last words."""
@@ -148,15 +151,11 @@ class Child:
         self._pump(seconds)
         while self._lines:
             self.log(self._lines.popleft().decode(errors="replace"))
-        del self._unfinished[:-_LOG_BYTES]
+        del self._unfinished[:-LOG_BYTES]
 
     def why_it_ended(self) -> str:
         code = self.exit_code()
-        if code is None:
-            return "the port closed its output"
-        if code < 0:
-            return f"the port crashed with signal {-code} ({signal.strsignal(-code)})"
-        return f"the port exited with code {code}"
+        return "the port closed its output" if code is None else exit_in_words(code)
 
     def why_it_is_silent(self, seconds: float, is_answer: Callable[[str], bool]) -> str:
         """Closing its input tells a program that hangs from one that holds its answer back."""
@@ -175,15 +174,18 @@ class Child:
                 self.log(line)
         return f"{silence}. It hangs, does not flush stdout, or needs a longer --impl-timeout"
 
-    def _stop(self) -> None:
+    def kill(self) -> None:
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
+
+    def _stop(self) -> None:
+        self.kill()
         self._selector.close()
         with self._process:  # Closes the pipes and waits.
             pass
 
     def close(self) -> None:
-        if self._reaper.returncode is not None:
+        if self._reaper.closed:
             return
         try:
             if not self._input.closed:
@@ -191,4 +193,4 @@ class Child:
                 self.exit_code()
         finally:
             self._stop()
-            self._reaper.communicate()
+            self._reaper.close()

@@ -1,14 +1,21 @@
 """What every transport provides, and the limits that they share."""
 
+import contextlib
+import signal
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from types import MappingProxyType
+from typing import Any
 
 from poisson64.fixtures import Array
 
 DENSITIES = ("log_prior", "log_likelihood", "log_posterior")
 MODEL_OPERATIONS = ("forward", *DENSITIES, "grad_log_posterior")
 OPERATIONS = (*MODEL_OPERATIONS, "sample")
+
+_CALL_SECONDS, _STATE_SECONDS, _COMPILE_SECONDS = 30.0, 0.1, 300.0
+_SLOWDOWN = 20  # How much slower than its last call a port may become.
 
 
 class LoadError(Exception):
@@ -32,15 +39,27 @@ class Connection(ABC):
 
     operations: tuple[str, ...] = ()
     declared: Mapping[str, object] = MappingProxyType({})
+    notes: tuple[str, ...] = ()  # What the user should know about how the port was reached.
     shares_memory = False
     # Inputs by name, each with the operations answered for it, where no others can be asked.
     recorded: Mapping[str, tuple[Array, tuple[str, ...]]] | None = None
 
+    def greet(self) -> None:  # noqa: B027
+        """Wait until the port is up, and learn what it offers. Raises LoadError."""
+
     @abstractmethod
-    def call(self, op: str, theta: Array, **arguments: int) -> object:
+    def call(self, op: str, theta: Array, **arguments: Any) -> object:
         """`arguments` are `n_steps` and `seed` for `sample`."""
 
-    def replay(self, op: str, name: str) -> object:
+    def call_in_place(self, op: str, theta: Array, **arguments: Any) -> object:
+        """The same, with every input handed over in one array, as samplers do."""
+        return self.call(op, theta, **arguments)
+
+    def overwrites(self, op: str, theta: Array, **arguments: Any) -> str | None:
+        """Make a call, and say whether it changed its "input" or an earlier "answer"."""
+        return None
+
+    def recorded_answer(self, op: str, name: str) -> object:
         """The answer for one of the `recorded` inputs."""
         raise PortError(f"{op} has no recorded answer for {name}")
 
@@ -48,15 +67,52 @@ class Connection(ABC):
         """The end of what the port has printed."""
         return ""
 
+    def abort(self) -> None:  # noqa: B027
+        """End the call that another thread is waiting for."""
+
     def close(self) -> None:  # noqa: B027
         """Release whatever was started."""
 
 
-def time_limit(timeout: float | None, n_steps: int = 0) -> float:
-    """Seconds allowed for one call."""
-    return timeout or 30 + 0.1 * n_steps
+def states_owed(theta: Array, arguments: Mapping[str, Any]) -> int:
+    """How many states a call returns: one for each step and walker."""
+    return int(arguments.get("n_steps", 0) * (len(theta) if theta.ndim == 2 else 1))
 
 
-def size_limit(n_steps: int = 0) -> int:
+class Patience:
+    """The seconds allowed for each call: the user's `timeout`, or as the port's pace suggests."""
+
+    def __init__(self, timeout: float | None, may_compile: bool = True) -> None:
+        self._timeout, self._first = timeout, may_compile * _COMPILE_SECONDS
+        self._pace: dict[str, float] = {}
+        self._seen: set[tuple[str, int]] = set()
+
+    @property
+    def greeting(self) -> float:
+        return self._timeout or _CALL_SECONDS
+
+    @contextlib.contextmanager
+    def allow(self, op: str, states: int = 0) -> Iterator[float]:
+        seconds = _CALL_SECONDS + _STATE_SECONDS * states
+        seconds = max(seconds, _SLOWDOWN * self._pace.get(op, 0) * max(1, states))
+        if (op, states) not in self._seen:  # JAX compiles again for each length of chain.
+            seconds += self._first
+        began = time.monotonic()
+        yield self._timeout or round(seconds)
+        self._seen.add((op, states))
+        self._pace[op] = (time.monotonic() - began) / max(1, states)
+
+
+def size_limit(states: int = 0) -> int:
     """Bytes allowed in one reply: 4 MiB, and 32 for each number that `sample` owes."""
-    return 4 * 2**20 + 32 * 64 * n_steps
+    return 4 * 2**20 + 32 * 64 * states
+
+
+def exit_in_words(code: int) -> str:
+    if code < 0:
+        return f"the port crashed with signal {-code} ({signal.strsignal(-code)})"
+    return f"the port exited with code {code}"
+
+
+def with_log(error: Exception, log: str) -> LoadError:
+    return LoadError(f"{error}" + "".join(f"\n  | {line}" for line in log.splitlines()))

@@ -2,6 +2,7 @@
 
 import ipaddress
 import json
+import socket
 import time
 import urllib.request
 from typing import Any
@@ -15,6 +16,9 @@ from .connection import LoadError, PortDownError, PortError
 from .text import lenient_json
 
 _ATTEMPTS = 3  # Servers close idle connections, and every request is safe to repeat.
+# A server that sends headers and body apart, as cpp-httplib does, holds the body back until the
+# headers are acknowledged, which takes 40 ms on a reused connection unless it is asked for at once.
+_QUICK_ACK = getattr(socket, "TCP_QUICKACK", None)
 
 
 class NotReadyError(PortDownError):
@@ -55,6 +59,8 @@ class HttpClient:
         self._base = f"{parts.scheme}://{parts.netloc}{(parts.path or '').rstrip('/')}"
         self._query = f"?{parts.query}" if parts.query else ""
         self._headers = {"Content-Type": "application/json"}
+        if _QUICK_ACK is None and parts.scheme == "http":
+            self._headers["Connection"] = "close"
         if parts.auth:
             self._headers |= urllib3.make_headers(basic_auth=unquote(parts.auth))
         self._pool = urllib3.PoolManager()
@@ -101,6 +107,8 @@ class HttpClient:
         )
         content = bytearray()
         try:
+            if _QUICK_ACK is not None and (link := getattr(response.connection, "sock", None)):
+                link.setsockopt(socket.IPPROTO_TCP, _QUICK_ACK, 1)
             while chunk := response.read1(1 << 16):
                 content += chunk
                 if len(content) > limit:

@@ -8,10 +8,11 @@ from typing import Any
 
 from .connection import LoadError
 
+MOST_WALKERS = 2048  # Each needs posterior draws of its own to start from.
 _CHOICES = {
     "parameterization": ("theta", "log_theta"),
     "z_order": ("y_fastest", "x_fastest"),
-    "sampler": ("paper_mh", "markov", "adaptive"),
+    "sampler": ("paper_mh", "markov", "adaptive", "ensemble"),
 }
 
 
@@ -23,6 +24,7 @@ class Info:
     z_order: str = "y_fastest"
     sampler: str = "paper_mh"
     proposal_sigma: float | None = None
+    walkers: int | None = None
 
     @property
     def in_logs(self) -> bool:
@@ -36,12 +38,27 @@ def read_info(declared: Mapping[str, object], options: Mapping[str, object]) -> 
     for key, value in {**declared, **options}.items():
         source = "--impl-option" if key in options else "INFO"
         near = get_close_matches(str(key).lower(), keys, 1, cutoff=0.85)
+        if near == ["walkers"] and key not in options:  # Such as emcee's own nwalkers.
+            near = []
         if key not in keys and (near or key in options):
             advice = f"Did you mean {near[0]}?" if near else f"The keys are {', '.join(keys)}."
             raise LoadError(f"{source} has the unknown key {key!r}. {advice}")
         if key in keys and value is not None:
             values[key] = _value(source, key, value)
+    if values.get("sampler") != "ensemble":
+        values.pop("walkers", None)  # Any other port is free to use that key for itself.
+    elif "walkers" not in values:
+        raise LoadError('sampler = "ensemble" needs the number of its walkers, as walkers = N.')
+    else:
+        values["walkers"] = _walkers(values["walkers"])
     return Info(**values)
+
+
+def _walkers(text: str) -> int:
+    whole = text.removesuffix(".0")
+    if not (whole.isdecimal() and 2 <= int(whole) <= MOST_WALKERS):
+        raise LoadError(f"walkers must be a whole number from 2 to {MOST_WALKERS}, not {text!r}.")
+    return int(whole)
 
 
 def _value(source: str, key: str, value: Any) -> object:

@@ -11,12 +11,14 @@ from .connection import (
     OPERATIONS,
     Connection,
     LoadError,
+    Patience,
     PortDownError,
     PortError,
     size_limit,
-    time_limit,
+    states_owed,
+    with_log,
 )
-from .text import joined, lenient_json
+from .text import lenient_json, spaced_json
 
 PROTOCOL = 1
 _REPLY = re.compile(r"""\{\s*["']?(?:id|result|error)["']?\s*:""")
@@ -39,19 +41,17 @@ def parse_reply(line: str) -> dict[str, Any] | None:
 
 class JsonLines(Connection):
     def __init__(self, command: str, timeout: float | None) -> None:
-        self._child, self._timeout, self._next_id = Child(command), timeout, 0
+        self._child, self._patience, self._next_id = Child(command), Patience(timeout), 0
+
+    def greet(self) -> None:
         try:
             self._greet()
         except (LoadError, PortError, PortDownError) as error:
-            self.close()
-            log = "".join(f"\n  | {line}" for line in self.log_tail().splitlines())
-            raise LoadError(f"{error}{log}") from None
-        except BaseException:
-            self.close()
-            raise
+            self.close()  # Its last words arrive as it ends.
+            raise with_log(error, self.log_tail()) from None
 
     def _greet(self) -> None:
-        info = self._ask("info", None, {"protocol": PROTOCOL})
+        info = self._ask("info", {"protocol": PROTOCOL}, self._patience.greeting)
         if not isinstance(info, dict) or not isinstance(info.get("ops"), list):
             raise LoadError('the result of "info" must be an object with a list "ops".')
         if info.get("protocol") != PROTOCOL:
@@ -61,17 +61,16 @@ class JsonLines(Connection):
         self.operations = tuple(op for op in OPERATIONS if op in info["ops"])
         self.declared = {key: info[key] for key in info.keys() - {"protocol", "ops"}}
 
-    def call(self, op: str, theta: Array, **arguments: int) -> object:
-        return self._ask(op, theta, arguments)
+    def call(self, op: str, theta: Array, **arguments: Any) -> object:
+        states = states_owed(theta, arguments)
+        with self._patience.allow(op, states) as seconds:
+            return self._ask(op, {"theta": theta, **arguments}, seconds, states)
 
-    def _ask(self, op: str, theta: Array | None, arguments: dict[str, int]) -> object:
-        n_steps, expected = arguments.get("n_steps", 0), self._next_id
-        self._next_id += 1
-        rest = "" if theta is None else f', "theta": [{joined(theta, ", ")}]'
-        rest += "".join(f', "{key}": {value}' for key, value in arguments.items())
-        self._child.send(f'{{"id": {expected}, "op": "{op}"{rest}}}')
+    def _ask(self, op: str, arguments: dict[str, Any], seconds: float, states: int = 0) -> object:
+        expected, self._next_id = self._next_id, self._next_id + 1
+        self._child.send(spaced_json({"id": expected, "op": op, **arguments}))
         try:
-            reply = self._receive(time_limit(self._timeout, n_steps), size_limit(n_steps))
+            reply = self._receive(seconds, size_limit(states))
         except PortDownError as error:
             raise PortDownError(f"{op}: {error}.") from None
         if reply.get("id") != expected:
@@ -101,6 +100,9 @@ class JsonLines(Connection):
 
     def log_tail(self) -> str:
         return self._child.log_tail()
+
+    def abort(self) -> None:
+        self._child.kill()
 
     def close(self) -> None:
         self._child.close()

@@ -1,12 +1,13 @@
 """`pipe:`, a subprocess that reads a line of 64 numbers and prints 169."""
 
 import time
+from typing import Any
 
 from poisson64.fixtures import Array
 
 from .child import Child
-from .connection import Connection, PortDownError, size_limit, time_limit
-from .text import joined, numbers
+from .connection import Connection, Patience, PortDownError, size_limit
+from .text import numbers, spaced_json
 
 _N_Z = 169
 
@@ -15,11 +16,12 @@ class NumberPipe(Connection):
     operations = ("forward",)
 
     def __init__(self, command: str, timeout: float | None) -> None:
-        self._child, self._seconds = Child(command), time_limit(timeout)
+        # There is no greeting, so a long first wait would be spent on every unflushed answer.
+        self._child, self._patience = Child(command), Patience(timeout, may_compile=False)
         self._answers = 0  # From the process that runs now.
 
-    def call(self, op: str, theta: Array, **arguments: int) -> object:
-        request = joined(theta, " ")
+    def call(self, op: str, theta: Array, **arguments: Any) -> object:
+        request = spaced_json(theta)[1:-1].replace(",", "")
         try:
             z = self._ask(request)
             if not z and self._answers == 1 and self._child.exit_code() == 0:
@@ -34,12 +36,16 @@ class NumberPipe(Connection):
         return z
 
     def _ask(self, request: str) -> list[float]:
+        with self._patience.allow("forward") as seconds:
+            return self._exchange(request, seconds)
+
+    def _exchange(self, request: str, seconds: float) -> list[float]:
         """Fewer than 169 numbers come back only if the output has ended."""
         # Numbers carry no id, so a surplus would shift every later answer.
         if self._answers and (late := self._gather(self._child.waiting_lines())):
             raise PortDownError(f"the port sent {_N_Z + len(late)} numbers, not 169")
         self._child.send(request)
-        deadline = time.monotonic() + self._seconds
+        deadline = time.monotonic() + seconds
         z: list[float] = []
         try:
             while len(z) < _N_Z:
@@ -47,7 +53,7 @@ class NumberPipe(Connection):
                     return z
                 z += self._gather([line])
         except TimeoutError:
-            reason = self._child.why_it_is_silent(self._seconds, lambda line: bool(numbers(line)))
+            reason = self._child.why_it_is_silent(seconds, lambda line: bool(numbers(line)))
             partial = f"the port sent {len(z)} of 169 numbers, then " if z else ""
             raise PortDownError(partial + reason) from None
         z += self._gather(self._child.waiting_lines())
@@ -65,6 +71,9 @@ class NumberPipe(Connection):
 
     def log_tail(self) -> str:
         return self._child.log_tail()
+
+    def abort(self) -> None:
+        self._child.kill()
 
     def close(self) -> None:
         self._child.close()

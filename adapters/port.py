@@ -1,17 +1,15 @@
 """One interface to every port: checked answers, in the benchmark's own conventions."""
 
-import reprlib
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from poisson64.fixtures import Array
 
-from .connection import DENSITIES, OPERATIONS, Connection, LoadError, PortDownError, PortError
+from .answers import checked_numbers
+from .connection import OPERATIONS, Connection, LoadError, PortDownError, PortError, states_owed
 from .info import read_info
-
-_SHAPES = {"forward": (169,), "grad_log_posterior": (64,)} | dict.fromkeys(DENSITIES, ())
 
 
 class Port:
@@ -21,10 +19,12 @@ class Port:
     """
 
     def __init__(self, connection: Connection, options: Mapping[str, object]) -> None:
+        connection.greet()
         self.connection = connection
         self.operations = connection.operations
         self.info = read_info(connection.declared, options)
         self.down: str | None = None  # Why the port takes no more calls.
+        self.calls = self.steps = 0
         if not self.operations:
             raise LoadError(f"the port offers none of {', '.join(OPERATIONS)}.")
         self.recorded = self._read_recorded() if connection.recorded is not None else None
@@ -46,12 +46,9 @@ class Port:
         """A new array with θ as the port takes it."""
         return np.log(theta) if self.info.in_logs else theta.copy()
 
-    def evaluate(self, op: str, theta: Array, buffer: Array | None = None) -> Array:
-        """A model operation. With `buffer`, the input is handed over in that very array."""
-        given = self.own_input(theta)
-        if buffer is not None:
-            buffer[:] = given
-        return self.checked(op, self.call(op, given if buffer is None else buffer))
+    def evaluate(self, op: str, theta: Array, in_place: bool = False) -> Array:
+        """A model operation. `in_place` hands every input over in the same array."""
+        return self.checked(op, self._ask("call_in_place" if in_place else "call", op, theta))
 
     def checked(self, op: str, answer: object) -> Array:
         """A model operation's answer as a new array."""
@@ -61,9 +58,9 @@ class Port:
         return values
 
     def sample(self, theta: Array, n_steps: int, seed: int) -> Array:
-        """ln θ after each step."""
-        answer = self.call("sample", self.own_input(theta), n_steps=n_steps, seed=seed)
-        states = checked_numbers("sample", answer, n_steps)
+        """ln θ after each step, from one θ or from a row for each walker."""
+        answer = self._ask("call", "sample", theta, n_steps=n_steps, seed=seed)
+        states = checked_numbers("sample", answer, (n_steps, *theta.shape))
         if self.info.in_logs:
             if abs(states).max() > 700:
                 raise PortError(f"sample returned ln θ = {states.flat[abs(states).argmax()]:g}")
@@ -74,56 +71,19 @@ class Port:
             )
         return np.log(states)
 
-    def call(self, op: str, given: Array, **arguments: int) -> object:
-        """The port's answer as it came."""
+    def overwrites(self, op: str, theta: Array, **arguments: int) -> str | None:
+        """Whether a call changes its "input" or an earlier "answer"."""
+        changed: str | None = self._ask("overwrites", op, theta, **arguments)
+        return changed
+
+    def _ask(self, method: str, op: str, theta: Array, **arguments: int) -> Any:
         if self.down:
             raise PortDownError(self.down)
         try:
-            return self.connection.call(op, given, **arguments)
+            return getattr(self.connection, method)(op, self.own_input(theta), **arguments)
         except PortDownError as error:
-            self.down = str(error)
-            raise
-
-    def close(self) -> None:
-        self.connection.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-
-def checked_numbers(op: str, answer: Any, n_steps: int = 0) -> Array:
-    """An answer as a new array of finite floats with the right shape, or a PortError."""
-    shape = _SHAPES.get(op, (n_steps, 64))
-    try:
-        values = np.asarray(_detached(answer))
-        if values.dtype == object and all(hasattr(v, "__float__") for v in values.flat):
-            values = values.astype(np.float64)  # Decimals, fractions and the like.
-    except Exception:  # Conversion runs the port's own code.
-        values = np.array(None)
-    if values.dtype.kind not in "fiu":
-        listed = values.ndim and values.dtype == object and any(v is None for v in values.flat)
-        what = "null among its values" if listed else reprlib.repr(answer)
-        raise PortError(f"{op} returned {'None (null)' if answer is None else what}, not numbers")
-    values = values.astype(np.float64)
-    if shape == () and values.shape == (1,):
-        values = values.reshape(())
-    if values.shape != shape:
-        wanted = f"shape {shape}" if shape else "one number"
-        raise PortError(f"{op} returned shape {values.shape}, not {wanted}", values, n_steps)
-    if not np.isfinite(values).all():
-        index = np.argwhere(~np.isfinite(values))[0].tolist()
-        value = str(values[tuple(index)]).replace("nan", "NaN")
-        raise PortError(f"{op} returned {value}" + (f" at {index}" if index else ""))
-    return values
-
-
-def _detached(answer: Any) -> Any:
-    """PyTorch will not convert a tensor that has a graph or lives on another device."""
-    if hasattr(answer, "detach"):
-        return answer.detach().cpu() if hasattr(answer, "cpu") else answer.detach()
-    if isinstance(answer, list | tuple) and any(hasattr(v, "detach") for v in answer[:1]):
-        return [np.asarray(_detached(value)) for value in answer]
-    return answer
+            self.down = self.down or str(error)
+            raise PortDownError(self.down) from None
+        finally:
+            self.calls += 1
+            self.steps += states_owed(theta, arguments)

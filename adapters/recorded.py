@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -48,10 +49,10 @@ class Recorded(Connection):
         if not np.array_equal(earlier, values, equal_nan=True):
             raise LoadError(f"{file} contradicts the file with the other name for {kind}.")
 
-    def call(self, op: str, theta: Array, **arguments: int) -> object:
+    def call(self, op: str, theta: Array, **arguments: Any) -> object:
         raise PortError("recorded files answer no new input")
 
-    def replay(self, op: str, name: str) -> object:
+    def recorded_answer(self, op: str, name: str) -> object:
         return self.outputs[op, name]
 
 

@@ -8,8 +8,7 @@ from typing import Any
 
 import orjson
 
-from poisson64.fixtures import Array
-
+LOG_BYTES, _LOG_LINES = 4000, 20
 _NUMBER = re.compile(
     # Fortran writes D for E, and drops the letter from exponents of three digits.
     r"([+-]?(?:\d+\.\d*|\.\d+|\d+))(?:[eEdD]([+-]?\d+)|(?<=\d{3})([+-]\d{3}))?"
@@ -38,9 +37,10 @@ def numbers(line: str) -> list[float] | None:
     return None if None in values else [value for value in values if value is not None]
 
 
-def joined(values: Array, separator: str) -> str:
-    """Finite values with all their digits."""
-    return orjson.dumps(values.tolist())[1:-1].decode().replace(",", separator)
+def spaced_json(value: object) -> str:
+    """Numbers with all their digits, spaced as the programs that parse them by hand expect."""
+    text = orjson.dumps(value, default=lambda array: array.tolist()).decode()
+    return text.replace(",", ", ").replace(":", ": ")
 
 
 def lenient_json(text: str) -> Any:
@@ -75,3 +75,7 @@ def without_credentials(text: str) -> str:
     """The text with the user, password and query of any URL in it blanked out."""
     text = re.sub(r"(?i)(https?://)\S*@", r"\1***@", text)
     return re.sub(r"(?i)(https?://[^\s?]*\?)[^\s'\"]+", r"\1***", text)
+
+
+def last_lines(log: bytes) -> str:
+    return "\n".join(log[-LOG_BYTES:].decode(errors="replace").splitlines()[-_LOG_LINES:])

@@ -9,10 +9,11 @@ from .connection import (
     OPERATIONS,
     Connection,
     LoadError,
+    Patience,
     PortDownError,
     PortError,
     size_limit,
-    time_limit,
+    states_owed,
 )
 from .http_client import HttpClient, NotReadyError
 
@@ -26,10 +27,12 @@ _START_UP_SECONDS = 10.0
 class UmBridge(Connection):
     def __init__(self, url: str, timeout: float | None) -> None:
         self._client, self._timeout = HttpClient(url), timeout
+        self._patience = Patience(timeout)
+
+    def greet(self) -> None:
         try:
             self.operations = self._discover()
         except (PortError, PortDownError) as error:
-            self.close()
             raise LoadError(str(error)) from None
 
     def _discover(self) -> tuple[str, ...]:
@@ -61,23 +64,27 @@ class UmBridge(Connection):
                     raise
                 time.sleep(0.1)
 
-    def _request(self, route: str, body: object, n_steps: int = 0) -> dict[str, Any]:
-        seconds = time_limit(self._timeout, n_steps)
-        return self._client.request(route, body, seconds, size_limit(n_steps))
+    def _request(self, route: str, body: object) -> dict[str, Any]:
+        return self._client.request(route, body, self._patience.greeting, size_limit())
 
-    def call(self, op: str, theta: Array, **arguments: int) -> object:
-        body = {"name": MODEL_NAMES[op], "input": [theta.tolist()], "config": arguments}
+    def call(self, op: str, theta: Array, **arguments: Any) -> object:
+        route, states = "/Evaluate", states_owed(theta, arguments)
+        given = [theta.ravel().tolist()]
+        body: dict[str, Any] = {"name": MODEL_NAMES[op], "input": given, "config": arguments}
+        if op == "grad_log_posterior":
+            route, body = "/Gradient", body | {"inWrt": 0, "outWrt": 0, "sens": [1.0]}
         try:
-            if op == "grad_log_posterior":
-                by_input = {"inWrt": 0, "outWrt": 0, "sens": [1.0]}
-                return self._request("/Gradient", {**body, **by_input}).get("output")
-            output = self._request("/Evaluate", body, arguments.get("n_steps", 0)).get("output")
+            with self._patience.allow(op, states) as seconds:
+                reply = self._client.request(route, body, seconds, size_limit(states))
         except (PortError, PortDownError) as error:
             raise type(error)(f"{op}: {error}") from None
+        output = reply.get("output")
         if not (isinstance(output, list) and len(output) == 1 and isinstance(output[0], list)):
             return output
         flat = output[0]
-        return [flat[n : n + 64] for n in range(0, len(flat), 64)] if op == "sample" else flat
+        if op != "sample" or len(flat) == 64 * states:
+            return flat
+        return [flat[n : n + 64] for n in range(0, len(flat), 64)]  # So that rows can be counted.
 
     def close(self) -> None:
         self._client.close()

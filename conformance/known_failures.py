@@ -1,12 +1,16 @@
 """`--impl-xfail`: checks that are expected to fail. An entry that no longer does fails the run."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from poisson64.adapters.text import encoding_of
 
+from .check import Check
 from .options import UsageError
+from .results import Result
 
 _ENTRY = re.compile(r"(?:poisson64::)?([^\s:#]+)[\s:#]*(.*)")
 
@@ -21,7 +25,61 @@ class KnownFailure:
         return bool(re.fullmatch(re.escape(self.pattern).replace(r"\*", ".*"), name))
 
 
-def read_known_failures(path: str, names: list[str]) -> list[KnownFailure]:
+class KnownFailures:
+    """`checks` has one for each entry, that it still fails."""
+
+    def __init__(
+        self, path: str | None, checks: list[Check], outcome: Callable[[Check], Result]
+    ) -> None:
+        self._outcome, self._excusable = outcome, [check for check in checks if check.ops]
+        self._entries = _read(path, [check.name for check in self._excusable]) if path else []
+        self.checks = [
+            Check(
+                f"known-failure[{entry.pattern}]", (), still_fails, partial(self._for, entry, path)
+            )
+            for entry in self._entries
+        ]
+
+    def _results(self, entry: KnownFailure) -> list[Result]:
+        return [self._outcome(check) for check in self._excusable if entry.covers(check.name)]
+
+    def _for(self, entry: KnownFailure, path: str | None) -> tuple[object, ...]:
+        return entry.pattern, path, self._results(entry)
+
+    def names(self, check: Check) -> bool:
+        return any(entry.covers(check.name) for entry in self._entries)
+
+    def excused(self, check: Check, result: Result) -> Result:
+        if not check.ops or result.status not in ("fail", "inconclusive"):
+            return result
+        entry = next((entry for entry in self._entries if entry.covers(check.name)), None)
+        if self._entries and not entry and (check.is_recent or self._follows_a_failure(check)):
+            entry = self._with_the_same_fault(result)
+        if not entry:
+            return result
+        return replace(result, status="xfail", message=f"{entry.reason} ({result.message})")
+
+    def _follows_a_failure(self, check: Check) -> bool:
+        """Without the file, it would have been skipped."""
+        return any(self._outcome(need).status == "fail" for need in check.needs)
+
+    def _with_the_same_fault(self, result: Result) -> KnownFailure | None:
+        known = {
+            f.id: entry for entry in self._entries for r in self._results(entry) for f in r.findings
+        }
+        if result.findings and all(finding.id in known for finding in result.findings):
+            return known[result.findings[0].id]
+        return None
+
+
+def still_fails(pattern: str, path: str, results: list[Result]) -> Result:
+    """A known failure still fails."""
+    if any(result.status not in ("pass", "skip") for result in results):
+        return Result("pass")
+    return Result("fail", f"{pattern} passes now. Take it out of {path}.")
+
+
+def _read(path: str, names: list[str]) -> list[KnownFailure]:
     try:
         content = Path(path).expanduser().read_bytes()
         text = content.decode(encoding_of(content))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 RTOL = 1e-11
+_MOST_JOBS = 256
 REPORT_SUFFIXES = (".json", ".html", ".md", ".svg")
 
 
@@ -40,6 +41,12 @@ def whole_number(least: int) -> Callable[[str], int]:
     return parse
 
 
+def _jobs(text: str) -> int:
+    if (count := whole_number(1)(text)) > _MOST_JOBS:
+        raise argparse.ArgumentTypeError(f"expected at most {_MOST_JOBS} jobs, not {text}")
+    return count
+
+
 def _seed(text: str) -> int:
     return secrets.randbelow(2**31) if text == "random" else whole_number(0)(text)
 
@@ -65,6 +72,10 @@ def report_path(text: str) -> Path:
     return Path(text).expanduser().absolute()
 
 
+def flag(name: str) -> str:
+    return f"--impl-{name.replace('_', '-')}"
+
+
 # The arguments of argparse for each --impl-NAME.
 FLAGS: dict[str, dict[str, Any]] = {
     "effort": {
@@ -88,7 +99,17 @@ FLAGS: dict[str, dict[str, Any]] = {
     "timeout": {
         "type": positive_number,
         "metavar": "SECONDS",
-        "help": "for one call to a subprocess or server (default: 30, plus 0.1 a sampler step)",
+        "help": "for one call (default: 30 and more, as the port's own pace suggests)",
+    },
+    "jobs": {
+        "type": _jobs,
+        "metavar": "N",
+        "help": "share the calls among N copies of the port (default: 1)",
+    },
+    "in_process": {
+        "action": "store_const",
+        "const": True,
+        "help": "run a Python port in this process, where no time-out or crash is caught",
     },
     "report": {
         "type": report_path,
@@ -110,6 +131,9 @@ class Options:
     rtol: float = RTOL
     timeout: float | None = None
     report: Sequence[Path] = ()
+    jobs: int = 1
+    in_process: bool = False
+    pytest_arguments: Sequence[str] | None = None  # Where only pytest can set the port up.
 
     @classmethod
     def parsed(cls, impl: str, namespace: argparse.Namespace) -> "Options":
@@ -122,6 +146,8 @@ class Options:
 
     def command(self) -> list[str]:
         """The command that repeats the run."""
+        if self.pytest_arguments is not None:
+            return ["pytest", *self.pytest_arguments, f"--impl-seed={self.seed}"]
         flags = [
             ("effort", self.effort),
             ("seed", self.seed),
@@ -130,6 +156,7 @@ class Options:
             ("xfail", self.xfail),
             ("rtol", None if self.rtol == RTOL else self.rtol),
             ("timeout", self.timeout),
+            ("jobs", None if self.jobs == 1 else self.jobs),
         ]
         given = [f"--impl-{name}={value}" for name, value in flags if value is not None]
-        return ["poisson64", "check", self.impl, *given]
+        return ["poisson64", "check", self.impl, *given, *["--impl-in-process"] * self.in_process]

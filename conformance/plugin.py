@@ -1,11 +1,14 @@
 """The pytest plugin's options. It is loaded in every project, so the rest waits for `--impl`."""
 
+import contextlib
+import os
 from collections.abc import Generator
 
 import pytest
 
-from .options import FLAGS, Options
+from .options import FLAGS, Options, flag
 
+REPORTS_ARE_OURS = "POISSON64_ANNOUNCED"  # Set while xdist starts its workers.
 _HELP = "check this port: pkg.module, file.py, cmd:COMMAND, pipe:COMMAND, http://… or dir:FOLDER"
 
 
@@ -18,12 +21,15 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         help="the same as --impl, for projects that have an --impl of their own",
     )
     for name, arguments in FLAGS.items():
-        group.addoption(f"--impl-{name}", dest=f"poisson64_{name}", **arguments)
+        group.addoption(flag(name), dest=f"poisson64_{name}", **arguments)
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_load_initial_conftests(parser: pytest.Parser, args: list[str]) -> Generator[None]:
+def pytest_load_initial_conftests(
+    early_config: pytest.Config, parser: pytest.Parser, args: list[str]
+) -> Generator[None]:
     """Claim --impl only if it is asked for, and only after the project has had its turn."""
+    _withdraw_reports(early_config, args)
     yield
     if not any(str(arg).partition("=")[0] in ("--impl", "--help", "-h") for arg in args):
         return
@@ -37,13 +43,25 @@ def pytest_load_initial_conftests(parser: pytest.Parser, args: list[str]) -> Gen
         )
 
 
+def _withdraw_reports(config: pytest.Config, args: list[str]) -> None:
+    """A conftest may end the run before we can write anything, and an old "pass" must not stand."""
+    given = config.known_args_namespace
+    is_run = not (given.collectonly or given.help or os.getenv(REPORTS_ARE_OURS))
+    has_impl = any(str(arg).partition("=")[0] in ("--impl", "--poisson64-impl") for arg in args)
+    for path in given.poisson64_report or () if is_run and has_impl else ():
+        with contextlib.suppress(OSError):
+            path.unlink()
+
+
 def pytest_configure(config: pytest.Config) -> None:
     impl = config.getoption("poisson64_impl")
     if impl is None:
         if given := [name for name in FLAGS if config.getoption(f"poisson64_{name}") is not None]:
-            raise pytest.UsageError(f"--impl-{given[0]} needs --impl (or --poisson64-impl).")
+            raise pytest.UsageError(f"{flag(given[0])} needs --impl (or --poisson64-impl).")
+        if any(str(arg).startswith("poisson64::") for arg in config.args):
+            raise pytest.UsageError("a check of poisson64 needs --impl, to say on which port.")
     elif not config.getoption("help"):
-        from .pytest_run import PytestRun
+        from .pytest_run import start
 
-        run = PytestRun(config, Options.parsed(impl, config.option))
+        run = start(config, Options.parsed(impl, config.option))
         config.pluginmanager.register(run, "poisson64-run")

@@ -1,8 +1,11 @@
 """What a check returns. Everything here survives a trip through JSON."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
+
+from poisson64.adapters import PortError
 
 Status = Literal["pass", "fail", "inconclusive", "error", "skip", "xfail"]
 
@@ -32,6 +35,12 @@ class Finding:
         return f"{lead}: {self.cause}\n{advice}: {self.fix}"
 
 
+def distinct(findings: Iterable[Finding]) -> list[Finding]:
+    """The first with each id."""
+    first: dict[str, Finding] = {}
+    return [f for f in findings if f.id not in first and first.setdefault(f.id, f)]
+
+
 @dataclass
 class Result:
     status: Status
@@ -39,10 +48,25 @@ class Result:
     measurements: list[Measurement] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     theta: list[float] | None = None  # An input that shows the failure.
+    # The calls that show it, where one θ is not enough: `op`, `theta`, and any other arguments.
+    # Empty if only the whole run does.
+    calls: list[dict[str, Any]] | None = None
+    left_out: list[str] = field(default_factory=list)  # What it could not look at.
+    settles: bool = True  # Whether a failure is large enough to make costlier checks pointless.
     facts: dict[str, Any] = field(default_factory=dict)  # Things learned about the port.
     name: str = ""
     claim: str = ""
     log: str = ""
+    error: PortError | None = None  # The call that failed. It stays behind on the trip.
+
+    @classmethod
+    def of_error(cls, error: PortError) -> "Result":
+        return cls("fail", str(error), error=error)
+
+    @property
+    def closeness(self) -> float:
+        """How much of its limits it used."""
+        return max((m.value / m.limit for m in self.measurements if m.limit), default=0)
 
     @classmethod
     def of(cls, measurements: list[Measurement], message: str = "") -> "Result":
@@ -55,7 +79,7 @@ class Result:
         return cls("fail", message or default, measurements)
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self), default=lambda value: value.tolist())  # NumPy's numbers.
+        return json.dumps(asdict(replace(self, error=None)), default=lambda value: value.tolist())
 
     @classmethod
     def from_json(cls, text: str) -> "Result":

@@ -2,124 +2,145 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import TextIO
 
 import numpy as np
 
-from poisson64 import fixtures
-from poisson64.adapters import LoadError, connect
+from poisson64.adapters import Hosting, LoadError, connect
 from poisson64.adapters.connection import OPERATIONS
 
-from .known_failures import KnownFailure, read_known_failures
+from . import plan
+from .check import Check
+from .known_failures import KnownFailures
+from .lab import Lab
 from .options import Options, UsageError
-from .plan import Check, checks_for, left_out
+from .progress import Progress
 from .reports import check_destinations, write_reports
-from .reports.record import Record, port_record, unloadable_record
+from .reports.record import Record, error_record, port_record
 from .reports.text import plain
 from .results import Result
-from .trial import Progress, Trial, once
+from .stopping import stopped_by
 
-_PROGRESS_SECONDS = 5
+_UNFINISHED = "The run began, but has not finished: it is still going, or it was killed."
+POINTLESS = "the sampler's other checks: a quicker one has proved it wrong. Mend that first."
+
+
+def announce(options: Options) -> None:
+    """From the moment a run starts, no older report stands."""
+    check_destinations(options.report)
+    write_reports(error_record(options, _UNFINISHED), options.report)
 
 
 class Suite:
     """Raises UsageError if the port cannot be loaded. Close it after use."""
 
-    def __init__(self, options: Options, say: Callable[[str], object] = lambda _: None) -> None:
+    def __init__(
+        self, options: Options, hosting: Hosting | None = None, progress: TextIO | None = None
+    ) -> None:
         self.options, self._began = options, time.monotonic()
-        with _reported(options):
+        self.stopped = ""  # Why, if that was not the port's doing.
+        self._outcomes: dict[str, Result] = {}
+        hosting = hosting or Hosting()
+        hosting = replace(hosting, in_process=hosting.in_process or options.in_process)
+        with contextlib.ExitStack() as stack, _reported(options):
             if unknown := [op for op in options.required if op not in OPERATIONS]:
                 raise UsageError(
                     f"--impl-require: {unknown[0]!r} is none of {', '.join(OPERATIONS)}."
                 )
-            port = connect(options.impl, dict(options.option), options.timeout)
-        try:
-            with _reported(options):
-                self.trial = Trial(port, options, _now_and_then(say))
-                self.checks = checks_for(self.trial)
-                self._known = self._expect_failures(options.xfail) if options.xfail else []
-        except BaseException:
-            port.close()
-            raise
+            copies = connect(
+                options.impl, dict(options.option), options.timeout, hosting, options.jobs
+            )
+            self.lab = Lab(stack.enter_context(copies), options)
+            self.checks = plan.checks_for(self.lab)
+            self._known = KnownFailures(options.xfail, self.checks, self._outcome)
+            self.checks += self._known.checks
+            self.select(check.name for check in self.checks)
+            self._progress: contextlib.AbstractContextManager[None] = contextlib.nullcontext()
+            if progress:
+                shown = Progress(progress, self._solves, _advice(options))
+                self._progress = stack.enter_context(contextlib.closing(shown))
+            self._undo = stack.pop_all()
 
-    def _expect_failures(self, path: str) -> list[KnownFailure]:
-        excusable = [check for check in self.checks if check.ops]
-        known = read_known_failures(path, [check.name for check in excusable])
-        for entry in known:
-            covered = [check for check in excusable if entry.covers(check.name)]
-            function = partial(_still_fails, entry=entry, covered=covered)
-            self.checks.append(Check(f"known-failure[{entry.pattern}]", (), function))
-        return known
+    def select(self, names: Iterable[str]) -> None:
+        """Say which checks will be run."""
+        self.selected = set(names)
+        costs = (check.cost for check in self.checks if check.name in self.selected)
+        self._planned = sum({name: n for cost in costs for name, n in cost.items()}.values())
+
+    def _solves(self) -> tuple[int, int]:
+        return self.lab.copies.solves, self._planned + self.lab.unplanned
 
     def run(self, check: Check) -> Result:
-        result = _outcome(self.trial, check)
-        entry = next((entry for entry in self._known if entry.covers(check.name)), None)
-        if entry and check.ops and result.status in ("fail", "inconclusive"):
-            message = f"{entry.reason} ({result.message})"
-            return replace(result, status="xfail", message=message)
-        return result
+        try:
+            # A wrong port feeds our arithmetic with anything, under any project's filters.
+            with (
+                self._progress,
+                np.errstate(all="ignore"),
+                warnings.catch_warnings(action="ignore"),
+            ):
+                return self._known.excused(check, self._outcome(check))
+        except BaseException as error:
+            self.stop(stopped_by(error))
+            raise
+
+    def _outcome(self, check: Check) -> Result:
+        if check.name not in self._outcomes:
+            if not self._known.names(check) and any(map(self._settles, check.needs)):
+                result = Result("skip", POINTLESS, name=check.name, claim=check.claim)
+            elif (result := check.run()).status not in ("pass", "skip"):
+                result.log = self.lab.copies.log_tail()
+            self._outcomes[check.name] = result
+        return self._outcomes[check.name]
+
+    def _settles(self, check: Check) -> bool:
+        """Whether its failure is one that the user will see, or has named."""
+        if check.name not in self.selected:
+            return False
+        result = self._outcome(check)
+        if result.status != "fail" or not result.settles:
+            return False
+        return self._known.names(check) or self._known.excused(check, result).status == "fail"
+
+    def stop(self, reason: str) -> None:
+        if not self.lab.copies.first.down:
+            self.stopped = reason
+        self.lab.copies.stop(reason)
 
     def record(self, results: list[Result]) -> Record:
         """The report for the results so far."""
-        port = self.trial.port
         return port_record(
             self.options,
-            {"operations": list(port.operations)} | vars(port.info),
+            {"operations": list(self.lab.operations)} | vars(self.lab.info),
             [check.name for check in self.checks],
             results,
-            left_out(self.trial),
-            self._warnings(),
+            self.stopped,
             time.monotonic() - self._began,
+            **plan.remarks(self.lab),
         )
 
-    def _warnings(self) -> list[str]:
-        if self.trial.live or not self.trial.offers("forward"):
-            return []
-        exact = [case.z for case in fixtures.golden_cases()]
-        answers = [z for _, z in self.trial.basic_answers("forward").values()]
-        if any(np.array_equal(z, right) for z in answers for right in exact):
-            return ["Some outputs are those of `poisson64 export` to the last bit, not a port's."]
-        return []
-
     def close(self) -> None:
-        self.trial.port.close()
+        self._undo.close()
+
+
+def _advice(options: Options) -> str:
+    ways = ["--impl-jobs=N"] * (options.jobs == 1)
+    return " or ".join(ways + ["--impl-effort=quick"] * (options.effort != "quick"))
 
 
 @contextlib.contextmanager
 def _reported(options: Options) -> Iterator[None]:
-    """A run that cannot start must not leave an older report standing."""
-    check_destinations(options.report)
+    """A run that cannot start says why in its reports."""
+    write = partial(write_reports, paths=options.report)
     try:
         yield
     except (LoadError, UsageError) as error:
         lead = f"cannot load {options.impl}: " if isinstance(error, LoadError) else ""
-        message = plain(f"{lead}{error}")
-        write_reports(unloadable_record(options, message), options.report)
+        write(error_record(options, message := plain(f"{lead}{error}")))
         raise UsageError(message) from None
-
-
-@once
-def _outcome(trial: Trial, check: Check) -> Result:
-    return check.run(trial)
-
-
-def _still_fails(trial: Trial, entry: KnownFailure, covered: list[Check]) -> Result:
-    """A known failure still fails."""
-    if any(_outcome(trial, check).status not in ("pass", "skip") for check in covered):
-        return Result("pass")
-    return Result("fail", f"{entry.pattern} passes now. Take it out of {trial.options.xfail}.")
-
-
-def _now_and_then(say: Callable[[str], object]) -> Progress:
-    """Whole lines every few seconds, which read well in a terminal and in a CI log."""
-    last = time.monotonic()
-
-    def progress(what: str, done: int, total: int) -> None:
-        nonlocal last
-        if time.monotonic() - last > _PROGRESS_SECONDS:
-            last = time.monotonic()
-            say(f"  {what}: {done:,} of {total:,} ({done / total:.0%})")
-
-    return progress
+    except KeyboardInterrupt as error:
+        write(error_record(options, stopped_by(error)))
+        raise

@@ -47,6 +47,7 @@ class PlainSolver:
         hats = sparse.csr_array(np.maximum(0, POINTS + 1 - distance) / (POINTS + 1))
         y_fastest = np.arange(N_Z).reshape(POINTS, POINTS).T.ravel()
         self.M = sparse.csr_array(sparse.kron(hats, hats, format="csr"))[y_fastest]
+        self.M_transposed = sparse.csr_array(self.M.T)
 
     def factor(self, theta: Array) -> Array:
         """The Cholesky factor of A(θ); NaN for a θ that is not valid or beyond double precision."""
@@ -94,7 +95,7 @@ class PlainSolver:
 
     def _adjoint(self, factor: Array, u: Array, weights: Array) -> Array:
         # With A λ = Mᵀw, the derivative of w · z by θ_k is -λᵀ (∂A/∂θ_k) U.
-        adjoint = self.solve(factor, weights @ self.M)
+        adjoint = self.solve(factor, self.M_transposed @ weights)
         energy = np.sum(self.on_elements(adjoint) @ A_LOCAL * self.on_elements(u), axis=1)
         return np.asarray(np.bincount(self.element_cell, -energy, N_THETA), dtype=np.float64)
 

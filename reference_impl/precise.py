@@ -19,11 +19,14 @@ EPSILON = float(np.finfo(np.float64).eps)
 @dataclass(frozen=True)
 class Solution:
     z: Array  # Good to a few units in the last place, at any contrast that can be factored.
-    rounding: float  # A first-order bound on ‖δz‖₂ / ‖z‖₂ for a stable double-precision solver.
+    # Bounds on ‖δz‖₂ / ‖z‖₂:
+    rounding: float  # For a stable double-precision solver, to first order.
+    by_start: float  # For rounding the first residual, if an iteration starts from |U| ≤ 1.
+    by_residual: float  # For stopping at a residual as large as the load.
 
 
 def refined(theta: Array) -> Solution:
-    """z after a step of iterative refinement, with the bound ε ‖M A⁻¹ |A| |U|‖₂ / ‖z‖₂."""
+    """z after a step of iterative refinement."""
     solver = plain_solver()
     factor = solver.factor(theta)
     coefficient = theta[solver.element_cell, None]
@@ -32,8 +35,17 @@ def refined(theta: Array) -> Solution:
     # A_LOCAL ignores constants. Taking them out first avoids the cancellation that costs digits.
     flux = coefficient * ((corners - corners[:, :1]) @ A_LOCAL)
     z = solver.M @ (u + solver.solve(factor, solver.load - solver.assemble(flux)))
-    noise = solver.solve(factor, solver.assemble(coefficient * (corners @ abs(A_LOCAL))))
-    return Solution(z, EPSILON * float(np.linalg.norm(solver.M @ noise) / np.linalg.norm(z)))
+    size = np.linalg.norm(z)
+
+    def rounding(values: Array) -> float:
+        """ε ‖M A⁻¹ |A| values‖₂ / ‖z‖₂."""
+        products = solver.assemble(coefficient * (solver.on_elements(values) @ abs(A_LOCAL)))
+        return EPSILON * float(np.linalg.norm(solver.M @ solver.solve(factor, products)) / size)
+
+    # B = M A⁻¹ has no negative entry, so ‖B‖₂² ≤ max (B Bᵀz) / z (Collatz and Wielandt).
+    grown = solver.M @ solver.solve(factor, solver.solve(factor, solver.M_transposed @ z))
+    by_residual = np.sqrt(np.max(grown / z)) * np.linalg.norm(solver.load) / size
+    return Solution(z, rounding(u), rounding(np.ones_like(u)), float(by_residual))
 
 
 def exact(theta: Array) -> tuple[Array, float, float]:

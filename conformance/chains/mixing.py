@@ -4,9 +4,8 @@ import numpy as np
 
 from poisson64 import fixtures
 
+from ..posterior.faults import SHARED_SEED, STILL, stuck
 from ..results import Finding, Measurement, Result
-from ..sampler.causes import SHARED_SEED, stuck
-from ..sampler.paths import STILL
 from .judged import FEWEST_DRAWS, Judged
 from .traces import Trace
 

@@ -11,7 +11,7 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR
 
 from ..posterior.likelihood import likelihoods_and_slopes
-from ..posterior.tilt import name_tilt
+from ..posterior.tilt import fit_tilt
 from ..results import Finding
 from .judged import Judged
 
@@ -40,4 +40,5 @@ def name_target(judged: Judged) -> list[Finding]:
         # Halved, as the conditions are not independent and their errors are estimated.
         return float(np.sum((weighted @ np.r_[1, t]) ** 2) / 2)
 
-    return name_tilt(deviance, lambda t: deviance(t) < 1.2 * len(weighted))
+    tilt = fit_tilt(deviance, lambda t: deviance(t) < 1.2 * len(weighted))
+    return [tilt.fault.finding] if tilt else []

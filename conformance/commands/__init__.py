@@ -8,7 +8,9 @@ from collections.abc import Sequence
 
 from poisson64 import __version__
 
+from ..legible import SPELL_OUT
 from ..options import UsageError
+from ..stopping import Terminated
 from . import chains, check, export, init, sample, serve
 
 _COMMANDS = (check, chains, sample, serve, init, export)
@@ -25,8 +27,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=summary, description=summary)
         command.set_defaults(run=module.run)
         module.configure(command)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # Not every console can show θ.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)
     words = sys.argv[1:] if argv is None else argv
     usage_exit_code = 4 if list(words[:1]) == ["check"] else 2  # The checks exit as pytest does.
     try:
@@ -43,6 +46,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # As in `poisson64 ... | head`. Python would fail again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as error:
         print("poisson64: interrupted", file=sys.stderr)
-        return 130
+        return 143 if isinstance(error, Terminated) else 130

@@ -15,6 +15,8 @@ from ..options import RTOL
 
 # The bound is for one rounding of each matrix entry. A thousand steps of CG make about √1000.
 ROUNDINGS = 32
+# The authors stop CG at this relative residual, and start it from the last solution.
+RESIDUAL, START = 1e-10, 10.0
 # A gradient divides the error in z by σ², and near the mode its terms cancel.
 GRADIENT_FACTOR = 1000
 # No normalizing constant is larger, so a larger one buys no more tolerance.
@@ -33,10 +35,19 @@ NO_CONSTANT = Constant()
 
 
 class Truth:
-    """`exact_z` marks a golden case, for which the tolerance is never widened."""
+    """`exact_z` marks a golden case, for which the tolerance is never widened.
+
+    `isolated` marks an input like the authors' vectors: moderate, and far from the one before it.
+    An iteration leaves far less than its bound there, so only rounding is allowed for.
+    """
 
     def __init__(
-        self, theta: Array, in_logs: bool, rtol: float = RTOL, exact_z: Array | None = None
+        self,
+        theta: Array,
+        in_logs: bool,
+        rtol: float = RTOL,
+        exact_z: Array | None = None,
+        isolated: bool = False,
     ) -> None:
         self.theta, self.in_logs, self.rtol = theta, in_logs, rtol
         self._golden = exact_z is not None
@@ -45,6 +56,8 @@ class Truth:
             self.z = solution.z
             # Whoever accepts more error than 1e-11 accepts coarser rounding with it.
             self.z_limit = rtol + ROUNDINGS * solution.rounding * max(1, rtol / RTOL)
+            if not isolated:
+                self.z_limit += RESIDUAL * solution.by_residual + START * solution.by_start
         else:
             self.z, self.z_limit = exact_z, rtol
 

@@ -61,10 +61,13 @@ def make_record(
 
 
 def _check(result: Result) -> dict[str, Any]:
-    entry = {
-        key: value for key, value in asdict(result).items() if key not in ("findings", "facts")
-    }
-    return {"name": result.name} | entry | {"diagnoses": [f.id for f in result.findings]}
+    keys = "name", "status", "message", "theta", "claim", "log"
+    return (
+        {key: getattr(result, key) for key in keys}
+        | {"measurements": [asdict(m) for m in result.measurements]}
+        | ({} if result.calls is None else {"calls": result.calls})
+        | {"diagnoses": [finding.id for finding in result.findings]}
+    )
 
 
 def _storable(value: Any) -> Any:
@@ -84,7 +87,7 @@ def _settings(options: Options) -> dict[str, Any]:
     return {"seed": options.seed, "effort": options.effort, "rtol": options.rtol}
 
 
-def unloadable_record(options: Options, message: str) -> Record:
+def error_record(options: Options, message: str) -> Record:
     subject = {"name": options.impl, "source": options.impl}
     return make_record(
         "port", "error", message, subject, [], options.command(), run=_settings(options)
@@ -96,19 +99,22 @@ def port_record(
     info: dict[str, Any],
     planned: list[str],
     results: list[Result],
-    left_out: list[str],
-    warnings: list[str],
+    stopped: str,
     seconds: float,
+    not_checked: list[str],
+    warnings: list[str],
+    notes: list[str],
 ) -> Record:
     by_name = {result.name: result for result in results}
     results = [by_name[name] for name in planned if name in by_name]
     count = Counter(result.status for result in results)
     unrun = len(planned) - len(results)
-    verdict, headline = _verdict(results, unrun)
+    verdict, headline = _verdict(results, unrun, stopped)
 
-    not_checked = [result.message for result in results if result.status == "skip"]
+    skipped = [result.message for result in results if result.status == "skip"]
+    skipped = [*dict.fromkeys(skipped), *(item for result in results for item in result.left_out)]
     if lost := unrun + count["error"]:
-        not_checked.append(f"{lost} of {len(planned)} checks did not run.")
+        skipped.append(f"{lost} of {len(planned)} checks did not run.")
     if options.rtol != RTOL:
         warnings = [f"The tolerance was {options.rtol:g}, NOT the standard {RTOL:g}.", *warnings]
     if count["xfail"]:
@@ -128,24 +134,29 @@ def port_record(
         results,
         options.command(),
         warnings=warnings,
-        not_checked=not_checked + left_out,
+        not_checked=skipped + not_checked,
+        notes=notes,
         facts=facts,
         figures={"error_map": worst.facts["error_map"]} if worst else {},
         run=_settings(options) | {"seconds": round(seconds, 2)},
     )
 
 
-def _verdict(results: list[Result], unrun: int) -> tuple[str, str]:
+def _verdict(results: list[Result], unrun: int, stopped: str) -> tuple[str, str]:
     first = {result.status: result for result in reversed(results)}
     count = Counter(result.status for result in results)
     ran = len(results) - count["skip"] - count["error"]
     breakdown = f"The port broke down. {first['error'].message}" if count["error"] else ""
+    breakdown = stopped or breakdown
     if count["fail"]:
         return "fail", f"{count['fail']} of {ran} checks failed. {breakdown}".strip()
-    if count["error"]:
+    if count["error"] or (unrun and stopped and "Ctrl-C" not in stopped):
         return "error", breakdown
     if count["inconclusive"]:
         return "inconclusive", f"{first['inconclusive'].name}: {first['inconclusive'].message}"
     if unrun or not count["pass"]:
-        return "inconclusive", f"{count['pass']} checks passed, but the run was not complete."
+        return (
+            "inconclusive",
+            f"{count['pass']} checks passed, but the run was not complete. {stopped}".strip(),
+        )
     return "pass", f"{'' if count['xfail'] else 'All '}{count['pass']} checks passed."

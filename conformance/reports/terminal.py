@@ -1,5 +1,7 @@
 """Failures and the closing summary, as text."""
 
+from typing import Any
+
 from poisson64 import fixtures
 from poisson64.adapters.connection import DENSITIES
 
@@ -33,14 +35,18 @@ class Narrator:
         if not self.is_news(result):
             first = self._told[self._topics(result)[0]]
             if result.status == "error":
-                return plain(f"{result.name}: not run; the port broke down in {first}.")
+                return plain(f"{result.name}: not run; the run broke off in {first}.")
             opening = result.message.partition("\n")[0]
             return plain(f"{result.name}: {opening} Same cause as {first}.")
         undecided = "inconclusive: " if result.status == "inconclusive" else ""
         lines = [f"{result.name}: {undecided}{result.message}"]
         lines += [str(f) for f in result.findings if with_causes and f.id not in self._told]
-        if result.theta:
-            lines.append(f"To reproduce: {_input(result)}")
+        if result.calls:
+            lines += ["To reproduce, make these calls in turn:", *map(_call, result.calls)]
+        elif result.calls is not None:
+            lines.append("To reproduce: repeat the run. No short series of calls shows this.")
+        elif result.theta:
+            lines.append(f"To reproduce: theta = {_input(result.theta)}")
         if result.log:
             lines += [
                 "The end of the port's log:",
@@ -50,12 +56,17 @@ class Narrator:
         return plain("\n".join(lines))
 
 
-def _input(result: Result) -> str:
+def _call(call: dict[str, Any]) -> str:
+    more = "".join(f", {key}={value}" for key, value in call.items() if key not in ("op", "theta"))
+    return f"  {call['op']}({_input(call['theta'])}{more})"
+
+
+def _input(theta: list[float]) -> str:
     for source in (fixtures.golden_cases, fixtures.hard_cases):
         for n, case in enumerate(source()):
-            if case.theta.tolist() == result.theta:
-                return f"theta = poisson64.fixtures.{source.__name__}()[{n}].theta"
-    return f"theta = {result.theta}"
+            if case.theta.tolist() == theta:
+                return f"poisson64.fixtures.{source.__name__}()[{n}].theta"
+    return str(theta)
 
 
 def verdict_line(record: Record) -> str:

@@ -1,1 +1,1 @@
-"""Experiments on a port's sampler, and their statistics. `docs/checks.md` has the reasoning."""
+"""The sampler: the experiments on a live one, their checks, and the causes of failures."""

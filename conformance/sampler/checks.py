@@ -1,41 +1,160 @@
-"""Checks that hold for any fixed kernel, and those for the paper's own."""
+"""What must hold of a sampler's chains. Each check opens with the property that it states."""
 
 from collections.abc import Callable
 from functools import wraps
+from itertools import combinations
+from typing import Concatenate, ParamSpec
 
 import numpy as np
 from scipy import special
 
 from poisson64 import fixtures
-from poisson64.reference_impl.problem import MIRROR
+from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import MIRROR, N_THETA
 
 from ..budget import ROUNDS, alarm_rate
-from ..results import Measurement, Result
-from ..trial import Trial
-from . import movement
-from .invariance import MAIN, NAMES, experiment, self_normalized, self_normalized_limit
-from .steps import Steps, observed_steps
+from ..model.square import SYMMETRIES
+from ..posterior.faults import SHARED_SEED, STILL, stuck
+from ..posterior.likelihood import log_likelihoods, lowest_log_likelihood
+from ..results import Finding, Measurement, Result
+from .advice import INCLUDES_START, bounded
+from .invariance import MAIN, NAMES, SUSPICIOUS, ShortChains, self_normalized, self_normalized_limit
+from .paths import begins_with_start, frozen_cells, longest_stall, moves
+from .replay.experiment import Outcome
+from .steps import REUSED_BY_CHANCE, Steps
+
+_P = ParamSpec("_P")
 
 
-def seeds(trial: Trial) -> Result:
+def _failure(message: str, finding: Finding) -> Result:
+    return Result("fail", message, findings=[finding])
+
+
+def seeds(given: list[int], paths: Array) -> Result:
     """Different seeds give different chains."""
-    twins = movement.twin_seeds(trial)
-    message = "seeds {} and {} gave the very same chain.".format(*twins[0]) if twins else ""
-    return Result.of([Measurement("pairs of identical chains", len(twins), 0)], message)
+    runs = paths.reshape(len(given), -1, *paths.shape[1:])  # By seed, then by walker.
+    lively = [n for n, run in enumerate(runs) if moves(run)[1].any()]
+    twins = [(a, b) for a, b in combinations(lively, 2) if abs(runs[a] - runs[b]).max() < 1e-9]
+    result = Result.of([Measurement("pairs of identical chains", len(twins), 0)])
+    if twins:
+        result.message = "seeds {} and {} gave the very same chain.".format(
+            *(given[n] for n in twins[0])
+        )
+        result.findings = [SHARED_SEED]
+    return result
 
 
-def moves(trial: Trial) -> Result:
+def layout(paths: Array) -> Result:
+    """Each row is a state, with its cells in the order of θ."""
+    start, states = paths[:, 0], paths[:, 1:]
+    by_columns = states.reshape(len(paths), N_THETA, -1).swapaxes(1, 2)
+    readings = [(f"each state is {s.words}", states[..., s.cells]) for s in SYMMETRIES]
+    jump = np.linalg.norm(states[:, 0] - start, axis=1)
+    for words, read in [*readings, ("the states come cell by cell, not step by step", by_columns)]:
+        steps = np.linalg.norm(np.diff(read, axis=1, prepend=start[:, None]), axis=2)
+        if np.all(steps.max(axis=1) < jump / 3):
+            fix = "return one state after another, each with x fastest: an 8 × 8 state is [y, x]."
+            finding = Finding("sample-order", f"sample returns another order: {words}.", fix)
+            return _failure("every chain leaps from its start, unless it is reordered.", finding)
+    return Result("pass")
+
+
+def first_steps(siblings: Array, proposals: Array, eager: Array | None) -> Result:
+    """The first steps leave the start out, move every cell, and repeat the state at times."""
+    if eager is not None and begins_with_start(eager):
+        return _failure("the first row is the start in every chain.", INCLUDES_START)
+    if eager is not None and len(frozen_cells(siblings, eager)) == N_THETA:
+        message = "no step moves, even from starts where half of all proposals lead uphill."
+        return _failure(message, stuck(list(range(N_THETA))))
+    still = np.flatnonzero(abs(proposals).max(axis=0, initial=0) <= STILL).tolist()
+    if len(proposals) >= 8 and 0 < len(still) < 8 and set(still) <= set(frozen_cells(siblings)):
+        return _failure(f"{len(still)} of 64 coordinates never moved.", stuck(still))
+    if (steps := Steps(*moves(siblings))).chance_of_no_rejection() < 1e-9:
+        return Result("fail", f"none of {steps.moved.size:,} steps repeats the state.")
+    return Result("pass")
+
+
+def replay(outcome: Outcome) -> Result:
+    """Each proposal is accepted or rejected as the paper's rule demands."""
+    record = outcome.replay
+    if record.obstacle:
+        why = f"{record.obstacle}. The statistical checks decide."
+        return Result("skip", f"the exact test by replaying seeds, which does not apply: {why}")
+    result = Result.of([Measurement("kinds of wrong decision", len(outcome.proofs), 0)])
+    if outcome.proofs:
+        proof = max(outcome.proofs.values(), key=lambda proof: (bool(proof.calls), proof.size))
+        result.message, result.settles = proof.message, outcome.is_gross
+        if proof.calls:
+            result.calls, result.theta = list(proof.calls), proof.calls[0]["theta"]
+        return result
+    # Seeds reject at the edge at the rate t · E (Σξ)₊ if a share t of the factor is wrong.
+    totals = np.array([record.shown[seed].xi.sum() for seed in record.surveyed])
+    exposure = min(np.maximum(totals, 0).sum(), np.maximum(-totals, 0).sum())
+    visible = (-np.log(0.02) + record.margin * len(totals)) / max(exposure, 1e-9)
+    result.facts = {"replay_margin": record.margin, "replay_share_of_hastings_factor": visible}
+    if not outcome.saw_later_steps:
+        result.left_out = [
+            "replay after a chain's first step: the port's random numbers depend on its past."
+        ]
+    return result
+
+
+def moves_freely(stretches: Array, short: ShortChains | None = None) -> Result:
     """Every coordinate moves, from the first step on."""
-    frozen = movement.frozen_cells(trial)
-    if movement.begins_with_start(trial):
-        return Result("fail", "the first row is the start in every chain.")
+    frozen = frozen_cells(stretches, *([short.paths] if short else []))
+    if short and begins_with_start(short.paths):
+        return _failure("the first row is the start in every chain.", INCLUDES_START)
     message = f"{len(frozen)} of 64 coordinates never moved."
     return Result.of([Measurement("coordinates that never move", len(frozen), 0)], message)
 
 
-def invariance(trial: Trial) -> Result:
+def reach(short: ShortChains, displaced: Array | None) -> Result:
+    """The chains move from everywhere in the posterior, and both up and down."""
+    if finding := bounded(short.paths[:, 0], moves(short.paths)[1].sum(axis=1) > 0):
+        return _failure("the chains from some posterior draws never move.", finding)
+    if displaced is not None:
+        steps = np.concatenate([moves(paths)[0].ravel() for paths in (short.paths, displaced)])
+        down, up = np.sum(steps < -STILL), np.sum(steps > STILL)
+        if min(down, up) == 0 and moves(displaced)[1].any(axis=1).sum() >= 8:
+            way = "down" if down else "up"
+            finding = Finding(
+                "one-way",
+                f"every step goes {way}, in every cell: no move can ever be undone.",
+                "centre the proposal on the state, as with steps uniform on [-w, w].",
+            )
+            return _failure(f"all {max(down, up):,} changes of a cell went {way}.", finding)
+    return Result("pass")
+
+
+def from_ones(paths: Array, rate: float) -> Result:
+    """A chain from all ones, where the paper starts, neither runs off nor freezes."""
+    n_steps = paths.shape[1] - 1
+    spaced = paths[:, np.linspace(0, n_steps, max(2, 20 // len(paths))).astype(int)]
+    misfits = -log_likelihoods(spaced.reshape(-1, N_THETA)).reshape(len(paths), -1)
+    # An acceptance test lets the density fall by a few units at times, never by a hundred.
+    worst = Measurement("the largest misfit", float(misfits.max()), misfits[:, 0].max() + 100)
+    message = (
+        f"from all ones, the chain runs off: within {n_steps:,} steps its log-likelihood falls "
+        f"from {-misfits[0, 0]:.0f} to {-worst.value:.4g}."
+    )
+    result = Result.of([worst], message)
+    moved = np.flatnonzero(moves(paths)[1].any(axis=0))
+    still = n_steps - 1 - moved[-1] if len(moved) else n_steps
+    # `rate` is that of moves in the posterior. A chain that is slow there may be slow here.
+    if result.status == "pass" and still >= n_steps / 2 and still * len(paths) * rate > 30:
+        message = f"from all ones, the chain freezes: it stood still for its last {still:,} steps."
+        advice = (
+            "the posterior is steep at all ones, so a step that suits its bulk may always be "
+            "rejected there. Vary the step size at random, or cap the gradient in the proposal."
+        )
+        finding = Finding("stuck", "the chain is stuck on its way in from all ones.", advice, False)
+        return Result("inconclusive", message, [worst], [finding])
+    return result
+
+
+def invariance(short: ShortChains) -> Result:
     """Chains that start in the posterior stay in it."""
-    drift = experiment(trial).drift
+    drift = short.drift
     z, limits = drift.z, drift.limits
     worst = int(np.argmax(abs(z) / limits))
     shown = [*range(len(MAIN)), len(MAIN) + np.argmax(abs(z[len(MAIN) :]))]
@@ -45,6 +164,12 @@ def invariance(trial: Trial) -> Result:
         f"{'up' if z[worst] > 0 else 'down'}: z = {z[worst]:.1f} (limit {limits[worst]:.1f}).",
     )
     result.facts["invariance_p_value"] = drift.p_value
+    if result.status == "pass" and drift.p_value < SUSPICIOUS:
+        message = (
+            f"{NAMES[worst]} may drift (z = {z[worst]:.1f}), but the posterior draws are used up "
+            "before that is certain. Run again with another --impl-seed."
+        )
+        return Result("inconclusive", message, result.measurements, facts=result.facts)
     if result.status == "pass" and not drift.is_sharp:
         return Result(
             "inconclusive",
@@ -58,18 +183,20 @@ def invariance(trial: Trial) -> Result:
     return result
 
 
-def typical_states(trial: Trial) -> Result:
+def typical_states(stretches: Array, short: ShortChains) -> Result:
     """No chain strays to where the posterior has no mass."""
-    lowest, plausible = movement.lowest_likelihood(trial)
+    seen = np.r_[log_likelihoods(stretches[:, ::-25].reshape(-1, N_THETA)), short.likelihoods]
+    lowest = float(seen.min())
+    plausible = lowest_log_likelihood(alarm_rate("typical_states") / (2 * len(seen) + 1e4))
     message = f"a chain reached a log-likelihood of {lowest:.4g} (limit {plausible:.3g})."
     return Result.of([Measurement("the largest misfit", -lowest, -plausible)], message)
 
 
-def published_means(trial: Trial) -> Result:
+def published_means(short: ShortChains) -> Result:
     """The chains' means agree with the paper's table, where light tails give honest error bars."""
     table, table_error = fixtures.published_means()
     cells = np.flatnonzero(table_error < 5e-4 * table)
-    paths = experiment(trial).paths
+    paths = short.paths
     means = np.exp(np.minimum(paths[:, 1:, cells], 100)).mean(axis=(0, 1))
     # A chain's mean varies no more than one draw does, and the chains are independent.
     error = fixtures.posterior_summary("sd")[0][cells] / table[cells] / np.sqrt(len(paths))
@@ -83,9 +210,9 @@ def published_means(trial: Trial) -> Result:
     )
 
 
-def mirror_means(trial: Trial) -> Result:
+def mirror_means(short: ShortChains) -> Result:
     """The chains' means move alike in each cell and its mirror image."""
-    paths = experiment(trial).paths
+    paths = short.paths
     shift = np.round(paths[:, 1:].mean(axis=1) - paths[:, 0], 3)  # Drops a rounded start.
     cells = np.flatnonzero(np.arange(len(MIRROR)) < MIRROR)
     z = abs(self_normalized((shift - shift[:, MIRROR])[:, cells]))
@@ -95,21 +222,22 @@ def mirror_means(trial: Trial) -> Result:
     return Result.of([Measurement(name, float(z.max()), float(limit))])
 
 
-def rejections(trial: Trial) -> Result:
+def rejections(stretches: Array, steps: Steps) -> Result:
     """A rejection repeats the state, and rejections come to an end."""
-    steps = observed_steps(trial)
     if steps.moved[:, 1:].all():
         return Result("fail", f"none of {steps.moved.size:,} steps repeats the state.")
-    stall, limit = movement.longest_stall(trial)
+    # Even where the posterior is narrowest, the rate stays above the square of the average.
+    stall, limit = longest_stall(stretches)[0], 30 / max(steps.rate**2, 1e-6)
     return Result.of([Measurement("the longest run of rejections", stall, limit)])
 
 
-def _on_steps(check: Callable[[Trial, Steps], Result]) -> Callable[[Trial], Result]:
+def _on_steps(
+    check: Callable[Concatenate[Steps, _P], Result],
+) -> Callable[Concatenate[Steps, _P], Result]:
     @wraps(check)
-    def guarded(trial: Trial) -> Result:
-        steps = observed_steps(trial)
+    def guarded(steps: Steps, /, *args: _P.args, **kwargs: _P.kwargs) -> Result:
         if steps.can_be_judged:
-            return check(trial, steps)
+            return check(steps, *args, **kwargs)
         return Result(
             "inconclusive",
             f"{len(steps.accepted)} of {steps.moved.size:,} steps moved: too few, or too wide or "
@@ -121,13 +249,14 @@ def _on_steps(check: Callable[[Trial, Steps], Result]) -> Callable[[Trial], Resu
 
 
 @_on_steps
-def step_shape(trial: Trial, steps: Steps) -> Result:
+def step_shape(steps: Steps) -> Result:
     """Steps are independent and isotropic in ln θ."""
-    return Result.of([*steps.shape(), Measurement("the count of reused steps", steps.reused, 0)])
+    reused = Measurement("the count of reused steps", steps.reused, REUSED_BY_CHANCE)
+    return Result.of([*steps.shape(), reused])
 
 
 @_on_steps
-def acceptance(trial: Trial, steps: Steps) -> Result:
+def acceptance(steps: Steps) -> Result:
     """The acceptance rate is the reference's at the same width."""
     gap = steps.acceptance()
     result = Result.of(
@@ -140,9 +269,7 @@ def acceptance(trial: Trial, steps: Steps) -> Result:
 
 
 @_on_steps
-def proposal_sigma(trial: Trial, steps: Steps) -> Result:
+def proposal_sigma(steps: Steps, declared: float) -> Result:
     """The proposal has the declared width."""
-    declared = trial.port.info.proposal_sigma
-    assert declared is not None
     message = f"the steps have the width {steps.sigma:.4f}, but {declared:g} is declared."
     return Result.of([steps.width(declared)], message)

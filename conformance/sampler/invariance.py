@@ -15,8 +15,7 @@ from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR, log_prior_of
 
 from ..budget import ROUNDS, alarm_rate
 from ..posterior.likelihood import likelihoods_and_slopes
-from ..trial import Trial, once
-from .paths import short_chains, state_after
+from .paths import state_after
 
 STEEPNESS = "the steepness of the posterior"  # It sets how often a proposal is rejected.
 MAIN = (
@@ -39,6 +38,8 @@ SHARES = np.r_[np.full(len(MAIN), 0.7 / len(MAIN)), np.full(2 * N_THETA, 0.3 / (
 # For symmetric D, tails of z are at most this many times the normal's (Bentkus and Dzindzalieva).
 _TAIL_FACTOR = 3.18
 _CLEAR = 0.3  # A round whose p-value is above this needs no successor.
+SUSPICIOUS = 1e-3  # No sampler passes with a p-value below this: it gets further rounds.
+FURTHER_ROUNDS = 4
 
 
 def statistics(x: Array) -> Array:
@@ -52,13 +53,12 @@ def statistics(x: Array) -> Array:
     return np.column_stack([*main, x, abs(x - mean)])
 
 
-def changes(paths: Array, steps: int) -> tuple[Array, Array]:
-    """D for each chain and statistic after so many steps, and the log-likelihoods reached."""
-    start, end = paths[:, 0], state_after(paths, steps)
-    moved = (end != start).any(axis=1)
-    d, after = np.zeros((len(paths), len(NAMES))), statistics(end[moved])
-    d[moved] = after - statistics(start[moved])
-    return d, after[:, NAMES.index("the log-likelihood")]
+def changes(paths: Array, steps: int, before: Array) -> Array:
+    """D for each chain and statistic after so many steps. `before` has those of the starts."""
+    end = state_after(paths, steps)
+    moved, d = (end != paths[:, 0]).any(axis=1), np.zeros_like(before)
+    d[moved] = statistics(end[moved]) - before[moved]
+    return d
 
 
 def self_normalized(d: Array) -> Array:
@@ -74,6 +74,14 @@ def self_normalized_limit(rate: float | Array) -> Array:
 @dataclass(frozen=True)
 class Drift:
     d: Array  # (chain, statistic)
+    rounds: int = 1
+
+    @property
+    def rate(self) -> float:
+        """The p-value below which the sampler fails."""
+        if self.rounds > ROUNDS:
+            return alarm_rate("further_rounds") / FURTHER_ROUNDS
+        return alarm_rate("invariance") / ROUNDS
 
     @property
     def z(self) -> Array:
@@ -81,7 +89,7 @@ class Drift:
 
     @property
     def limits(self) -> Array:
-        return self_normalized_limit(alarm_rate("invariance") / ROUNDS * SHARES)
+        return self_normalized_limit(self.rate * SHARES)
 
     @property
     def p_value(self) -> float:
@@ -90,7 +98,7 @@ class Drift:
 
     @property
     def rejects(self) -> bool:
-        return self.p_value < alarm_rate("invariance") / ROUNDS
+        return self.p_value < self.rate
 
     def visible_tilt(self, statistic: int) -> float:
         """The least t for which a target π·exp(t·f) is caught 98 times in 100: E z = t √ΣD² / 2."""
@@ -105,24 +113,24 @@ class Drift:
 
     @property
     def is_decided(self) -> bool:
+        if self.rounds >= ROUNDS:
+            return self.rejects or self.p_value > SUSPICIOUS
         return self.rejects or (self.p_value > _CLEAR and self.visible_tilt(0) < 0.55)
 
 
 @dataclass(frozen=True)
-class Experiment:
+class ShortChains:
+    """Chains that started at independent draws, and what became of the statistics."""
+
     paths: Array
+    before: Array  # The statistics at the starts.
     drift: Drift
-    likelihoods: Array  # At the ends of the chains that moved.
 
+    @property
+    def likelihoods(self) -> Array:
+        """At the ends."""
+        return np.asarray((self.before + self.drift.d)[:, NAMES.index("the log-likelihood")])
 
-@once
-def experiment(trial: Trial) -> Experiment:
-    """Short chains from the bank, in rounds until the answer is clear."""
-    rounds = []
-    for round_ in range(ROUNDS):
-        paths = short_chains(trial, round_)
-        rounds.append((paths, *changes(paths, trial.effort.steps)))
-        paths, d, likelihoods = (np.concatenate(part) for part in zip(*rounds, strict=True))
-        if Drift(d).is_decided:
-            break
-    return Experiment(paths, Drift(d), likelihoods)
+    def followed_by(self, more: "ShortChains") -> "ShortChains":
+        drift = Drift(np.concatenate([self.drift.d, more.drift.d]), self.drift.rounds + 1)
+        return ShortChains(np.r_[self.paths, more.paths], np.r_[self.before, more.before], drift)

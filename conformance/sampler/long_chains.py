@@ -1,48 +1,73 @@
 """The sampler as the paper ran it, judged like saved chains."""
 
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from poisson64.reference_impl.problem import N_THETA
 
 from ..budget import LONG_CHAINS, alarm_rate
 from ..chains.traces import ChainError, Reading, Traces
-from ..results import Result, Status
-from ..trial import Trial
-from .movement import is_adaptive
+from ..lab import Lab
+from ..results import Result
+from . import checks
+from .experiments import run_chains
+
+if TYPE_CHECKING:
+    from ..chains.judge import Verdict
 
 
-def long_chains(trial: Trial) -> Result:
-    """Long chains from all ones agree with the reference posterior."""
-    from ..chains.judge import judge
+@dataclass(frozen=True)
+class LongRun:
+    n_steps: int
+    is_adaptive: bool
+    verdict: "Verdict | None" = None
+    mishap: Result | None = None  # A chain ran off or froze.
 
-    ladder, rng, disagreed = trial.effort.long_steps, trial.rng("long chains"), False
+
+def long_run(lab: Lab) -> LongRun:
+    """Chains from all ones, longer each time, until they decide."""
+    from ..chains.judge import judge  # arviz-stats takes a second to import.
+
+    ladder, is_adaptive, disagreed = lab.effort.long_steps, lab.info.sampler == "adaptive", False
+    rng = lab.rng("long chains")
     for n_steps in ladder:
+        lab.unplanned += LONG_CHAINS * n_steps
         # An adaptive sampler may be off target for as long as it is learning.
-        traces = Traces(
-            Reading(log_theta=True, burn_in=n_steps // 2 if is_adaptive(trial) else None)
-        )
-        for n in range(LONG_CHAINS):
-            trial.progress(f"chains of {n_steps:,} steps", n, LONG_CHAINS)
-            states = trial.port.sample(np.ones(N_THETA), n_steps, int(rng.integers(2**31)))
+        traces = Traces(Reading(log_theta=True, burn_in=n_steps // 2 if is_adaptive else None))
+        seeds = [int(rng.integers(2**31)) for _ in range(LONG_CHAINS)]
+        for n, path in enumerate(
+            run_chains(lab, "", np.ones((len(seeds), N_THETA)), n_steps, seeds)
+        ):
             try:
-                traces.start(f"chain {n}").add(states)
+                traces.start(f"chain {n}").add(path[1:])
             except ChainError:
-                farthest = states.flat[abs(states).argmax()]
-                return Result("fail", f"a chain ran off to ln θ = {farthest:.3g}.")
-        judgement = judge(traces, alarm_rate("long_chains") / len(ladder))
-        named = any(finding.named for finding in judgement.findings)
-        if judgement.verdict == "agrees":
+                message = f"a chain ran off to ln θ = {path.flat[abs(path).argmax()]:.3g}."
+                return LongRun(n_steps, is_adaptive, mishap=Result("fail", message))
+            if (mishap := checks.from_ones(path[None], rate=0.01)).status != "pass":
+                return LongRun(n_steps, is_adaptive, mishap=mishap)
+        verdict = judge(traces, alarm_rate("long_chains") / len(ladder))
+        named = any(finding.named for finding in verdict.findings)
+        if verdict.verdict == "agrees":
             break
-        if judgement.verdict == "disagrees" and (disagreed or named or not is_adaptive(trial)):
+        if verdict.verdict == "disagrees" and (disagreed or named or not is_adaptive):
             break
-        disagreed = judgement.verdict == "disagrees"
+        disagreed = verdict.verdict == "disagrees"
+    return LongRun(n_steps, is_adaptive, verdict)
 
-    measurements = [m for check in judgement.checks for m in check.measurements]
-    result = Result("pass", "", measurements, facts={"long_chain_steps": n_steps})
-    if judgement.verdict != "agrees":
-        result.message = f"{LONG_CHAINS} chains of {n_steps:,} steps: {judgement.message}"
-        # A fixed kernel that mixes slowly has been judged by the invariance test.
-        undecided: Status = "inconclusive" if is_adaptive(trial) else "skip"
-        result.status = "fail" if judgement.verdict == "disagrees" else undecided
-        result.findings = judgement.findings
+
+def long_chains(run: LongRun) -> Result:
+    """Long chains from all ones agree with the reference posterior."""
+    if run.mishap or not (verdict := run.verdict):
+        return run.mishap or Result("fail")
+    measurements = [m for check in verdict.checks for m in check.measurements]
+    result = Result("pass", "", measurements, facts={"long_chain_steps": run.n_steps})
+    if verdict.verdict != "agrees":
+        result.message = f"{LONG_CHAINS} chains of {run.n_steps:,} steps: {verdict.message}"
+        result.findings = verdict.findings
+        if verdict.verdict == "disagrees":
+            result.status = "fail"
+        else:  # A fixed kernel that only mixes slowly has been judged by the invariance test.
+            result.status = "inconclusive" if run.is_adaptive or verdict.findings else "skip"
     return result

@@ -17,11 +17,10 @@ from poisson64.reference_impl.problem import N_THETA
 
 from ..budget import ROUNDS, alarm_rate
 from ..results import Measurement
-from ..trial import Trial, once
-from .invariance import experiment
-from .paths import moves
 
 _FEWEST_MOVES = 300
+# Where each step seeds a generator with seed + step, chains whose seeds are close share a few.
+REUSED_BY_CHANCE = 40
 # Accepted steps lean back towards the mode, which correlates them by up to 0.02.
 _SERIAL_CORRELATION = 0.03
 
@@ -62,6 +61,14 @@ class Steps:
     def _noise(self) -> float:
         """The standard error of a correlation, from our steps and the table's."""
         return float(np.sqrt(1 / len(self.accepted) + 1 / self._reference("moves")))
+
+    def chance_of_no_rejection(self) -> float:
+        """A bound on the chance that the paper's sampler accepts so many steps in a row."""
+        if not self.moved.all() or self.sigma < fixtures.paper_sampler_steps()["sigma"][0]:
+            return 1.0
+        table = fixtures.paper_sampler_steps()
+        rate = np.interp(self.sigma, table["sigma"], table["acceptance"])
+        return float(np.sqrt(rate) ** self.moved.size)  # The root is for a lucky start.
 
     def shape(self) -> list[Measurement]:
         """Isotropy and independence."""
@@ -122,8 +129,3 @@ class Steps:
         # Half a percent is for the table's interpolation and a declaration in few digits.
         limit = _critical("proposal_sigma") * float(np.sqrt(self._sigma_variance)) + 0.005
         return Measurement("the relative gap in width", abs(self.sigma / declared - 1), limit)
-
-
-@once
-def observed_steps(trial: Trial) -> Steps:
-    return Steps(*moves(experiment(trial).paths))

@@ -1,8 +1,10 @@
 """The compiled solve: factor, substitute, measure, differentiate. `plan.py` has the method."""
 
 import math
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
+from unittest import mock
 
 import numba
 
@@ -29,8 +31,11 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _compiled(function: _Function) -> _Function:
+    # While a port is checked, Numba's cache is a scratch folder. Ours stays where it was.
+    folder = os.getenv("POISSON64_CACHE_DIR", numba.config.CACHE_DIR)
     try:
-        return cast(_Function, numba.njit(function, cache=True, nogil=True))
+        with mock.patch.object(numba.config, "CACHE_DIR", folder):
+            return cast(_Function, numba.njit(function, cache=True, nogil=True))
     except RuntimeError:  # No folder for the cache is writable.
         return cast(_Function, numba.njit(function, nogil=True))
 

@@ -3,10 +3,11 @@
 from poisson64.conformance.options import Options
 from poisson64.conformance.suite import Suite
 
-from . import models, samplers
+from . import ensembles, field, models, samplers, unseen
 
-RIGHT = models.RIGHT | samplers.RIGHT
-FAULTY = models.FAULTY | samplers.FAULTY
+_PARTS = models, samplers, field, ensembles, unseen
+RIGHT = {name: make for part in _PARTS for name, make in part.RIGHT.items()}
+FAULTY = {name: fault for part in _PARTS for name, fault in part.FAULTY.items()}
 
 
 def __getattr__(name):
@@ -16,12 +17,23 @@ def __getattr__(name):
     return RIGHT[name]() if name in RIGHT else FAULTY[name].make()
 
 
+class Report(dict):
+    """A record that also knows how many steps the sampler was asked for."""
+
+    def __init__(self, record, steps):
+        super().__init__(record)
+        self.steps = steps
+
+
 def check(impl, only="", **options):
     """The report on a port, from the checks whose names begin with `only`."""
     known = impl in RIGHT or impl in FAULTY
+    options = {"in_process": True} | options  # A child would have to import the catalogue anew.
     suite = Suite(Options(f"{__name__}:{impl}" if known else impl, **options))
     try:
-        return suite.record([suite.run(c) for c in suite.checks if c.name.startswith(only)])
+        suite.select(c.name for c in suite.checks if c.name.startswith(only))
+        report = suite.record([suite.run(c) for c in suite.checks if c.name in suite.selected])
+        return Report(report, suite.lab.copies.steps)
     finally:
         suite.close()
 

@@ -4,6 +4,7 @@ from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
+from scipy.sparse.linalg import splu
 
 from poisson64 import fixtures
 from poisson64.reference_impl import (
@@ -17,6 +18,8 @@ from poisson64.reference_impl.problem import theta_hat
 
 from . import solvers
 from .entry import fault, port
+from .incomplete_lu import warm_ilu_cg
+from .samplers import walk
 from .solvers import with_solver
 
 Z_HAT = fixtures.z_hat()
@@ -118,7 +121,55 @@ def raises_on_stiff_cells(theta):
     return forward(theta)
 
 
+def authors_kind(rtol=1e-10):
+    """CG with ILU(0) from the last solution, with densities and the paper's sampler on top."""
+    made = model(warm_ilu_cg(rtol))()
+    made.sample = partial(walk, sigma=0.09, density=made.log_posterior)
+    return made
+
+
+class StaleFactor:
+    """Factors the matrix again only when `differs` says that θ has changed enough."""
+
+    def __init__(self, differs):
+        self.differs, self.theta, self.factor = differs, None, None
+
+    def forward(self, theta):
+        if self.theta is None or self.differs(theta, self.theta):
+            self.theta, self.factor = theta.copy(), None
+        return with_solver(self.solve)(theta)
+
+    def solve(self, matrix, load):
+        self.factor = self.factor or splu(matrix.tocsc())
+        return self.factor.solve(load)
+
+
+def in_float32(*offered):
+    """As a public PyTorch port: single precision, noisy data, and N(0, 2²) in ln θ."""
+    solve = with_solver(solvers.single_precision)
+
+    def z(x):
+        return np.float32(solve(np.exp(np.float32(x))))
+
+    def likelihood(x):
+        return -np.sum((z(x) - np.float32(NOISY)) ** 2) / np.float32(2 * 0.05**2)
+
+    def prior(x):
+        return -np.sum(np.float32(x) ** 2) / np.float32(8)
+
+    operations = {
+        "forward": z,
+        "log_prior": prior,
+        "log_likelihood": likelihood,
+        "log_posterior": lambda x: likelihood(x) + prior(x),
+    }
+    return port(IN_LOGS, **{op: operations[op] for op in offered or operations})
+
+
+THREE_FAULTS = "single-precision", "data", "prior-jacobian"
+
 RIGHT = {
+    "authors_kind": authors_kind,
     "scikit_fem": port(forward=solvers.scikit_fem),
     "cg_at_1e_10": model(with_solver(solvers.jacobi_cg(1e-10))),
     "warm_cg_at_1e_12": lambda: SimpleNamespace(forward=with_solver(solvers.warm_cg(1e-12))),
@@ -217,6 +268,19 @@ FAULTY = {
     "short_z": fault(z_then(lambda z: z[:-1])),
     "loose_cache": fault(partial(Cached, np.allclose), "memory"),
     "cache_holds_the_input": fault(partial(Cached, np.array_equal, np.asarray), "memory"),
+    "cache_to_eight_digits": fault(
+        partial(Cached, partial(np.allclose, rtol=1e-8, atol=0)), "memory"
+    ),
+    "factor_never_renewed": fault(partial(StaleFactor, lambda *_: False), "memory"),
+    "factor_kept_for_small_changes": fault(
+        partial(StaleFactor, lambda new, old: abs(new / old - 1).max() > 1e-3), "memory"
+    ),
+    "authors_kind_at_1e_7": fault(partial(authors_kind, 1e-7), "solver-tolerance"),
+    "float32_noisy_no_jacobian": fault(in_float32(), *THREE_FAULTS),
+    "float32_noisy_no_jacobian_in_two": fault(
+        in_float32("forward", "log_posterior"), *THREE_FAULTS
+    ),
+    "float32_noisy_no_jacobian_in_one": fault(in_float32("log_posterior"), *THREE_FAULTS),
     "wears_out": fault(WearsOut, "memory"),
     "noisy_z": fault(Noisy, "memory"),
     "input_overwritten": fault(port(log_prior=prior_in_place), "input-overwritten"),

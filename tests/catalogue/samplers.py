@@ -189,12 +189,12 @@ FAULTY = {
         paper(MARKOV, sigma=0.09, repeat=False), "rejections-dropped"
     ),
     "rejections_left_out": fault(then(moves_only), "rejections-dropped"),
-    "log10_acceptance": fault(paper(log=np.log10), tolerated=["tempered"]),
+    "log10_acceptance": fault(paper(log=np.log10), "tempered"),
     "redrawn_at_a_bound": fault(paper(upper=100.0)),
     "nan_accepted": fault(paper(density=nan_when_stiff)),
-    "stale_density": fault(paper(stale=True)),
+    "stale_density": fault(paper(stale=True), "stale-density"),
     "mala_without_correction": fault(
-        kernel(partial(hamiltonian, leaps=1, size=0.2, corrected=False)), tolerated=["tempered"]
+        kernel(partial(hamiltonian, leaps=1, size=0.2, corrected=False))
     ),
     "samples_the_prior": fault(paper(density=log_prior), "samples-prior"),
     "likelihood_times_1_3": fault(paper(density=tempered(1.3)), "tempered"),
@@ -214,8 +214,6 @@ FAULTY = {
     "uneven_widths": fault(
         paper(draw=lambda rng: rng.standard_normal(64) * np.linspace(0.8, 1.2, 64))
     ),
-    "biased_proposal": fault(
-        paper(draw=lambda rng: rng.standard_normal(64) + 0.02), tolerated=["hastings"]
-    ),
+    "biased_proposal": fault(paper(draw=lambda rng: rng.standard_normal(64) + 0.02)),
     "other_width_declared": fault(paper({"proposal_sigma": 0.0725}, sigma=0.09), "proposal-sigma"),
 }

@@ -1,6 +1,5 @@
 """From wrong answers to their causes. A cause is named only if undoing it explains the numbers."""
 
-from .calls import diagnose_call
-from .faults import diagnose_model
+from .examiner import Examiner
 
-__all__ = ["diagnose_call", "diagnose_model"]
+__all__ = ["Examiner"]

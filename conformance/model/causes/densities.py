@@ -12,16 +12,17 @@ import numpy as np
 
 from poisson64.fixtures import Array
 from poisson64.reference_impl.plain import plain_solver
-from poisson64.reference_impl.problem import N_THETA, log_likelihood_of, log_prior_of
+from poisson64.reference_impl.problem import N_THETA, log_likelihood_of, log_prior_of, theta_hat
 
-from ...results import Finding
+from ...results import Finding, distinct
+from ..oracle import Truth
 from ..square import SYMMETRIES
 from .evidence import Evidence, simplest
-from .precision import lost_digits
+from .precision import coarseness, lost_digits
 from .terms import NO_TERMS, Terms, data_terms, likelihood_terms, prior_terms
 from .variants import Variant, confirmed, meshes, misreadings, reordered
 
-_DATA_PROBES = 220  # Other data have 169 unknowns.
+_DATA_PROBES = 260  # Other data have 169 unknowns.
 
 
 @dataclass(frozen=True)
@@ -43,19 +44,22 @@ class _Fit:
     remainder: float
 
 
-def explain_density(
-    evidence: Evidence, own_z: tuple[Array, list[Finding]] | None = None
-) -> list[Finding]:
-    """`own_z` is the port's z at the same inputs, with what is wrong with it."""
+OwnZ = tuple[Callable[[Array], Array], list[Finding]]  # The port's z, and what is wrong with it.
+
+
+def explain_density(evidence: Evidence, own_z: OwnZ | None = None) -> list[Finding]:
     models = list(_models(evidence, own_z))
     plain, *others = [fit for model in models for fit in _fits(evidence, model)]
     fit = simplest(plain, others)
     if fit is not plain:
         faults = fit.faults()
-        return faults if own_z and faults == own_z[1] else confirmed(faults, fit.remainder)
+        if own_z and faults == own_z[1]:
+            return faults
+        rounding = coarseness(evidence) if fit.misfit > 10 else []
+        return distinct(confirmed(faults, fit.remainder) + rounding)
     if plain.misfit <= 1:
         return []
-    return _small_error(evidence) or _other_data(evidence)
+    return _small_error(evidence) or _other_data(evidence, own_z)
 
 
 def _right_model(evidence: Evidence) -> _Model:
@@ -63,7 +67,7 @@ def _right_model(evidence: Evidence) -> _Model:
     return _Model([], x, z, evidence.in_logs, cost=0)
 
 
-def _models(evidence: Evidence, own_z: tuple[Array, list[Finding]] | None) -> Iterator[_Model]:
+def _models(evidence: Evidence, own_z: OwnZ | None) -> Iterator[_Model]:
     yield (right := _right_model(evidence))
     thetas, solves = np.exp(right.x), evidence.op != "log_prior"
     for variant in misreadings(evidence.in_logs):
@@ -75,7 +79,7 @@ def _models(evidence: Evidence, own_z: tuple[Array, list[Finding]] | None) -> It
     if not solves:
         return
     if own_z:
-        yield replace(right, faults=own_z[1], z=own_z[0], cost=0.1)
+        yield _on_own_z(evidence, own_z)
     for variant in (Variant(), *meshes()):
         z = variant.forward(thetas) if variant.faults else right.z
         if variant.faults:
@@ -83,6 +87,11 @@ def _models(evidence: Evidence, own_z: tuple[Array, list[Finding]] | None) -> It
         for motion in SYMMETRIES[1:4]:  # ẑ is symmetric, so the others look like these.
             faults = [*variant.faults, reordered(motion)]
             yield replace(right, faults=faults, z=z[:, motion.points], cost=len(faults))
+
+
+def _on_own_z(evidence: Evidence, own_z: OwnZ) -> _Model:
+    z = np.array([own_z[0](truth.theta) for truth in evidence.truths])
+    return replace(_right_model(evidence), faults=own_z[1], z=z, cost=0.1)
 
 
 def _baseline(op: str, model: _Model) -> Array:
@@ -113,6 +122,9 @@ def _fits(evidence: Evidence, model: _Model) -> Iterator[_Fit]:
         base = _baseline(op, model)
         in_likelihood = [NO_TERMS] if op == "log_prior" else likelihood_terms(model.z)
         in_prior = prior_terms(op, model.x, model.jacobian)
+    if any(fault.id.startswith("takes-") for fault in model.faults):
+        # θ for ln θ in the prior would only undo the misreading.
+        in_prior = [terms for terms in in_prior if len(terms.columns) < 4]
     for (slips, observed), *terms in product(_readings(evidence), in_likelihood, in_prior):
         if fit := _regress(evidence, observed - base, [*slips, *model.faults], terms):
             yield replace(fit, complexity=fit.complexity + 0.8 * len(slips) + model.cost)
@@ -156,20 +168,29 @@ def _small_error(evidence: Evidence) -> list[Finding]:
     return lost_digits(evidence, lambda thetas: right(thetas) + constant)
 
 
-def _other_data(evidence: Evidence) -> list[Finding]:
+def _other_data(evidence: Evidence, own_z: OwnZ | None) -> list[Finding]:
     op, first = evidence.op, evidence.truths[0]
     if evidence.ask is None or op == "log_prior":
         return []
-    thetas = 10 ** np.random.default_rng(0).uniform(-1, 1, (_DATA_PROBES, N_THETA))
-    truths = [type(first)(theta, first.in_logs, first.rtol) for theta in thetas]
+    # Near θ̂ the misfit is small, and with it the noise of a port in single precision.
+    rng = np.random.default_rng(0)
+    thetas = theta_hat() * np.exp(rng.uniform(-1, 1, (_DATA_PROBES, N_THETA)))
+    truths = [Truth(theta, first.in_logs, first.rtol, isolated=True) for theta in thetas]
     observed = np.array([evidence.ask(theta) for theta in thetas])
     probes = Evidence(op, truths, observed, np.array([t.allowance(op) for t in truths]))
-    model = _right_model(probes)
-    gap = observed - _baseline(op, model)
-    choices = product(data_terms(model.z), prior_terms(op, model.x, model.jacobian))
-    plain = _regress(probes, gap, [], [NO_TERMS])
+    models = [_right_model(probes), *([_on_own_z(probes, own_z)] if own_z else [])]
+    plain = _regress(probes, observed - _baseline(op, models[0]), [], [NO_TERMS])
     assert plain is not None
-    fit = simplest(plain, filter(None, (_regress(probes, gap, [], list(c)) for c in choices)))
-    # So many unknowns can mimic much; only a close fit counts.
-    close = fit.misfit <= 10 or fit.remainder < 1e-6
-    return confirmed(fit.faults(), fit.remainder) if close else []
+    fits = [
+        _regress(probes, observed - _baseline(op, model), model.faults, list(choice))
+        for model in models
+        for choice in product(data_terms(model.z), prior_terms(op, model.x, model.jacobian))
+    ]
+    fit = simplest(plain, filter(None, fits))
+    if fit is plain:
+        return []
+    # So many unknowns can mimic much: only a fit counts that leaves no more than rounding.
+    rounding = coarseness(evidence) if fit.misfit > 10 else []
+    if fit.misfit > 10 and fit.remainder > (1e-4 if rounding else 1e-6):
+        return []
+    return distinct(confirmed(fit.faults(), fit.remainder) + rounding)

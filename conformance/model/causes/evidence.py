@@ -50,6 +50,8 @@ def simplest(nothing_wrong: _Fit, candidates: Iterable[_Fit]) -> _Fit:
     fits = [nothing_wrong, *candidates]
     best = min(fit.misfit for fit in fits)
     good = [fit for fit in fits if fit.misfit <= _CLOSE_ENOUGH * max(1, best)]
+    if best > _CLOSE_ENOUGH:  # Single precision is left, and a fit to fewer rows sees less of it.
+        good += [fit for fit in fits if fit.remainder < 1e-6 and fit.misfit < 1000 * best]
     choice = min(good, key=lambda fit: fit.complexity)
     if choice.misfit <= min(_CLOSE_ENOUGH, nothing_wrong.misfit / _CLOSE_ENOUGH):
         return choice

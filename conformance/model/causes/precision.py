@@ -66,11 +66,7 @@ def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
         return [Finding("digits", cause, "print 17 significant digits (%.17g).")]
     if typical > 1e-3:
         return []
-    single = Finding(
-        "single-precision",
-        f"single precision: the error is near {typical:.0e}, and {{}}.",
-        "compute in float64 throughout (in PyTorch and JAX that is not the default).",
-    )
+    single = _single_precision(f"the error is near {typical:.0e}, and {{}}")
     given = np.log(thetas) if evidence.in_logs else thetas
     roundings = {0: given.astype(np.float32).astype(np.float64)}
     roundings |= {digits: _printed(given, f".{digits}g") for digits in range(4, 11)}
@@ -91,6 +87,29 @@ def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
     ask, middle = evidence.ask, thetas[len(thetas) // 2]
     if typical > 1e-9 and not printed and ask and _ignores_nudges(ask, predict, middle):
         return [_with(single, "the answer ignores changes to θ below float32's resolution")]
+    return []
+
+
+def _single_precision(proof: str) -> Finding:
+    fix = "compute in float64 throughout (in PyTorch and JAX that is not the default)."
+    return Finding("single-precision", f"single precision: {proof}.", fix)
+
+
+def coarseness(evidence: Evidence) -> list[Finding]:
+    """Single precision beside a larger fault, shown without knowing the right answers."""
+    if _is_single(evidence.observed):
+        return [_single_precision("every value is a float32")]
+    if evidence.ask is None or printed_precision(evidence.observed):
+        return []
+    ask, theta = evidence.ask, evidence.truths[len(evidence.truths) // 2].theta
+
+    def afresh(nudge: float) -> Array:
+        ask(np.roll(theta, 1) * 2)  # A solver that starts from its last answer ignores nudges too.
+        return ask(theta * (1 + nudge))
+
+    base = afresh(0)
+    if afresh(1e-6) != base and base in (afresh(1e-10), afresh(-1e-10)):
+        return [_single_precision("the answer ignores changes to θ below float32's resolution")]
     return []
 
 

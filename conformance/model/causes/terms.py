@@ -48,7 +48,7 @@ def _other_sigma(weight: float) -> list[Finding]:
     return [Finding("sigma", cause, _LIKELIHOOD_FIX)]
 
 
-def _other_data(shift: Array) -> list[Finding]:
+def other_data(shift: Array) -> list[Finding]:
     size = np.sqrt(np.mean(shift**2))
     return [
         Finding(
@@ -66,7 +66,7 @@ def likelihood_terms(z: Array) -> list[Terms]:
         # -w‖kz - ẑ‖²/2σ² has the weights w k² and w k.
         quadratic, linear = 1 + weights
         if _near(quadratic, 1) and abs(weights[0]) < abs(weights[1]) / 100:
-            return _other_data(weights[1] * Z_HAT)
+            return other_data(weights[1] * Z_HAT)
         weight = linear**2 / quadratic
         return [scaled(quadratic / linear), *([] if _near(weight, 1) else _other_sigma(weight))]
 
@@ -81,9 +81,9 @@ def data_terms(z: Array) -> list[Terms]:
     columns = list(z.T / SIGMA**2)
 
     def both(weights: Array) -> list[Finding]:
-        return _other_data(weights[1:] / (1 + weights[0])) + _other_sigma(1 + weights[0])
+        return other_data(weights[1:] / (1 + weights[0])) + _other_sigma(1 + weights[0])
 
-    return [Terms(columns, _other_data), Terms([log_likelihood_of(z), *columns], both, cost=2)]
+    return [Terms(columns, other_data), Terms([log_likelihood_of(z), *columns], both, cost=2)]
 
 
 def _jacobian(surplus: float, in_logs: bool) -> Finding:

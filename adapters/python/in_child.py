@@ -1,0 +1,194 @@
+"""The suite's side of a Python port that runs in a child process."""
+
+import contextlib
+import io
+import multiprocessing
+import os
+import re
+import signal
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import psutil
+
+from poisson64.fixtures import Array
+
+from ..connection import (
+    Connection,
+    LoadError,
+    Patience,
+    PortDownError,
+    exit_in_words,
+    states_owed,
+    with_log,
+)
+from ..reaper import Reaper, end_family
+from ..text import LOG_BYTES, last_lines
+from . import covering, worker
+from .hosting import Hosting, can_fork
+from .in_process import OUR_FILES, InProcess
+
+_START_SECONDS, _GRACE = 300.0, 10.0
+_LARGEST_LOG = 2**24
+
+
+class InChild(Connection):
+    shares_memory = True
+
+    def __init__(self, spec: str, timeout: float | None, hosting: Hosting) -> None:
+        self._spec, self._patience, self._echo = spec, Patience(timeout), hosting.echo
+        self._debugged: InProcess | None = None
+        self._log, self._is_busy = b"", True
+        self._undo = contextlib.ExitStack()
+        try:
+            self._start(hosting)
+        except BaseException:
+            self.close()
+            raise
+
+    def greet(self) -> None:
+        try:
+            self._receive(_START_SECONDS)
+            with self._patience.allow("import") as seconds:
+                self.operations, self.declared, self.notes = self._receive(seconds)
+        except worker.BreakpointReached:
+            self._debugged = here = self._move_here()
+            self.operations, self.declared = here.operations, here.declared
+        except (LoadError, PortDownError) as error:
+            cause = error if isinstance(error, LoadError) else LoadError(f"on import: {error}")
+            raise with_log(cause, self.log_tail()) from None
+
+    def _start(self, hosting: Hosting) -> None:
+        scratch = self._undo.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        self._output, self._stack = (
+            self._undo.enter_context(io.FileIO(Path(scratch, name), "w+"))
+            for name in (worker.LOG, worker.STACK)
+        )
+        reaper = self._undo.enter_context(contextlib.closing(Reaper()))
+        forks, self._coverage = can_fork(), covering.running()
+        conftests = () if forks else hosting.conftests
+        settings = self._coverage and self._coverage.config
+        orders = worker.Orders(self._spec, scratch, reaper.mark, conftests, settings)
+
+        context: Any = multiprocessing.get_context("fork" if forks else "spawn")
+        self._pipe, theirs = context.Pipe()
+        self._undo.callback(self._pipe.close)
+        self._process = context.Process(target=worker.serve, args=(theirs, orders))
+        main = sys.modules["__main__"]
+        try:
+            if not forks:  # Or the new interpreter would run the user's script again.
+                sys.modules["__main__"] = ModuleType("__main__")
+            with warnings.catch_warnings(action="ignore"), theirs:
+                self._process.start()
+        finally:
+            sys.modules["__main__"] = main
+        self._handle = psutil.Process(self._process.pid)
+        self._undo.callback(self._stop)
+        reaper.adopt(self._process.pid)
+
+    def call(self, op: str, theta: Array, **arguments: Any) -> object:
+        return self._ask("call", op, theta, arguments)
+
+    def call_in_place(self, op: str, theta: Array, **arguments: Any) -> object:
+        return self._ask("call_in_place", op, theta, arguments)
+
+    def overwrites(self, op: str, theta: Array, **arguments: Any) -> str | None:
+        changed: str | None = self._ask("overwrites", op, theta, arguments)
+        return changed
+
+    def _ask(self, method: str, op: str, theta: Array, arguments: dict[str, Any]) -> Any:
+        if not self._debugged:
+            try:
+                with self._patience.allow(op, states_owed(theta, arguments)) as seconds:
+                    self._send((method, op, theta, arguments))
+                    return self._receive(seconds, f"{op}: ")
+            except worker.BreakpointReached:
+                self._debugged = self._move_here()
+        return getattr(self._debugged, method)(op, theta, **arguments)
+
+    def _move_here(self) -> InProcess:
+        self._undo.close()
+        return self._undo.enter_context(contextlib.closing(InProcess(self._spec)))
+
+    def _send(self, request: object) -> None:
+        self._is_busy = True
+        with contextlib.suppress(OSError):  # A dead port shows when its answer is due.
+            self._pipe.send(request)
+
+    def _receive(self, seconds: float, lead: str = "") -> Any:
+        deadline = time.monotonic() + seconds
+        try:
+            # The port's own children may hold the pipe open, so its end is not the only sign.
+            while not self._pipe.poll(0.1):
+                self._read_log()
+                if not self._process.is_alive() and not self._pipe.poll():
+                    raise EOFError
+                if time.monotonic() > deadline:
+                    raise PortDownError(lead + self._why_it_is_silent(seconds))
+            reply = self._pipe.recv()
+        except (EOFError, OSError):
+            raise PortDownError(lead + self._why_it_ended()) from None
+        finally:
+            self._read_log()
+        self._is_busy = False
+        if isinstance(reply, BaseException):
+            raise reply
+        return reply
+
+    def _why_it_ended(self) -> str:
+        self._process.join(2)
+        code = self._process.exitcode
+        how = "the port closed its connection" if code is None else exit_in_words(code)
+        return f"{how} before it answered.{self._whereabouts()}"
+
+    def _why_it_is_silent(self, seconds: float) -> str:
+        if hasattr(signal, "SIGUSR2"):
+            os.kill(self._process.pid, signal.SIGUSR2)
+            self._process.join(0.3)
+        self.abort()
+        advice = "It hangs, or needs a longer --impl-timeout."
+        return f"timed out: no answer in {seconds:g} s. {advice}{self._whereabouts()}"
+
+    def _whereabouts(self) -> str:
+        """The port's innermost lines, as faulthandler saw them."""
+        stack, places = self._stack.read().decode(errors="replace"), []
+        for file, line, function in re.findall(r'File "(.*)", line (\d+) in (.*)', stack)[:4]:
+            if file.startswith(OUR_FILES):
+                break
+            places.append(f"\n  at {file}:{line} in {function}")
+        return "".join(reversed(places))
+
+    def _read_log(self) -> None:
+        if self._output.closed or not (news := self._output.read()):
+            return
+        self._log = (self._log + news)[-LOG_BYTES:]
+        if self._echo:
+            self._echo(news.decode(errors="replace"))
+        if self._output.tell() > _LARGEST_LOG:
+            self._output.truncate(self._output.seek(0))
+
+    def log_tail(self) -> str:
+        return last_lines(self._log)
+
+    def abort(self) -> None:
+        if not self._debugged:
+            end_family(self._handle)
+
+    def _stop(self) -> None:
+        try:
+            if not self._is_busy:
+                self._send(None)
+                with contextlib.suppress(PortDownError):
+                    if measured := self._receive(_GRACE if self._process.is_alive() else 0):
+                        covering.merge(self._coverage, measured)
+        finally:
+            end_family(self._handle)
+            self._process.join()
+
+    def close(self) -> None:
+        self._undo.close()

@@ -1,0 +1,110 @@
+"""A Python port in the process that runs this, which is usually a child of the suite."""
+
+import contextlib
+import importlib
+import tempfile
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from poisson64.fixtures import Array
+
+from ..answers import as_numbers
+from ..connection import OPERATIONS, Connection, LoadError, PortDownError, PortError
+from .loading import caches_in, load
+
+# These stop the run, and are no fault of the port: Ctrl-C, pytest's time-outs, a debugger.
+_NOT_THE_PORTS = {"KeyboardInterrupt", "OutcomeException", "Exit", "BdbQuit", "BreakpointReached"}
+OUR_FILES = (str(Path(__file__).parent), "<frozen", str(Path(importlib.__file__).parent))
+
+
+class InProcess(Connection):
+    shares_memory = True
+
+    def __init__(self, spec: str, scratch: str | None = None) -> None:
+        self._folder, self._buffer = Path.cwd(), np.empty(64)
+        self._earlier: list[tuple[object, Array]] = []
+        with contextlib.ExitStack() as stack:
+            scratch = scratch or stack.enter_context(tempfile.TemporaryDirectory())
+            stack.enter_context(caches_in(scratch))
+            offered, declared = self._inside(
+                lambda: _offers(load(spec)), lambda error: LoadError(f"importing it {error}")
+            )
+            self._undo = stack.pop_all()
+        self._functions, self.operations, self.declared = offered, tuple(offered), declared
+
+    def call(self, op: str, theta: Array, **arguments: Any) -> object:
+        return as_numbers(op, self._answer(op, theta, arguments))
+
+    def call_in_place(self, op: str, theta: Array, **arguments: Any) -> object:
+        self._buffer[:] = theta
+        return self.call(op, self._buffer, **arguments)
+
+    def overwrites(self, op: str, theta: Array, **arguments: Any) -> str | None:
+        answer = self._answer(op, given := theta.copy(), arguments)
+        earlier = self._earlier
+        self._earlier = [*earlier[-2:], (answer, as_numbers(op, answer))]
+        if not np.array_equal(given, theta):
+            return "input"
+        if all(np.array_equal(as_numbers(op, old), copy, equal_nan=True) for old, copy in earlier):
+            return None
+        self._earlier.clear()
+        return "answer"
+
+    def _answer(self, op: str, theta: Array, arguments: dict[str, Any]) -> object:
+        def work() -> object:
+            answer = self._functions[op](theta, *arguments.values())
+            if not isinstance(answer, Iterator):
+                return answer
+            # Each row is copied as it comes, since the next step may overwrite it.
+            most = arguments.get("n_steps", 169) + 2
+            return [as_numbers(op, row) for row in islice(answer, most)]
+
+        def blame(error: str) -> Exception:
+            if error.startswith("raised SystemExit"):
+                return PortDownError(f"{op}: the port exited: it {error}")
+            return PortError(f"{op} {error}")
+
+        return self._inside(work, blame)
+
+    def _inside(self, work: Callable[[], Any], blame: Callable[[str], Exception]) -> Any:
+        """Run the port's code, in the folder that it last changed to."""
+        with contextlib.chdir(self._folder):
+            try:
+                return work()
+            except (LoadError, PortError):
+                raise
+            except BaseException as error:
+                if _NOT_THE_PORTS & {kind.__name__ for kind in type(error).__mro__}:
+                    raise
+                raise blame(f"raised {_describe(error)}") from None
+            finally:
+                with contextlib.suppress(OSError):
+                    self._folder = Path.cwd()
+
+    def close(self) -> None:
+        self._undo.close()
+
+
+def _offers(target: object) -> tuple[dict[str, Any], Mapping[str, object]]:
+    offered = {op: f for op in OPERATIONS if (f := getattr(target, op, None)) is not None}
+    declared = getattr(target, "INFO", {})
+    if not isinstance(declared, Mapping):
+        raise LoadError(f"INFO must be a dict, not a {type(declared).__name__}.")
+    for op, function in offered.items():
+        if not callable(function):
+            raise LoadError(f"{op} must be a function, not a {type(function).__name__}.")
+    return offered, declared
+
+
+def _describe(error: BaseException) -> str:
+    """The exception with the last lines that it passed through in the port."""
+    passed = traceback.extract_tb(error.__traceback__)
+    frames = [frame for frame in passed if not frame.filename.startswith(OUR_FILES)]
+    shown = frames if len(frames) <= 4 else [*frames[:3], frames[-1]]
+    places = [f"\n  at {f.filename}:{f.lineno}: {f.line}" for f in shown]
+    return f"{type(error).__name__}: {str(error)[:1000]}{''.join(places)}"

@@ -1,0 +1,64 @@
+"""What experiments work with: the port, random streams, and a memory of what they have done.
+
+Only experiments are given the `Lab`. They return plain data, which checks and causes judge.
+"""
+
+import zlib
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+
+from poisson64 import fixtures
+from poisson64.adapters import Copies, PortError
+from poisson64.fixtures import Array
+
+from .budget import EFFORTS
+from .options import Options
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+
+@cache
+def bank() -> Array:
+    """The posterior draws of θ, shared and therefore read-only."""
+    draws = fixtures.posterior_draws()
+    draws.flags.writeable = False
+    return draws
+
+
+class Lab:
+    def __init__(self, copies: Copies, options: Options) -> None:
+        self.copies, self.options, self.effort = copies, options, EFFORTS[options.effort]
+        self.info, self.operations = copies.first.info, copies.first.operations
+        self.live = copies.first.recorded is None
+        self.memory: dict[object, Any] = {}
+        self.unplanned = 0  # Solves that were asked for beyond the plan, for the time left.
+
+    def offers(self, *ops: str) -> bool:
+        return all(op in self.operations for op in ops)
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A stream of its own for each purpose, so that the order of checks changes nothing."""
+        return np.random.default_rng([self.options.seed, zlib.crc32(purpose.encode())])
+
+
+def once(work: Callable[Concatenate[Lab, _P], _T]) -> Callable[Concatenate[Lab, _P], _T]:
+    """Do a piece of work once in a run, whichever check asks first. A failure repeats too."""
+
+    @wraps(work)
+    def remembered(lab: Lab, /, *args: _P.args, **kwargs: _P.kwargs) -> _T:
+        key = work, args, *kwargs.items()
+        if key not in lab.memory:
+            try:
+                lab.memory[key] = work(lab, *args, **kwargs)
+            except PortError as error:
+                lab.memory[key] = error
+        outcome: _T | PortError = lab.memory[key]
+        if isinstance(outcome, PortError):
+            raise outcome
+        return outcome
+
+    return remembered

@@ -1,0 +1,95 @@
+"""Which of the model's checks apply to a port, and which experiment feeds each."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from poisson64.adapters.connection import DENSITIES
+
+from ..check import Check
+from ..lab import Lab, once
+from ..results import Finding, Result
+from . import checks, experiments
+from .causes import Examiner
+from .experiments import SERIES_LENGTH, SYMMETRY_CASES, case_names, cases
+from .square import SYMMETRIES
+
+
+@once
+def examiner(lab: Lab) -> Examiner:
+    """The causes of the model's failures, with the experiments that they may ask for."""
+    return Examiner(
+        cases(lab),
+        lab.info,
+        partial(experiments.truth, lab),
+        partial(experiments.ask_in_turn, lab) if lab.live else None,
+        partial(experiments.series, lab),
+    )
+
+
+def model_checks(lab: Lab) -> Iterator[Check]:
+    ops, examples = experiments.model_operations(lab), lab.effort.examples
+    fixed = {"cases": sum(len(case_names(lab, op)) for op in ops)}
+
+    def check(
+        name: str,
+        uses: tuple[str, ...],
+        judge: Callable[..., Result],
+        *arguments: Any,
+        cost: dict[str, int] | None = None,
+    ) -> Check:
+        """A callable argument is an experiment, and is replaced by its data."""
+
+        def observe() -> tuple[Any, ...]:
+            return tuple(given(lab) if callable(given) else given for given in arguments)
+
+        return Check(name, uses, judge, observe, partial(_explain, lab, uses), fixed | (cost or {}))
+
+    for op in ops:
+        for case in case_names(lab, op):
+            yield check(f"{op}[{case}]", (op,), checks.accuracy, cases, op, case)
+    pair = "forward", "log_likelihood"
+    if len(set.intersection(*(set(case_names(lab, op)) for op in pair))) > 1:
+        yield check("consistency[likelihood]", pair, checks.likelihood_from_z, cases)
+    if not lab.live:
+        return
+    yield check("consistency[posterior]", DENSITIES, checks.posterior_from_parts, cases)
+    pair, judge = ("log_posterior", "grad_log_posterior"), checks.gradient_from_posterior
+    yield check("consistency[gradient]", pair, judge, cases, experiments.slopes)
+    for op in ("forward", *DENSITIES):
+        motions = SYMMETRIES if op == "forward" else SYMMETRIES[:1]
+        for n, motion in enumerate(motions):
+            name, moved = f"symmetry[{op}-{motion.name}]", partial(_moved, op, len(motions), n)
+            yield check(name, (op,), checks.symmetry, cases, motion, moved, cost={name: 3})
+    for op in ops:
+        answers, cost = partial(experiments.generated, op=op), {op: 2 * examples}
+        yield check(f"agreement[{op}]", (op,), checks.agreement, cases, answers, cost=cost)
+    z, cost = ("forward",), {"scaling": 2 * examples}
+    yield check("property[scaling]", z, checks.scaling, cases, experiments.scaled, cost=cost)
+    answers = partial(experiments.generated, op="forward", purpose="positivity")
+    yield check("property[positivity]", z, checks.positivity, answers, cost={"sign": examples})
+    if ops:
+        series, cost = experiments.series, {"series": SERIES_LENGTH * examples}
+        yield check("property[call-order]", ops, checks.call_order, cases, series, cost=cost)
+    if lab.copies.first.connection.shares_memory:
+        for op in ops:
+            changes = partial(experiments.overwritten, op=op)
+            yield check(f"input-intact[{op}]", (op,), checks.input_intact, op, changes)
+
+
+def _moved(op: str, motions: int, n: int, lab: Lab) -> object:
+    return dict(zip(SYMMETRY_CASES, experiments.moved(lab, op, motions)[n], strict=True))
+
+
+def _explain(lab: Lab, ops: tuple[str, ...], result: Result) -> list[Finding]:
+    if error := result.error:
+        op = next((op for op in ops if str(error).startswith(op)), ops[0])
+        return examiner(lab).explain_call(op, error)
+    theta = None if result.theta is None else np.array(result.theta)
+    findings = examiner(lab).explain(ops, theta)
+    if any(finding.id == "memory" for finding in findings):  # No single θ shows that.
+        result.theta = None
+        result.calls = [{"op": op, "theta": t.tolist()} for op, t in examiner(lab).failing_series]
+    return findings

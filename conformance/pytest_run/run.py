@@ -1,0 +1,174 @@
+"""The process that runs the suite, tells its results, and has the last word on the exit code."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TextIO
+from unittest import mock
+
+import pytest
+
+from poisson64.adapters import Hosting, is_python
+
+from ..legible import legible
+from ..options import Options, UsageError
+from ..plugin import REPORTS_ARE_OURS
+from ..reports import write_reports
+from ..reports.record import Record
+from ..reports.terminal import Narrator, heading, summary
+from ..reports.text import plain
+from ..results import Result
+from ..stopping import sigterm_raises, stopped_by
+from ..suite import Suite, announce
+from .items import PREFIX, Items
+from .xdist import Desk
+
+
+class Run(Items):
+    def __init__(self, config: pytest.Config, options: Options) -> None:
+        super().__init__(config)
+        self.options, self.narrator = options, Narrator()
+        self.results: list[Result] = []
+        self.suite: Suite | None = None
+        self.record: Record | None = None
+        self.problem = ""
+        self._encoding = getattr(sys.stdout, "encoding", None)
+        self._undo = contextlib.ExitStack()
+        config.add_cleanup(self._undo.close)
+        self._is_listing = any(
+            config.getoption(name, False) for name in ("collectonly", "setuponly", "setupplan")
+        )
+        if self._is_listing:
+            self.options = replace(options, report=())
+        try:
+            announce(self.options)
+        except UsageError as error:
+            raise pytest.UsageError(str(error)) from None
+        self._undo.enter_context(sigterm_raises())
+        self._progress = self._terminal() if config.get_verbosity() >= -1 else None
+
+    def _terminal(self) -> TextIO | None:
+        """A way past pytest's capture, which is off at this moment."""
+        try:
+            return self._undo.enter_context(os.fdopen(os.dup(sys.stderr.fileno()), "w"))
+        except (OSError, ValueError, AttributeError):
+            return None
+
+    def _open(self) -> Suite:
+        config, options = self.config, self.options
+        conftests = [
+            (plugin.__name__, plugin.__file__)
+            for _, plugin in config.pluginmanager.list_name_plugin()
+            if isinstance(plugin, ModuleType)
+            and plugin.__file__
+            and Path(plugin.__file__).name == "conftest.py"
+        ]
+        if is_python(options.impl) and (conftests or config.getini("pythonpath")):
+            given = [str(arg) for arg in config.invocation_params.args]
+            given = [arg for arg in given if not arg.startswith("--impl-seed=")]
+            options = replace(options, pytest_arguments=given)
+        hosting = Hosting(
+            in_process=bool(config.getoption("usepdb", False) or config.getoption("trace", False)),
+            conftests=conftests,
+            echo=self._echo if config.getoption("capture", "no") == "no" else None,
+        )
+        with contextlib.chdir(config.invocation_params.dir):
+            suite = Suite(options, hosting, self._progress)
+        self._undo.callback(suite.close)
+        return suite
+
+    def _echo(self, text: str) -> None:
+        print(legible(plain(text), self._encoding), end="", flush=True)
+
+    def names(self) -> list[str]:
+        self.suite = self.suite or self._open()
+        return [check.name for check in self.suite.checks]
+
+    def run(self, name: str) -> Result:
+        assert self.suite
+        return self.suite.run(next(check for check in self.suite.checks if check.name == name))
+
+    def pytest_report_header(self) -> str:
+        return legible(heading(self.options), self._encoding)
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        self._select([item.nodeid for item in session.items])
+
+    def _select(self, ids: Sequence[str]) -> None:
+        if self.suite:
+            self.suite.select(id_.removeprefix(PREFIX) for id_ in ids if id_.startswith(PREFIX))
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_xdist_setupnodes(self) -> None:
+        """Before xdist starts its threads, while a fork is still safe."""
+        self._desk = Desk(self.chosen(), self.run)
+        self._undo.enter_context(mock.patch.dict(os.environ, {REPORTS_ARE_OURS: "1"}))
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_configure_node(self, node: Any) -> None:
+        self._desk.attend(node)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_xdist_node_collection_finished(self, ids: Sequence[str]) -> None:
+        self._select(ids)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if not report.nodeid.startswith(PREFIX):
+            return
+        if data := vars(report).get("poisson64"):
+            self.results.append(result := Result.from_json(data))
+            if report.failed:
+                report.longrepr = legible(self.narrator.failure(result), self._encoding)
+        elif report.failed and self.suite:  # A time-out of pytest's, or a fixture of the project.
+            last_words = str(report.longrepr).strip().rpartition("\n")[2]
+            self.suite.stop(reason := stopped_by(RuntimeError(last_words)))
+            self.results.append(Result("error", reason, name=report.nodeid.removeprefix(PREFIX)))
+
+    def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
+        # pytest also comes here for -x and for errors in collection, which speak for themselves.
+        if self.suite and not type(excinfo.value).__name__.endswith("Interrupted"):
+            self.suite.stop(stopped_by(excinfo.value))
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtestloop(self) -> Generator[None, object, object]:
+        done = yield
+        if self.suite:
+            self.suite.close()  # The port's coverage comes back now, before pytest-cov ends.
+        return done
+
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if not self.suite or self._is_listing:
+            return
+        self.record = self.suite.record(self.results)
+        try:
+            write_reports(self.record, self.options.report)
+        except UsageError as error:
+            self.problem = str(error)
+            session.exitstatus = session.exitstatus or pytest.ExitCode.USAGE_ERROR
+        if not session.exitstatus and (problem := self._shortfall(self.suite)):
+            self.problem, session.exitstatus = problem, pytest.ExitCode.TESTS_FAILED
+
+    def _shortfall(self, suite: Suite) -> str:
+        """Why the run must not exit with 0, though pytest has seen no failure."""
+        done = {r.name for r in self.results if r.status in ("pass", "skip", "xfail")}
+        if lacking := suite.selected - done:
+            return f"{len(lacking)} of the selected checks did not pass."
+        for op in self.options.required:
+            if any(c.name not in done and (op in c.ops or c.name == op) for c in suite.checks):
+                advice = 'With -m, add "or poisson64".'
+                return f"--impl-require asks for {op}, but its checks were deselected. {advice}"
+        return ""
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_terminal_summary(self, terminalreporter: Any) -> Generator[None]:
+        yield  # After pytest's list of failures, where it is seen.
+        if self.record:
+            terminalreporter.section("poisson64")
+            terminalreporter.line(legible(summary(self.record), self._encoding))
+        if self.problem:
+            terminalreporter.line(f"ERROR: {self.problem}", red=True)

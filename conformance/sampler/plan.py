@@ -1,0 +1,118 @@
+"""Which of the sampler's checks apply to a port, and which experiment feeds each."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from poisson64.reference_impl.problem import N_THETA
+
+from ..check import Check
+from ..lab import Lab, once
+from ..model.checks import input_intact
+from ..model.experiments import cases, overwritten
+from ..results import Result
+from . import checks, experiments
+from .diagnosis import diagnose
+from .experiments import planned_steps, short_chains, siblings, stretches
+from .long_chains import long_chains, long_run
+from .paths import moves
+from .replay.experiment import first_moves, replayed
+from .steps import Steps
+
+_RECENT = ("layout", "first-steps", "replay", "reach", "from-ones")
+
+
+def sampler_checks(lab: Lab) -> Iterator[Check]:
+    """The cheap ones come first. If one of them fails, the others are skipped."""
+    kind, planned, cheap = lab.info.sampler, planned_steps(lab), list[Check]()
+    planned["replay"] = 2 * planned.get("replay", 0)  # A single step takes two solves.
+
+    def check(
+        name: str, judge: Callable[..., Result], data: Callable[[], tuple[Any, ...]]
+    ) -> Check:
+        def observe() -> tuple[Any, ...]:
+            cases(lab)  # They come first, whichever checks are selected.
+            return data()
+
+        explain, needs = partial(diagnose, lab, name), tuple(cheap)
+        return Check(
+            f"sampler[{name}]",
+            ("sample",),
+            judge,
+            observe,
+            explain,
+            planned,
+            needs,
+            name in _RECENT,
+        )
+
+    if lab.copies.first.connection.shares_memory:
+        explain = partial(diagnose, lab, "input-intact")
+        changes = partial(overwritten, lab, "sample")
+        yield Check(
+            "input-intact[sample]",
+            ("sample",),
+            input_intact,
+            lambda: ("sample", changes()),
+            explain,
+        )
+    cheap.append(check("seeds", checks.seeds, lambda: siblings(lab)))
+    cheap.append(check("layout", checks.layout, lambda: siblings(lab)[1:]))
+    if kind == "paper_mh":
+        cheap.append(check("first-steps", checks.first_steps, partial(_first_steps, lab)))
+        cheap.append(check("replay", checks.replay, lambda: (replayed(lab),)))
+    yield from cheap
+
+    def short() -> tuple[Any, ...]:
+        return (short_chains(lab),)
+
+    def both() -> tuple[Any, ...]:
+        found = short_chains(lab)  # The longer chains run meanwhile.
+        return stretches(lab), found
+
+    if kind == "adaptive":
+        yield check("moves", checks.moves_freely, lambda: (stretches(lab),))
+    else:
+        yield check("moves", checks.moves_freely, both)
+        yield check("reach", checks.reach, lambda: (*short(), experiments.displaced_if_dull(lab)))
+        yield check("invariance", checks.invariance, short)
+        yield check("typical-states", checks.typical_states, both)
+        yield check("published-means", checks.published_means, short)
+        yield check("mirror-means", checks.mirror_means, short)
+    if kind == "paper_mh":
+        yield check("rejections", checks.rejections, lambda: (stretches(lab), _steps(lab)))
+        yield check("steps", checks.step_shape, lambda: (_steps(lab),))
+        yield check("acceptance", checks.acceptance, lambda: (_steps(lab),))
+        if width := lab.info.proposal_sigma:
+            yield check("proposal-sigma", checks.proposal_sigma, lambda: (_steps(lab), width))
+    yield check("from-ones", checks.from_ones, partial(_from_ones, lab))
+    if kind == "adaptive" or (lab.options.effort == "thorough" and kind != "ensemble"):
+        yield check("long-chains", long_chains, lambda: (long_run(lab),))
+
+
+def left_out(lab: Lab) -> list[str]:
+    """What this kind of sampler, or this effort, leaves unchecked."""
+    if lab.info.sampler == "adaptive":
+        return ["invariance over short chains: an adaptive sampler does not promise it."]
+    if lab.info.sampler == "ensemble":
+        return ["long runs of the ensemble: save one, and judge it with `poisson64 chains`."]
+    if lab.options.effort != "thorough":
+        return ["long chains from all ones: they need --impl-effort=thorough."]
+    return []
+
+
+@once
+def _steps(lab: Lab) -> Steps:
+    return Steps(*moves(short_chains(lab).paths))
+
+
+def _first_steps(lab: Lab) -> tuple[Any, ...]:
+    proposals = np.reshape([probe.xi for probe in first_moves(lab)], (-1, N_THETA))
+    eager = None if len(proposals) else experiments.displaced(lab, 120, 2, 0.1)
+    return siblings(lab)[1], proposals, eager
+
+
+def _from_ones(lab: Lab) -> tuple[Any, ...]:
+    return experiments.from_ones(lab), float(moves(stretches(lab))[1].mean())

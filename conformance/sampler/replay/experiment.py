@@ -1,0 +1,151 @@
+"""The course of a replay: cheap stages first, until one has proved a gross fault."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import N_THETA
+
+from ...lab import Lab, once
+from .later_steps import Offers, evidence_for_one_uniform, offers, stay_in_step
+from .prober import NoReplayError, Prober, log_bank
+from .proofs import GROSS, Proof, first_step_proofs, later_margin, later_proofs, law_proofs
+from .record import Precision, Probe, Replay
+
+FIRST_STEPS = 900  # About as many as the stages before the long search take.
+_COARSEST = 0.02  # A margin above this would prove little.
+_REPEATS = 12  # A fresh u would repeat both halves of a proof once in 4¹² times.
+_BATCH = 450
+
+
+@dataclass
+class Outcome:
+    replay: Replay
+    proofs: dict[str, Proof] = field(default_factory=dict)  # The strongest of each kind.
+    groups: list[Offers] = field(default_factory=list)
+
+    @property
+    def is_gross(self) -> bool:
+        return any(proof.size >= GROSS for proof in self.proofs.values())
+
+    @property
+    def saw_later_steps(self) -> bool:
+        return stay_in_step(self.groups)
+
+
+@once
+def prober(lab: Lab) -> Prober:
+    return Prober(lab)
+
+
+@once
+def first_moves(lab: Lab) -> list[Probe]:
+    """The proposals of some seeds."""
+    return prober(lab).discover(40)
+
+
+@once
+def replayed(lab: Lab) -> Outcome:
+    probe, outcome = prober(lab), Outcome(prober(lab).replay)
+    try:
+        _calibrate(probe, first_moves(lab))
+        for proofs in _stages(probe, first_moves(lab), outcome):
+            for proof in proofs:
+                if proof.kind not in outcome.proofs or proof.size >= GROSS:
+                    if not outcome.is_gross:
+                        _confirm(probe, proof)
+                    outcome.proofs[proof.kind] = proof
+            if outcome.is_gross:
+                break
+    except NoReplayError as obstacle:
+        outcome.replay.obstacle = str(obstacle)
+        outcome.proofs.clear()
+    return outcome
+
+
+def _calibrate(prober: Prober, known: list[Probe]) -> None:
+    """See that seeds repeat, and how precisely."""
+    replay = prober.replay
+    if len(known) < 3:
+        raise NoReplayError("too few first steps move")
+    if not all(prober.repeats(probe, 1) for probe in known[:2]):
+        raise NoReplayError("the same seed does not repeat its step")
+    elsewhere = prober.at(prober.right, zip(known[:16], prober.bases, [2.0] * 16, strict=False))
+    replay.precision = Precision.seen_in(elsewhere, replay.precision.floor)
+    if not any(probe.accepted for probe in elsewhere):
+        raise NoReplayError("no seed moves from a second start")
+    replay.margin = float(np.quantile([*map(replay.precision.margin, elsewhere)], 0.75))
+    if replay.margin > _COARSEST:
+        raise NoReplayError("the states have too few digits, or the tolerance is too wide")
+
+
+def _stages(prober: Prober, known: list[Probe], outcome: Outcome) -> Iterator[list[Proof]]:
+    """Each stage adds to the record, and gives the proofs that the record then holds."""
+    replay, effort, right = prober.replay, prober.lab.effort, prober.right
+
+    def later(n_steps: int) -> list[Proof]:
+        if all(group.in_step for group in outcome.groups):
+            prober.group(n_steps)
+            outcome.groups.append(offers(*replay.groups[-1], right))
+        return [*later_proofs(outcome.groups, later_margin(replay))]
+
+    _compare_thresholds(prober, known[0], 10)
+    first = [*first_step_proofs(replay)]
+    later(18)
+    yield [*first, *later(18)]
+    for _ in range(3):
+        if evidence_for_one_uniform(outcome.groups, later_margin(replay)) > 3:
+            yield later(18)
+    while replay.steps < FIRST_STEPS - 250:
+        prober.survey(prober.discover(50), right, with_law=True)
+        yield [*first_step_proofs(replay)]
+    yield [*law_proofs(replay, right.density)]
+    for probe in known[1 : 2 + effort.replays // 2000]:
+        _compare_thresholds(prober, probe, 24)
+    yield [*first_step_proofs(replay), *later(effort.shared_seed)]
+    end = replay.steps + effort.replays
+    while (left := end - replay.steps) > 50:
+        tries = min(max(_BATCH, effort.replays // 12), 2 * left // 3)
+        prober.survey(prober.discover(tries), right, with_law=False)
+        yield [*first_step_proofs(replay)]
+
+
+def telling_bases(prober: Prober, xi: Array, count: int) -> list[Array]:
+    """Draws at which the prior's part of the ratio is most extreme, and then ordinary ones."""
+    order = np.argsort(log_bank() @ xi)
+    chosen = prober.rng.choice(len(prober.bases), count - 4, replace=False)
+    return [*log_bank()[order[[0, -1, 1, -2]]], *(prober.bases[n] for n in chosen)]
+
+
+def edge_bases() -> list[Array]:
+    """Where bounds and underflow lie in wait: all ones, and the stiffest and softest draws."""
+    x = log_bank()
+    return [np.zeros(N_THETA), x[x.max(axis=1).argmax()], x[x.min(axis=1).argmin()]]
+
+
+def _compare_thresholds(prober: Prober, known: Probe, count: int) -> None:
+    """Find a seed's threshold at one base, and try just above and below it at the others."""
+    margin, right = prober.replay.margin, prober.right
+    first, *others = telling_bases(prober, known.xi, count)
+    bracket = prober.brackets(known, [first], margin / 2)[0]
+    if bracket is None:  # It never flips. Another seed shows whether that is for a tiny u.
+        shown = [*prober.replay.shown.values()][:4]
+        prober.at(right, [(p, p.base, ratio) for p in shown for ratio in (-45.0, 2.0)])
+        return
+    low, high = sorted(probe.ratio for probe in bracket)
+    bases = [*others, *edge_bases()]
+    sides = [(known, base, r) for base in bases for r in (high + 2.5 * margin, low - 2.5 * margin)]
+    wrong = [p for p in prober.at(right, sides) if p.accepted != (p.ratio > high)]
+    # How large the fault is decides whether the other checks are still worth running.
+    far = [(known, p.base, low - 1.1 * GROSS if p.accepted else high + 1.1 * GROSS) for p in wrong]
+    prober.at(right, far[:4] + far[4:][-3:])
+
+
+def _confirm(prober: Prober, proof: Proof) -> None:
+    """A proof stands only if the port does the same again."""
+    for probe in proof.probes:
+        shown = prober.replay.shown[probe.seed]
+        if not (prober.repeats(probe, _REPEATS) and prober.repeats(shown, 1)):
+            raise NoReplayError("the same seed does not repeat its decision")

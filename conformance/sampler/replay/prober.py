@@ -1,0 +1,173 @@
+"""The single steps that replay asks of a port. All that they show goes into one `Replay`."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
+from typing import TypeVar
+
+import numpy as np
+
+from poisson64.adapters import Port
+from poisson64.fixtures import Array
+
+from ...lab import Lab, bank
+from ...model.oracle import Truth
+from ...posterior.faults import STILL
+from .ratios import FARTHEST, Posterior, Rule, Slide, aim
+from .record import SAME_STEP, Bracket, Precision, Probe, Replay
+
+# Far above what a solver that meets the tolerance leaves, so that one at 1e-7 passes too.
+_LEAST_MARGIN = 2e-5
+_STEEP = 0.08  # A shift of the start at which the sign of the ratio, and not u, decides.
+_Item = TypeVar("_Item")
+Step = Callable[[Array, float], Probe]  # One seed's step from base + s.
+
+
+class NoReplayError(Exception):
+    """The message says why replay does not apply."""
+
+
+@cache
+def log_bank() -> Array:
+    return np.log(bank())
+
+
+class Prober:
+    def __init__(self, lab: Lab) -> None:
+        self.lab, self.rng, self.right = lab, lab.rng("replay"), Rule(Posterior())
+        self.bases = [*log_bank()[self.rng.choice(len(bank()), 48, replace=False)]]
+        allowed = Truth(np.exp(self.bases[0]), False, lab.options.rtol).implied_by_z()
+        self.replay = Replay(Precision.seen_in([], _LEAST_MARGIN + 4 * allowed))
+        self._seeds = iter(self.rng.choice(2**31, 2 * lab.effort.replays + 20_000, replace=False))
+
+    def new_seed(self) -> int:
+        return int(next(self._seeds))
+
+    def discover(self, tries: int) -> list[Probe]:
+        """Try new seeds from a start that is too soft or too stiff. Nearly half of them move."""
+        starts = [
+            (self.new_seed(), self.bases[n], float(self.rng.choice([-_STEEP, _STEEP])))
+            for n in self.rng.integers(len(self.bases), size=tries)
+        ]
+        steps = self.lab.copies.map(lambda port, at: _step(port, at[0], at[1] + at[2]), starts)
+        self.replay.steps += tries
+        found = []
+        for (seed, base, s), xi in zip(starts, steps, strict=True):
+            if abs(xi).max() > 10 * SAME_STEP:
+                ratio = self.right.slide(base, xi)(s)
+                found.append(Probe(seed, xi, base, s, True, ratio, np.zeros_like(xi)))
+        self.replay.shown |= {probe.seed: probe for probe in found}
+        return found
+
+    def each(self, jobs: Iterable[tuple[Probe, Callable[[Step], _Item]]]) -> list[_Item]:
+        """Do each job with the steps of its probe's seed, on whichever copy is free."""
+
+        def work(
+            port: Port, job: tuple[Probe, Callable[[Step], _Item]]
+        ) -> tuple[_Item, list[Probe]]:
+            known, made = job[0], []
+
+            def step(base: Array, s: float) -> Probe:
+                move = _step(port, known.seed, base + s)
+                accepted = bool(abs(move).max() > STILL)
+                rounding = move - accepted * known.xi
+                if abs(rounding).max() > SAME_STEP:
+                    same_start = base is known.base and s == known.s
+                    raise NoReplayError(
+                        "the same seed does not repeat its step"
+                        if same_start
+                        else "the step that a seed takes depends on the start"
+                    )
+                ratio = self.right.slide(base, known.xi)(s)
+                made.append(Probe(known.seed, known.xi, base, s, accepted, ratio, rounding))
+                return made[-1]
+
+            return job[1](step), made
+
+        results = list(self.lab.copies.map(work, jobs))
+        for _, made in results:
+            self.replay.probes += made
+            self.replay.steps += len(made)
+        return [result for result, _ in results]
+
+    def at(self, rule: Rule, aims: Iterable[tuple[Probe, Array, float]]) -> list[Probe]:
+        """A step by each probe's seed from near a base, where the rule gives this log ratio."""
+        tolerance, jobs = max(self.replay.margin / 8, 1e-6), []
+        for known, base, ratio in aims:
+            if (s := aim(rule.slide(base, known.xi), ratio, tolerance)) is not None:
+                jobs.append((known, partial(_step_from, base, s)))
+        return self.each(jobs)
+
+    def repeats(self, probe: Probe, times: int) -> bool:
+        def job(step: Step) -> bool:
+            return all(step(probe.base, probe.s).accepted == probe.accepted for _ in range(times))
+
+        return self.each([(probe, job)])[0]
+
+    def brackets(self, known: Probe, bases: Sequence[Array], width: float) -> list[Bracket | None]:
+        """Where the seed's decision flips near each base, to within a width in the log ratio."""
+        slides = [self.right.slide(base, known.xi) for base in bases]
+        return self.each(
+            (known, partial(_bracket, base, slide, width))
+            for base, slide in zip(bases, slides, strict=True)
+        )
+
+    def survey(self, shown: list[Probe], rule: Rule, with_law: bool) -> None:
+        """Hold seeds against a rule's edge at r = 0, and perhaps see how far below u lies."""
+        edge, jobs = 1.5 * self.replay.margin, []
+        for known in shown:
+            slide = rule.slide(known.base, known.xi)
+            jobs.append((known, partial(_survey, known.base, slide, edge, with_law)))
+            self.replay.surveyed.append(known.seed)
+        self.each(jobs)
+
+    def group(self, n_steps: int) -> None:
+        """Four chains from one seed."""
+        seed, chosen = self.new_seed(), self.rng.choice(len(self.bases), 4, replace=False)
+        starts = [self.bases[n] for n in chosen]
+        chains = self.lab.copies.map(lambda port, x: port.sample(np.exp(x), n_steps, seed), starts)
+        paths = [np.vstack([x, states]) for x, states in zip(starts, chains, strict=True)]
+        self.replay.groups.append((seed, np.array(paths)))
+        self.replay.steps += len(starts) * n_steps
+
+
+def _step(port: Port, seed: int, x: Array) -> Array:
+    return np.asarray(port.sample(np.exp(x), 1, seed)[0] - x)
+
+
+def _step_from(base: Array, s: float, step: Step) -> Probe:
+    return step(base, s)
+
+
+def _bracket(base: Array, slide: Slide, width: float, step: Step) -> Bracket | None:
+    """Gallop from where a right port would flip, and then bisect."""
+    first = aim(slide, -0.7, 0.05) or 0.0
+    slope = (slide(first + 1e-4) - slide(first)) / 1e-4
+    near = far = step(base, first)
+    stride = (-1 if near.accepted else 1) * math.copysign(
+        min(0.3, 1.5 / (abs(slope) + 1e-9)), slope
+    )
+    while far.accepted == near.accepted:
+        if abs(far.s + stride) > FARTHEST:
+            return None
+        near, far, stride = far, step(base, far.s + stride), 3 * stride
+    for _ in range(30):
+        if abs(near.s - far.s) * max(1.0, abs(slope)) < width:
+            break
+        middle = step(base, (near.s + far.s) / 2)
+        near, far = (middle, far) if middle.accepted == near.accepted else (near, middle)
+    return (far, near) if near.accepted else (near, far)
+
+
+def _survey(base: Array, slide: Slide, edge: float, with_law: bool, step: Step) -> None:
+    def accepts(ratio: float) -> bool | None:
+        s = aim(slide, ratio, abs(ratio) / 10, reach=1.0)
+        return None if s is None else step(base, s).accepted
+
+    if (at_edge := accepts(edge)) is False:
+        low, high = edge, 8.0
+        for _ in range(5):
+            middle = math.sqrt(low * high)
+            low, high = (low, middle) if accepts(middle) else (middle, high)
+    elif at_edge and with_law:
+        accepts(-1.5 if accepts(-0.45) else -0.12)

@@ -1,0 +1,38 @@
+"""A run that is stopped from outside still writes its report."""
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+from typing import NoReturn
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which is how a CI service cancels a job."""
+
+
+@contextlib.contextmanager
+def sigterm_raises() -> Iterator[None]:
+    """Unless the program has a use of its own for that signal."""
+
+    def terminate(*_: object) -> NoReturn:
+        raise Terminated("the run got SIGTERM")
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def stopped_by(error: BaseException) -> str:
+    """In words that do not blame the port."""
+    if isinstance(error, KeyboardInterrupt):
+        return f"The run was stopped by {'SIGTERM' if isinstance(error, Terminated) else 'Ctrl-C'}."
+    cause = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
+    advice = " One check may do the work of many: allow it longer, or use `poisson64 check`."
+    return f"The run was stopped from outside the port: {cause}." + advice * ("imeout" in cause)

@@ -3,77 +3,114 @@
 That makes thousands of runs affordable. Starts, seeds, statistics and limits are the suite's own.
 """
 
+import contextlib
 from dataclasses import dataclass
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 
 from poisson64 import fixtures
-from poisson64.adapters import connect
 from poisson64.conformance.options import Options
-from poisson64.conformance.plan import checks_for
-from poisson64.conformance.posterior import likelihood as posterior
-from poisson64.conformance.sampler import paths as chains
-from poisson64.conformance.sampler.invariance import Drift, changes, experiment
-from poisson64.conformance.trial import Trial
+from poisson64.conformance.sampler import experiments, plan
+from poisson64.conformance.sampler.invariance import Drift, ShortChains, changes, statistics
+from poisson64.conformance.sampler.replay import prober
+from poisson64.conformance.suite import Suite
 from poisson64.reference_impl.model import best_solver
-from poisson64.reference_impl.problem import log_likelihood_of, log_prior_of
+from poisson64.reference_impl.problem import Z_HAT
+from tests.catalogue import tuned_suite
+
+PORT = SimpleNamespace(INFO={"parameterization": "log_theta", "proposal_sigma": 0.0725})
 
 
 @dataclass(frozen=True)
 class Outcome:
     passed: bool
     p_value: float
-    z: np.ndarray
+    z: list
     steps: int
     nearest: dict  # By check, the largest share of a limit that was used.
 
 
-def walk(starts, n_steps, rng, likelihood_scale=1.0, hastings=1.0, prior_shift=0.0):
+def target(x, likelihood_scale=1.0, hastings=1.0):
+    misfit = best_solver().forward(np.exp(x)) - Z_HAT
+    return (hastings * x - x * x / 8).sum(1) - 200 * likelihood_scale * (misfit * misfit).sum(1)
+
+
+def walk(starts, n_steps, rng, **fault):
     """Chains in ln θ, each with its start."""
-
-    def target(x):
-        fit = log_likelihood_of(best_solver().forward(np.exp(x)))
-        return likelihood_scale * fit + log_prior_of(x - prior_shift) + hastings * x.sum(axis=1)
-
     paths = np.empty((len(starts), 1 + n_steps, 64))
     paths[:, 0] = x = np.log(starts)
-    here = target(x)
+    here = target(x, **fault)
     for step in range(n_steps):
-        there = target(y := x + 0.0725 * rng.standard_normal(x.shape))
+        there = target(y := x + 0.0725 * rng.standard_normal(x.shape), **fault)
         accept = np.log(rng.random(len(x))) < there - here
         paths[:, step + 1] = x = np.where(accept[:, None], y, x)
         here = np.where(accept, there, here)
     return paths
 
 
+def seeded_walk(x, n_steps, seeds, **fault):
+    """The same, where each row of ln θ has a seed that can be replayed. Shape (step, row, 64)."""
+    rngs, states, here = [*map(np.random.default_rng, seeds)], [], target(x, **fault)
+    for _ in range(n_steps):
+        there = target(y := x + 0.0725 * np.array([r.standard_normal(64) for r in rngs]), **fault)
+        accept = np.log([r.random() for r in rngs]) < there - here
+        x, here = np.where(accept[:, None], y, x), np.where(accept, there, here)
+        states.append(x)
+    return np.array(states)
+
+
+def _short_chains(paths):
+    before = statistics(paths[:, 0])
+    return ShortChains(paths, before, Drift(changes(paths, -1, before)))
+
+
 def sampler_checks(seed, effort="standard", only="sampler[", **fault):
     """The paper's sampler, with a fault if one is given, under the checks for one seed."""
+    PORT.sample = lambda x, n_steps, seed: seeded_walk(x[None], n_steps, [seed], **fault)[:, 0]
     steps = []
 
-    def run_chains(trial, purpose, starts, n_steps, seeds=()):
+    def first_steps(lab, starts):
+        seeds, x = zip(*starts, strict=True)
+        steps.append(len(seeds))
+        return seeded_walk(np.array(x), 1, seeds, **fault)[0] - x
+
+    def chains(lab, purpose, starts, n_steps):
         steps.append(len(starts) * n_steps)
-        return walk(starts, n_steps, trial.rng(purpose), **fault)
+        return walk(starts, n_steps, lab.rng(purpose), **fault)
+
+    def from_draws(lab, purpose, starts):
+        return _short_chains(chains(lab, purpose, starts, lab.effort.steps))
+
+    def jobs(lab, purpose, starts, n_steps, seeds=(), real=experiments._jobs):
+        if seeds:
+            return real(lab, purpose, starts, n_steps, seeds)
+        return [lambda _: chains(lab, purpose, starts, n_steps)]
 
     with (
-        mock.patch.object(chains, "run_chains", run_chains),
-        mock.patch.object(posterior, "plain_solver", best_solver),
-        connect("poisson64.reference_impl") as port,
+        tuned_suite(),
+        mock.patch.multiple(experiments, _from_draws=from_draws, _jobs=jobs),
+        mock.patch.object(prober, "_first_steps", first_steps),
+        mock.patch.object(plan, "diagnose", lambda *_: []),
+        contextlib.closing(
+            Suite(Options(f"{__name__}:PORT", effort, seed, in_process=True))
+        ) as suite,
     ):
-        trial = Trial(port, Options("", effort, seed))
-        results = {c.name: c.function(trial) for c in checks_for(trial) if c.name.startswith(only)}
-        found = experiment(trial).drift
-    nearest = {
-        name: max((m.value / m.limit for m in result.measurements if m.limit), default=0)
-        for name, result in results.items()
-    }
+        chosen = [check for check in suite.checks if check.name.startswith(only)]
+        suite.select(check.name for check in chosen)
+        results = {check.name: suite.run(check) for check in chosen}
+        has_drift = "sampler[invariance]" in results
+        found = experiments.short_chains(suite.lab).drift if has_drift else Drift(np.ones((1, 136)))
     passed = all(result.status == "pass" for result in results.values())
-    return Outcome(passed, found.p_value, found.z, sum(steps), nearest)
+    nearest = {name: float(result.closeness) for name, result in results.items()}
+    return Outcome(
+        passed, found.p_value, found.z.tolist(), sum(steps) + suite.lab.copies.steps, nearest
+    )
 
 
 def drift(kernel, count):
     """The invariance statistics of `kernel(thetas, rng)` over so many draws of the bank."""
     starts = fixtures.posterior_draws()[:count]
-    return Drift(
-        changes(np.log(np.stack([starts, kernel(starts, np.random.default_rng(0))], 1)), 1)[0]
-    )
+    ends = kernel(starts, np.random.default_rng(0))
+    return _short_chains(np.log(np.stack([starts, ends], axis=1))).drift

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 from tqdm.contrib.concurrent import process_map
@@ -12,8 +11,7 @@ from poisson64.conformance.chains.judge import judge
 from poisson64.conformance.chains.score import PAPER_COST, score
 from poisson64.conformance.chains.traces import Reading, Traces
 from poisson64.conformance.commands import main as poisson64
-from poisson64.conformance.posterior import likelihood as posterior
-from poisson64.reference_impl.model import best_solver
+from tests.catalogue import tuned_suite
 
 from .batched import walk
 from .timing import print_table
@@ -52,7 +50,7 @@ def judged(chains):
     traces = Traces(Reading(log_theta=True, thin=THIN))
     for n, chain in enumerate(chains):
         traces.start(str(n)).add(chain)
-    with mock.patch.object(posterior, "plain_solver", best_solver):
+    with tuned_suite():
         outcome = judge(traces)
     facts = outcome.facts | score(outcome.judged, outcome.verdict == "agrees")[0]
     return outcome.verdict, facts | {"named": [f.id for f in outcome.findings if f.named]}

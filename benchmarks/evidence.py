@@ -1,92 +1,107 @@
 """The suite's own evidence, as the tables of `docs/evidence.md`."""
 
 import argparse
-import warnings
-from functools import partial
+import bisect
+from dataclasses import asdict
 
 import numpy as np
 from scipy import special
-from tqdm.contrib.concurrent import process_map
 
 from poisson64 import fixtures
-from poisson64.adapters import PortError, connect
-from poisson64.conformance.options import Options
-from poisson64.conformance.trial import Trial
-from tests.catalogue import FAULTY, RIGHT, check, named, samplers
+from poisson64.adapters.connection import DENSITIES
+from tests.catalogue import FAULTY, RIGHT, check, models, named, tuned_suite
 
 from . import batched, chain_calibration
+from .resumable import resumable
 from .timing import print_table
 
-SEEDS = 1000
-POWER_SEEDS = 10
-# Each fault at rising sizes, and the sampler that has it.
+SEEDS, AUTHORS_SEEDS, POWER_SEEDS = 1000, 100, 10
 LADDERS = {
     "Likelihood scaled by 1 + s": lambda s: {"likelihood_scale": 1 + s},
     "Share s of the Hastings factor missing": lambda s: {"hastings": 1 - s},
-    "Prior's mean in ln θ shifted by 4s": lambda s: {"prior_shift": 4 * s},
+    "Share s of it too much": lambda s: {"hastings": 1 + s},
 }
-SIZES = [0.03, 0.04, 0.06, 0.08, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.8, 1.0]
-
-
-def ten_vectors_catch(name):
-    """Whether z and the log densities on ten inputs like the authors' show the fault."""
-    with connect(f"tests.catalogue:{name}") as port:
-        trial = Trial(port, Options(""))
-        ops = [op for op in port.operations if op not in ("grad_log_posterior", "sample")]
-        try:
-            cases = [(op, case.name) for op in ops for case in fixtures.golden_cases()]
-            return not all(
-                trial.is_right(op, trial.cases[c], trial.answer(op, c)) for op, c in cases
-            )
-        except PortError:
-            return True
+SIZES = {
+    "replay": [*(m * 10.0**e for e in range(-5, -1) for m in (1, 2, 5)), 0.1, 0.2],
+    "invariance": [0.04, 0.06, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0],
+}
+MODEL_CHECKS = ("forward", "log_", "consistency", "symmetry", "agreement", "property")
+TEN_VECTORS = {f"{op}[{c.name}]" for op in ("forward", *DENSITIES) for c in fixtures.golden_cases()}
 
 
 def try_port(name):
-    with warnings.catch_warnings(action="ignore"):
-        report = check(name)
-        return report["verdict"], named(report), name in FAULTY and ten_vectors_catch(name)
+    with tuned_suite():
+        report = check(name, effort=FAULTY[name].effort if name in FAULTY else "standard")
+    failed = {c["name"] for c in report["checks"] if c["status"] == "fail"}
+    return report["verdict"], sorted(named(report)), bool(failed & TEN_VECTORS), report.steps
 
 
 def catalogue():
     names = sorted([*RIGHT, *FAULTY], key=lambda name: "adaptive" not in name)  # Longest first.
-    found = dict(zip(names, process_map(try_port, names), strict=True))
+    found = dict(zip(names, resumable("catalogue", try_port, names), strict=True))
     rows = []
-    for label, group in (
-        ("models", FAULTY.keys() - samplers.FAULTY),
-        ("samplers", samplers.FAULTY),
-    ):
+    for label, group in (("models", models.FAULTY), ("samplers", FAULTY.keys() - models.FAULTY)):
         to_name = [name for name in group if FAULTY[name].causes]
         rows.append(
             [
                 f"Faulty {label}",
                 len(group),
                 sum(found[name][0] == "fail" for name in group),
-                f"{sum(FAULTY[n].causes <= found[n][1] for n in to_name)} of {len(to_name)}",
-                sum(bool(found[n][1] - FAULTY[n].causes - FAULTY[n].tolerated) for n in group),
+                f"{sum(FAULTY[n].causes <= {*found[n][1]} for n in to_name)} of {len(to_name)}",
+                sum(bool({*found[n][1]} - FAULTY[n].causes - FAULTY[n].tolerated) for n in group),
                 sum(found[name][2] for name in group),
+                sum(found[name][3] <= 1000 for name in group) if label == "samplers" else "",
             ]
         )
-    rows.append(
-        ["Right ports", len(RIGHT), sum(found[name][0] != "pass" for name in RIGHT), "", "", ""]
-    )
-    print_table(
-        ["", "Ports", "Fail", "Named rightly", "Named wrongly", "Caught by ten vectors"], rows
-    )
-    for name, (verdict, causes, _) in found.items():
+    rows.append(["Right ports", len(RIGHT), sum(found[n][0] != "pass" for n in RIGHT), *[""] * 4])
+    header = "|Ports|Fail|Named rightly|Named wrongly|Caught by ten vectors|Within 1,000 steps"
+    print_table(header.split("|"), rows)
+    for name, (verdict, causes, *_) in found.items():
         if verdict != ("pass" if name in RIGHT else "fail") or (
-            name in FAULTY and not FAULTY[name].is_named_rightly(causes)
+            name in FAULTY and not FAULTY[name].is_named_rightly({*causes})
         ):
             print(f"Misjudged: {name}: {verdict} {causes}")
 
 
+def try_authors_kind(task):
+    seed, effort, only = task
+    with tuned_suite():
+        checks = check("authors_kind", only, effort=effort, seed=seed)["checks"]
+    golden = [c for c in checks if c["name"] in TEN_VECTORS]
+    others = [c for c in checks if c["name"].startswith(MODEL_CHECKS) and c not in golden]
+    used = [
+        max(m["value"] / m["limit"] for c in group for m in c["measurements"] if m["limit"])
+        for group in (golden, others)
+    ]
+    return all(c["status"] in ("pass", "skip") for c in checks), *used
+
+
+def authors_kind():
+    rows = []
+    for label, effort, only in (("All", "quick", ""), ("The model's", "standard", MODEL_CHECKS)):
+        tasks = [(seed, effort, only) for seed in range(AUTHORS_SEEDS)]
+        passed, golden, others = np.transpose(resumable("authors", try_authors_kind, tasks))
+        rows.append(
+            [label, effort, int(passed.sum()), f"{golden.max():.0%}", f"{others.max():.0%}"]
+        )
+    print_table(
+        ["Checks", "Effort", "Seeds that pass", "Golden limit used", "Other limits used"], rows
+    )
+
+
+def right_run(seed):
+    return asdict(batched.sampler_checks(seed))
+
+
 def false_alarms():
-    outcomes = process_map(batched.sampler_checks, range(1, SEEDS + 1), chunksize=5)
-    steps = [outcome.steps for outcome in outcomes]
-    print(f"{sum(not outcome.passed for outcome in outcomes)} of {SEEDS} right runs did not pass.")
+    outcomes = resumable("false-alarms", right_run, range(1, SEEDS + 1))
+    steps = [outcome["steps"] for outcome in outcomes]
+    print(
+        f"{sum(not outcome['passed'] for outcome in outcomes)} of {SEEDS} right runs did not pass."
+    )
     print(f"Steps: {np.mean(steps):.0f} on average, {max(steps)} at most.\n")
-    p = np.array([outcome.p_value for outcome in outcomes])
-    single = 2 * special.ndtr(-abs(np.array([outcome.z for outcome in outcomes])))
+    p = np.array([outcome["p_value"] for outcome in outcomes])
+    single = 2 * special.ndtr(-abs(np.array([outcome["z"] for outcome in outcomes])))
     print_table(
         ["Level", "Share of runs with p below it", "Share of single statistics, read as normal"],
         [
@@ -97,41 +112,48 @@ def false_alarms():
     print_table(
         ["Check", "Largest share of its limit"],
         [
-            [f"`{name}`", f"{max(o.nearest[name] for o in outcomes):.2f}"]
-            for name in outcomes[0].nearest
+            [f"`{name}`", f"{max(o['nearest'][name] for o in outcomes):.2f}"]
+            for name in outcomes[0]["nearest"]
         ],
     )
 
 
 def smallest_seen(task):
-    """The least size at which nine seeds of ten fail the invariance test."""
-    effort, fault = task
+    """The least size on the ladder at which nine seeds of ten fail the check, by bisection."""
+    name, effort, fault = task
 
     def is_caught(size):
-        run = partial(batched.sampler_checks, effort=effort, only="sampler[invariance]")
         misses = 0
         for seed in range(POWER_SEEDS):
-            misses += run(seed, **LADDERS[fault](size)).nearest["sampler[invariance]"] <= 1
-            if misses > 1:
+            outcome = batched.sampler_checks(
+                seed, effort, f"sampler[{name}]", **LADDERS[fault](size)
+            )
+            if (
+                misses := misses
+                + (outcome.passed or outcome.nearest.get("sampler[invariance]", 2) <= 1)
+            ) > 1:
                 return False
         return True
 
-    return next((size for size in SIZES if is_caught(size)), "over 1")
+    sizes = SIZES[name]
+    return next(iter(sizes[bisect.bisect(sizes, False, key=is_caught) :]), "more")
 
 
-def power():
-    efforts = ["quick", "standard", "thorough"]
-    found = iter(process_map(smallest_seen, [(e, fault) for fault in LADDERS for e in efforts]))
+def power(name):
+    efforts, faults = ["quick", "standard", "thorough"], [*LADDERS][: 2 + (name == "replay")]
+    found = iter(resumable("power", smallest_seen, [(name, e, f) for f in faults for e in efforts]))
     print_table(
-        ["Least s that is caught", *efforts],
-        [[f, *(next(found) for _ in efforts)] for f in LADDERS],
+        [f"Least s caught by {name}", *efforts],
+        [[f, *(next(found) for _ in efforts)] for f in faults],
     )
 
 
 PARTS = {
     "catalogue": catalogue,
+    "authors-kind": authors_kind,
     "false-alarms": false_alarms,
-    "power": power,
+    "replay-power": lambda: power("replay"),
+    "invariance-power": lambda: power("invariance"),
     "chains": chain_calibration.main,
 }
 

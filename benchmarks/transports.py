@@ -64,7 +64,7 @@ def measure():
     }
     with contextlib.ExitStack() as stack:
         stack.enter_context(served([*me, "http", port], stdout=subprocess.DEVNULL))
-        ports = {name: stack.enter_context(connect(spec)) for name, spec in specs.items()}
+        ports = {name: stack.enter_context(connect(spec)).first for name, spec in specs.items()}
         calls = {name: partial(port.evaluate, "forward") for name, port in ports.items()}
         theirs = umbridge.HTTPModel(url, "forward")
         calls["UM-Bridge, the `umbridge` client"] = lambda theta: theirs([theta.tolist()])

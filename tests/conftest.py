@@ -9,7 +9,8 @@ from hypothesis import settings
 
 from poisson64 import fixtures
 
-from .helpers import served
+from .helpers import run, served
+from .projects import PYTEST, write_project
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -47,3 +48,14 @@ def reference_server():
     command = [sys.executable, "-m", "poisson64.conformance", "serve", "--port", "0"]
     with served(command, stdout=subprocess.PIPE, text=True) as server:
         yield server.stdout.readline().split()[-1]
+
+
+@pytest.fixture
+def project(tmp_path):
+    """Run pytest in a project that has these files."""
+
+    def pytest_in_it(*arguments, environment=None, **files):
+        write_project(tmp_path, **files)
+        return run([*PYTEST, *arguments], tmp_path, env=os.environ | (environment or {}))
+
+    return pytest_in_it

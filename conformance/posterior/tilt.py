@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy  # Loads `optimize` only when it is used.
 
 from poisson64.fixtures import Array
 
@@ -48,14 +48,16 @@ def _lines(deviance: Deviance) -> Iterator[Tilt]:
 
     for direction, describe in _LINES:
         least = -1 if direction[1] else -4  # No power of the likelihood is negative.
-        best = optimize.minimize_scalar(along, bounds=(least, 30), args=(np.array(direction),))
+        best = scipy.optimize.minimize_scalar(
+            along, bounds=(least, 30), args=(np.array(direction),)
+        )
         yield Tilt(best.x * np.array(direction), describe(1 + best.x), best.fun)
 
 
 def fit_tilt(deviance: Deviance, explains: Callable[[Array], bool]) -> Tilt | None:
     """The known fault that fits, if `explains` agrees that its t accounts for the chains."""
     lines = sorted(_lines(deviance), key=lambda line: line.deviance)
-    best = optimize.minimize(deviance, lines[0].t, method="Nelder-Mead").fun
+    best = scipy.optimize.minimize(deviance, lines[0].t, method="Nelder-Mead").fun
     if deviance(np.zeros(3)) < best + _FITS:
         return None
     points = [Tilt(np.array(t), fault, deviance(np.array(t))) for t, fault in _POINTS]

@@ -49,7 +49,8 @@ class Checks(pytest.Collector):
 
     def collect(self) -> Iterator[CheckItem]:
         for name in self._names:
-            yield CheckItem.from_parent(self, name=name, run=self._run)
+            # As text, the id is split at its bracket, like those that pytest saves for --lf.
+            yield CheckItem.from_parent(self, name=name, nodeid=PREFIX + name, run=self._run)
 
 
 class Items:

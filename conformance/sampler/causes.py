@@ -123,7 +123,9 @@ def tilt_of(short: ShortChains) -> Tilt | None:
 def keeps_its_starts(short: ShortChains) -> bool:
     """Whether chains that moved well show no drift."""
     lively = moves(short.paths)[1].any(axis=1).mean() > 0.3
-    return bool(lively and short.drift.p_value > 1e-3 and short.drift.is_sharp)
+    # Were the target the posterior after all, z would be half this norm.
+    is_telling = np.linalg.norm(short.drift.d[:, 0]) > 8 and abs(short.drift.z[0]) < 3
+    return bool(lively and is_telling and short.drift.p_value > 1e-3)
 
 
 def drift_remains(drift: Drift, errors: Array) -> bool:

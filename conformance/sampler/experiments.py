@@ -173,7 +173,8 @@ def enough_short_chains(lab: Lab) -> ShortChains:
 
 def from_tilted_target(lab: Lab, t: Array) -> ShortChains | None:
     """Chains from draws of π·exp(t · g), where those are at hand: a second, independent test."""
-    count = _whole(lab, _CONFIRMING_CHAINS)
+    # From the prior, any part that the likelihood plays shows at once.
+    count = _whole(lab, _CONFIRMING_CHAINS // (4 if t[1] else 1))
     if t[1] == -1:
         mean, noise = (
             SIGMA_PRIOR**2 * (1 + t[0]),

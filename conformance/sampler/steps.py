@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import PchipInterpolator
 
 from poisson64 import fixtures
 from poisson64.fixtures import Array
@@ -53,6 +52,8 @@ class Steps:
         return len(self.accepted) >= _FEWEST_MOVES and widths[0] <= self.sigma <= widths[-1]
 
     def _reference(self, column: str) -> Array:
+        from scipy.interpolate import PchipInterpolator  # Slow to import, and only for samplers.
+
         table = fixtures.paper_sampler_steps()
         curve = PchipInterpolator(table["sigma"], np.log(table[column]))
         return np.asarray(np.exp(curve(self.sigma)))

@@ -137,7 +137,8 @@ def test_real_traffic_fits_the_schema(monkeypatch):
         child.Child, "send", lambda self, line: lines.append(line) or send(self, line)
     )
     monkeypatch.setattr(child.Child, "read_line", lambda *a: lines.append(read(*a)) or lines[-1])
-    with connect(script("cmd", "bridge.py")) as port:
+    with connect(script("cmd", "bridge.py")) as copies:
+        port = copies.first
         for op in port.operations[:-1]:
             port.evaluate(op, np.ones(64))
         port.sample(np.ones(64), 3, 1)

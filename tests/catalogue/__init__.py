@@ -1,7 +1,13 @@
 """Right and faulty ports. The tests run them, and `benchmarks/evidence.py` tabulates them."""
 
+import contextlib
+from unittest import mock
+
 from poisson64.conformance.options import Options
+from poisson64.conformance.posterior import likelihood
+from poisson64.conformance.sampler.replay import ratios
 from poisson64.conformance.suite import Suite
+from poisson64.reference_impl.model import best_solver
 
 from . import ensembles, field, models, samplers, unseen
 
@@ -36,6 +42,16 @@ def check(impl, only="", **options):
         return Report(report, suite.lab.copies.steps)
     finally:
         suite.close()
+
+
+@contextlib.contextmanager
+def tuned_suite():
+    """Let the suite's statistics use the tuned solver, which makes thousands of runs affordable."""
+    with (
+        mock.patch.object(likelihood, "plain_solver", best_solver),
+        mock.patch.object(ratios, "plain_solver", best_solver),
+    ):
+        yield
 
 
 def named(report):

@@ -188,8 +188,8 @@ RIGHT = {
 }
 
 FAULTY = {
-    "hastings_times_0_98": fault(paper(hastings=0.98), tolerated=["hastings"]),
-    "hastings_times_1_02": fault(paper(hastings=1.02), tolerated=["hastings"]),
+    "hastings_times_0_98": fault(paper(hastings=0.98), tolerated=["hastings", "balance"]),
+    "hastings_times_1_02": fault(paper(hastings=1.02), tolerated=["hastings", "balance"]),
     "likelihood_times_1_001": fault(paper(density=tempered(1.001)), "balance"),
     "prior_times_1_001": fault(
         paper(density=lambda t: log_posterior(t) + 0.001 * log_prior(t)), "balance"

@@ -24,7 +24,7 @@ for count, line in enumerate(sys.stdin, 1):
     request = json.loads(line) if protocol == "cmd" else {"theta": list(map(float, line.split()))}
     reply = {"id": request.get("id"), "result": {"protocol": 1, "ops": ["forward"]}}
     if "theta" in request:
-        reply["result"] = z = list(KNOWN[tuple(request["theta"])])
+        reply["result"] = z = list(KNOWN.get(tuple(request["theta"]), [1.0] * 169))
     fault = mode if count >= 3 else ""
     if fault:
         print("about to misbehave \x1b[31m<script>\n::error::x", file=sys.stderr, flush=True)

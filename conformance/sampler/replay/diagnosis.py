@@ -181,6 +181,7 @@ def _rule(prober: Prober, density: Density) -> list[Hypothesis]:
         if abs(prior - 1) < 0.05:  # A slight imbalance cannot be traced to one side.
             is_clear |= prior != 1
         is_clear |= chance_of(hypotheses, lambda h: h.faults is None) > _SURE
+        is_clear |= 0 < abs(best.power / best.scale - 1) < 0.15 and _is_lopsided(hypotheses)
         enough = replay.steps > max(_GROSS_STEPS, first + 200 * (first > _GROSS_STEPS))
         if (enough and is_clear) or replay.steps > first + _MOST_STEPS:
             return hypotheses
@@ -198,15 +199,28 @@ def _chance(hypotheses: list[Hypothesis], fault: Fault, prior: float) -> float:
     return chance_of(hypotheses, has_it)
 
 
+def _is_lopsided(hypotheses: list[Hypothesis]) -> bool:
+    """Whether the Hastings factor surely has another weight than the density."""
+    return chance_of(hypotheses, lambda h: h.faults is not None and h.power != h.scale) > _SURE
+
+
 def _faults_of_rule(hypotheses: list[Hypothesis], prior: float) -> list[Finding]:
     findings = []
-    for fault in next(h.faults for h in hypotheses if h.faults is not None):
+    best = next(h for h in hypotheses if h.faults is not None)
+    for fault in best.faults or ():
         if (chance := _chance(hypotheses, fault, prior)) > _SURE:
             findings.append(fault.finding)
         elif prior != 1 and fault.finding.id != "hastings":
             cause = (
                 "the likelihood and the prior are out of balance in the acceptance test: either "
                 f"the likelihood is scaled by {near(1 / prior)}, or the prior by {near(prior)}."
+            )
+            findings.append(Finding("balance", cause, ACCEPT_FIX))
+        elif prior == 1 and len(best.faults or ()) == 1 and _is_lopsided(hypotheses):
+            share = best.power / best.scale
+            cause = (
+                "the Hastings factor and the density are out of balance: either the factor is "
+                f"raised to a power near {near(share)}, or the density to {near(1 / share)}."
             )
             findings.append(Finding("balance", cause, ACCEPT_FIX))
         elif chance > 0.8:

@@ -49,7 +49,7 @@ class Prober:
             (self.new_seed(), self.bases[n], float(self.rng.choice([-_STEEP, _STEEP])))
             for n in self.rng.integers(len(self.bases), size=tries)
         ]
-        steps = self.lab.copies.map(lambda port, at: _step(port, at[0], at[1] + at[2]), starts)
+        steps = _first_steps(self.lab, [(seed, base + s) for seed, base, s in starts])
         self.replay.steps += tries
         found = []
         for (seed, base, s), xi in zip(starts, steps, strict=True):
@@ -133,6 +133,10 @@ class Prober:
 
 def _step(port: Port, seed: int, x: Array) -> Array:
     return np.asarray(port.sample(np.exp(x), 1, seed)[0] - x)
+
+
+def _first_steps(lab: Lab, starts: list[tuple[int, Array]]) -> Iterable[Array]:
+    return lab.copies.map(lambda port, start: _step(port, *start), starts)
 
 
 def _step_from(base: Array, s: float, step: Step) -> Probe:

@@ -1,0 +1,38 @@
+"""`--impl-jobs`: the same result on any number of copies, and none is left behind."""
+
+import psutil
+import pytest
+
+from tests.catalogue import check
+from tests.helpers import COMMAND, run, script
+from tests.projects import doing, report, write_project
+
+
+def results(record):
+    return {key: value for key, value in record.items() if key not in ("run", "subject")}
+
+
+@pytest.mark.parametrize("name", ["z_transposed", "mesh_16_inside_without_hastings"])
+def test_a_program_gets_the_same_report_on_any_number_of_copies(name):
+    one, three = (check(script("cmd", "bridge.py", name), effort="quick", jobs=n) for n in (1, 3))
+    assert one["verdict"] == "fail" and results(one) == results(three)
+
+
+def test_a_server_gets_the_same_statistics_on_several_connections(reference_server):
+    shared = check(reference_server, effort="quick", jobs=3)
+    assert shared["verdict"] == "pass" and len(shared["subject"]["operations"]) >= 6
+    alone = check("poisson64.reference_impl", effort="quick", option=[("proposal_sigma", None)])
+    assert shared["facts"] == alone["facts"]
+
+
+def test_one_copy_that_dies_ends_the_run_and_all_others(tmp_path):
+    port = doing("first or os._exit(0)", at=2)
+    port += "first = not os.path.exists('pids')\nprint(os.getpid(), file=open('pids', 'a'))\n"
+    write_project(
+        tmp_path, port=port.replace("    calls.append(1)", "    calls.append(time.sleep(0.002))")
+    )
+    done = run([*COMMAND, "check", "port", "--jobs=4", "--report=out.json"], tmp_path)
+    assert (done.returncode, report(tmp_path)["verdict"]) == (1, "error")
+    assert "exited with code 0" in done.stdout and "| last words" in done.stdout
+    pids = [int(pid) for pid in (tmp_path / "pids").read_text().split()]
+    assert len(pids) == 4 and not any(map(psutil.pid_exists, pids))

@@ -22,6 +22,12 @@ INCLUDES_START = Finding(
     "the chain begins with the start.",
     "return the n_steps states after each step, without the start.",
 )
+UNEXPLAINED = Finding(
+    "where-sample",
+    "its acceptance test is not the paper's. No known fault explains it.",
+    f"repeat the calls above, and print the log ratio that the sampler computes. {DECLARE}",
+    named=False,
+)
 _BLUR = 0.3  # In ln θ: a chain this near a bound may be on either side of it.
 
 

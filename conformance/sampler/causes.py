@@ -143,10 +143,10 @@ def drifts(drift: Drift, tilt: Tilt | None, kind: str, accepts_rightly: bool) ->
         cause += f" It drifts as if {tilt.fault.as_if}, but other faults do the same."
     advice = _LOOK_AT.get(kind, _LOOK_AT["markov"])
     if accepts_rightly:
-        cause += " Replaying seeds shows that its acceptance test is the paper's."
+        cause += " In a chain's first step, replaying seeds finds the paper's acceptance test."
         advice = (
-            "look at the proposal. That test is right only if a step in ln θ is as likely as its "
-            "reverse, which holds for θ·exp(σξ), but not for θ·(1 + σξ) or a ξ with a mean."
+            "look at the proposal, and at what changes from step to step. A step in ln θ must be "
+            "as likely as its reverse: θ·exp(σξ) is, but not θ·(1 + σξ) or a ξ with a mean."
         )
     return Finding("where-sample", cause, advice, named=False)
 
@@ -157,14 +157,5 @@ def runs_off() -> Finding:
         "from all ones the chain goes where the density is far lower than at its start.",
         "the posterior density there is near e⁻²²⁸, which is 0 in single precision, and steep. "
         "Subtract log densities, reject NaN, and see that every move passes an acceptance test.",
-        named=False,
-    )
-
-
-def unexplained_proof() -> Finding:
-    return Finding(
-        "where-sample",
-        "its acceptance test is not the paper's. No known fault explains it.",
-        f"repeat the calls above, and print the log ratio that the sampler computes. {DECLARE}",
         named=False,
     )

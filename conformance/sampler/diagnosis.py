@@ -20,7 +20,7 @@ from ..model.plan import examiner
 from ..posterior.faults import SAMPLES_PRIOR, stuck
 from ..results import Finding, Result, distinct
 from . import causes, checks, experiments
-from .advice import DROPS_REJECTIONS
+from .advice import DROPS_REJECTIONS, UNEXPLAINED
 from .experiments import short_chains, siblings, stretches
 from .paths import frozen_cells, moves, state_after
 from .replay.diagnosis import OwnModel, explain_replay
@@ -38,7 +38,7 @@ def diagnose(lab: Lab, check: str, result: Result) -> list[Finding]:
     if result.error:
         return _broken_call(lab, result.error)
     if check == "replay":
-        return _by_replay(lab) or [causes.unexplained_proof()]
+        return _by_replay(lab) or [UNEXPLAINED]
     if check == "first-steps":
         return [_never_repeats(lab)]
     if lab.info.sampler == "adaptive":
@@ -54,7 +54,7 @@ def diagnose(lab: Lab, check: str, result: Result) -> list[Finding]:
     if check == "steps" and not drift.rejects and not _is_proved_gross(lab):
         return [causes.not_the_papers(steps, stretches(lab))]
     if _is_proved_gross(lab):
-        return _by_replay(lab) or [causes.unexplained_proof()]
+        return _by_replay(lab) or [UNEXPLAINED]
     if not drift.rejects and check in ("acceptance", "rejections"):
         return [causes.not_the_papers(steps, stretches(lab))]
     if not drift.rejects and check == "from-ones":
@@ -98,7 +98,7 @@ def _basic_fault(lab: Lab) -> list[Finding]:
 def _never_repeats(lab: Lab) -> Finding:
     if causes.retries(experiments.one_seed_twice(lab)):
         return DROPS_REJECTIONS
-    return next((finding for finding in _by_replay(lab) if finding.named), causes.never_repeats())
+    return next(iter(_by_replay(lab)), causes.never_repeats())
 
 
 @once

@@ -17,7 +17,7 @@ from .paths import moves
 from .replay.experiment import FIRST_STEPS, replayed
 
 _CONFIRMING_CHAINS = EFFORTS["standard"].starts
-_SEED_STEPS = 16, 80
+_SEED_STEPS, _SPARE_STEPS = (16, 80), 400
 
 
 def walkers(lab: Lab) -> int:
@@ -156,7 +156,7 @@ def short_chains(lab: Lab) -> ShortChains:
         if number == 1 and not lab.options.xfail:
             if "replay" in planned and replayed(lab).replay.obstacle:
                 planned["replay"] = replayed(lab).replay.steps + 200
-            left = lab.effort.most_steps - sum(planned.values())
+            left = lab.effort.most_steps - sum(planned.values()) - _SPARE_STEPS
             count = min(count, _whole(lab, left // lab.effort.steps))
         found = found.followed_by(_round(lab, number, len(found.paths), count))
     return found

@@ -304,4 +304,6 @@ FAULTY = {
     ),
 }
 
+# Right, but it moves too little for a verdict at `standard`: mesh 8 refuses most good proposals.
+DULL = {"delayed_acceptance"}
 SET_ASIDE = [*list(RIGHT)[1::2], *list(FAULTY)[1::2]]

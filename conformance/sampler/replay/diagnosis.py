@@ -9,7 +9,7 @@ from poisson64.reference_impl.problem import log_prior_of
 
 from ...posterior.faults import ACCEPT_FIX, SAMPLES_PRIOR, Fault, near
 from ...results import Finding, distinct
-from ..advice import DECLARE, bounded
+from ..advice import DECLARE, DROPS_REJECTIONS, UNEXPLAINED, bounded
 from .densities import POINTS_FOR_DATA, Fit, fit_density, is_followed
 from .experiment import Outcome, edge_bases, telling_bases
 from .later_causes import later_faults
@@ -17,7 +17,7 @@ from .later_steps import offers
 from .prober import Prober, Step
 from .proofs import intervals, later_margin
 from .ratios import Density, Posterior, Rule
-from .record import Bracket, Probe
+from .record import SAME_STEP, Bracket, Probe
 from .rules import Hypothesis, chance_of, weigh_rules
 
 _SURE = 0.999
@@ -39,7 +39,7 @@ def explain_replay(prober: Prober, outcome: Outcome, own: OwnModel | None) -> li
     if outcome.proofs.keys() <= {"later", "one-uniform"} and any(f.named for f in later):
         return later
     if own or "density" in outcome.proofs:
-        known = max([*replay.shown.values()][:12], key=lambda p: _steepness(prober, p))
+        known = prober.steepest_first([*replay.shown.values()][:12])[0]
         bases = telling_bases(prober, known.xi, 8)
         brackets = [b for b in prober.brackets(known, bases, replay.margin) if b]
         if own and _follows(own, outcome, brackets):
@@ -71,11 +71,6 @@ def _follows(own: OwnModel, outcome: Outcome, brackets: list[Bracket]) -> bool:
     )
 
 
-def _steepness(prober: Prober, probe: Probe) -> float:
-    slide = prober.right.slide(probe.base, probe.xi)
-    return abs(slide(0.01) - slide(0))
-
-
 def _prior_weight(density: Density) -> float:
     return density.prior if isinstance(density, Posterior) else 1.0
 
@@ -86,15 +81,16 @@ def _inside(fault: Finding) -> Finding:
 
 def _density(prober: Prober, known: Probe, brackets: list[Bracket]) -> Fit | Finding:
     margin = prober.replay.margin
-    if len(brackets) > 5 and (fit := fit_density(brackets, margin)):
-        # It may be right at these starts and wrong at others.
-        if fit.complexity:
-            return fit
-    elif len(brackets) < 6 and (ignored := _without_likelihood(prober, known)):
+    thresholds = [low.ratio for low, _ in brackets]
+    if (len(brackets) < 6 or np.ptp(thresholds) > 20) and (
+        ignored := _without_likelihood(prober, known)
+    ):
         return ignored
+    # A fit with no fault is right at these starts, and wrong at others.
+    if len(brackets) > 5 and (fit := fit_density(brackets, margin)) and fit.complexity:
+        return fit
     if brackets and (place := _where_it_is_wrong(prober, known, brackets)):
         return place
-    thresholds = [low.ratio for low, _ in brackets]
     if len(brackets) > 5 and np.ptp(thresholds) > 10 * margin:
         more = prober.rng.choice(prober.bases, POINTS_FOR_DATA)
         more += 0.05 * prober.rng.standard_normal(more.shape)
@@ -109,7 +105,7 @@ def _density(prober: Prober, known: Probe, brackets: list[Bracket]) -> Fit | Fin
             f"log_posterior, and it is checked in detail. {DECLARE}",
             named=False,
         )
-    return _unknown("some starts")
+    return UNEXPLAINED
 
 
 def _without_likelihood(prober: Prober, known: Probe) -> Finding | None:
@@ -132,6 +128,13 @@ def _without_likelihood(prober: Prober, known: Probe) -> Finding | None:
     if np.isfinite(flips).all() and np.ptp(flips) < 1e-3:
         return SAMPLES_PRIOR.finding
     if all(probe.accepted for probe in prober.replay.probes):
+        steps = [np.diff(paths, axis=1) for _, paths in prober.replay.groups]
+        if any(np.ptp(group, axis=0).max() > SAME_STEP for group in steps):
+            cause = (
+                "the first row is always the proposal, but later rows do not always follow on "
+                "from it. It looks as if proposals were recorded in place of states."
+            )
+            return Finding("where-sample", cause, DROPS_REJECTIONS.fix, named=False)
         cause = "every proposal is accepted, whatever its density."
         fix = "look for NaN or overflow in the acceptance test; compare log densities."
         return Finding("accepts-all", cause, fix)
@@ -182,7 +185,7 @@ def _rule(prober: Prober, density: Density) -> list[Hypothesis]:
             is_clear |= prior != 1
         is_clear |= chance_of(hypotheses, lambda h: h.faults is None) > _SURE
         is_clear |= 0 < abs(best.power / best.scale - 1) < 0.15 and _is_lopsided(hypotheses)
-        enough = replay.steps > max(_GROSS_STEPS, first + 200 * (first > _GROSS_STEPS))
+        enough = replay.steps > max(_GROSS_STEPS, first + 200 * (first > 1000))
         if (enough and is_clear) or replay.steps > first + _MOST_STEPS:
             return hypotheses
         is_slight = enough and abs(best.power - 1) < 0.2 and abs(best.scale - 1) < 0.1
@@ -232,9 +235,3 @@ def _faults_of_rule(hypotheses: list[Hypothesis], prior: float) -> list[Finding]
 def _not_metropolis() -> Finding:
     cause = "it does not accept with the probability min(1, ratio). No known fault explains it."
     return Finding("not-paper-mh", cause, f"{ACCEPT_FIX} {DECLARE}", named=False)
-
-
-def _unknown(where: str) -> Finding:
-    cause = f"its acceptance test is wrong only at {where}. No known fault explains it."
-    advice = "repeat the calls above, and print the two log densities that the sampler compares."
-    return Finding("where-sample", cause, advice, named=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
 
@@ -11,7 +12,15 @@ from poisson64.reference_impl.problem import N_THETA
 from ...lab import Lab, once
 from .later_steps import Offers, evidence_for_one_uniform, offers, stay_in_step
 from .prober import NoReplayError, Prober, log_bank
-from .proofs import GROSS, Proof, first_step_proofs, later_margin, later_proofs, law_proofs
+from .proofs import (
+    GROSS,
+    Proof,
+    first_step_proofs,
+    later_margin,
+    later_proofs,
+    law_proofs,
+    odds_against_the_law,
+)
 from .record import Precision, Probe, Replay
 
 FIRST_STEPS = 900  # About as many as the stages before the long search take.
@@ -72,7 +81,12 @@ def _calibrate(prober: Prober, known: list[Probe]) -> None:
         raise NoReplayError("too few first steps move")
     if not all(prober.repeats(probe, 1) for probe in known[:2]):
         raise NoReplayError("the same seed does not repeat its step")
-    elsewhere = prober.at(prober.right, zip(known[:16], prober.bases, [2.0] * 16, strict=False))
+    elsewhere: list[Probe] = []
+    for ratio in (2.0, -8.0):  # The second is for an acceptance test that is upside down.
+        if not any(probe.accepted for probe in elsewhere):
+            elsewhere = prober.at(
+                prober.right, zip(known[:16], prober.bases, repeat(ratio), strict=False)
+            )
     replay.precision = Precision.seen_in(elsewhere, replay.precision.floor)
     if not any(probe.accepted for probe in elsewhere):
         raise NoReplayError("no seed moves from a second start")
@@ -91,21 +105,29 @@ def _stages(prober: Prober, known: list[Probe], outcome: Outcome) -> Iterator[li
             outcome.groups.append(offers(*replay.groups[-1], right))
         return [*later_proofs(outcome.groups, later_margin(replay))]
 
-    _compare_thresholds(prober, known[0], 10)
+    known = prober.steepest_first(known)
+    if not any(_compare_thresholds(prober, probe, 10) for probe in known[:2]):
+        # It never flips. Other seeds show whether that was for a tiny u.
+        prober.at(right, [(p, p.base, ratio) for p in known[:4] for ratio in (-45.0, 2.0)])
     first = [*first_step_proofs(replay)]
     later(18)
     yield [*first, *later(18)]
     for _ in range(3):
-        if evidence_for_one_uniform(outcome.groups, later_margin(replay)) > 3:
+        is_suspect = evidence_for_one_uniform(outcome.groups, later_margin(replay)) > 0
+        if is_suspect or not outcome.saw_later_steps:
             yield later(18)
-    while replay.steps < FIRST_STEPS - 250:
-        prober.survey(prober.discover(50), right, with_law=True)
-        yield [*first_step_proofs(replay)]
-    yield [*law_proofs(replay, right.density)]
-    for probe in known[1 : 2 + effort.replays // 2000]:
+    prober.survey(known, right, with_law=True)
+    odds = 0.0
+    while replay.steps < FIRST_STEPS - 200 or (odds > 0 and replay.steps < 2 * FIRST_STEPS):
+        prober.survey(prober.discover(30), right, with_law=True)
+        odds = odds_against_the_law(replay, right.density)
+        yield [*first_step_proofs(replay), *law_proofs(replay, odds)]
+    for probe in known[2 : 3 + effort.replays // 2000]:
         _compare_thresholds(prober, probe, 24)
     yield [*first_step_proofs(replay), *later(effort.shared_seed)]
     end = replay.steps + effort.replays
+    prober.survey(prober.discover(min(_BATCH, effort.replays // 4)), right, with_law=True)
+    yield [*law_proofs(replay, odds_against_the_law(replay, right.density))]
     while (left := end - replay.steps) > 50:
         tries = min(max(_BATCH, effort.replays // 12), 2 * left // 3)
         prober.survey(prober.discover(tries), right, with_law=False)
@@ -125,15 +147,13 @@ def edge_bases() -> list[Array]:
     return [np.zeros(N_THETA), x[x.max(axis=1).argmax()], x[x.min(axis=1).argmin()]]
 
 
-def _compare_thresholds(prober: Prober, known: Probe, count: int) -> None:
+def _compare_thresholds(prober: Prober, known: Probe, count: int) -> bool:
     """Find a seed's threshold at one base, and try just above and below it at the others."""
     margin, right = prober.replay.margin, prober.right
     first, *others = telling_bases(prober, known.xi, count)
     bracket = prober.brackets(known, [first], margin / 2)[0]
-    if bracket is None:  # It never flips. Another seed shows whether that is for a tiny u.
-        shown = [*prober.replay.shown.values()][:4]
-        prober.at(right, [(p, p.base, ratio) for p in shown for ratio in (-45.0, 2.0)])
-        return
+    if bracket is None:
+        return False
     low, high = sorted(probe.ratio for probe in bracket)
     bases = [*others, *edge_bases()]
     sides = [(known, base, r) for base in bases for r in (high + 2.5 * margin, low - 2.5 * margin)]
@@ -141,10 +161,13 @@ def _compare_thresholds(prober: Prober, known: Probe, count: int) -> None:
     # How large the fault is decides whether the other checks are still worth running.
     far = [(known, p.base, low - 1.1 * GROSS if p.accepted else high + 1.1 * GROSS) for p in wrong]
     prober.at(right, far[:4] + far[4:][-3:])
+    return True
 
 
 def _confirm(prober: Prober, proof: Proof) -> None:
     """A proof stands only if the port does the same again."""
+    if proof.kind == "later" and not prober.repeats_group(proof.calls[0]["seed"]):
+        raise NoReplayError("the same seed does not repeat its chain")
     for probe in proof.probes:
         shown = prober.replay.shown[probe.seed]
         if not (prober.repeats(probe, _REPEATS) and prober.repeats(shown, 1)):

@@ -8,7 +8,13 @@ from poisson64.fixtures import Array
 
 from ...posterior.faults import hastings
 from ...results import Finding
-from .later_steps import Offers, evidence_for_one_uniform, stay_in_step, wrongly_rejected
+from .later_steps import (
+    Offers,
+    evidence_for_one_uniform,
+    out_of_order,
+    stay_in_step,
+    wrongly_rejected,
+)
 from .proofs import CERTAIN
 
 _ONE_UNIFORM = Finding(
@@ -53,10 +59,11 @@ def later_faults(groups: list[Offers], margin: float) -> list[Finding]:
     if not stay_in_step(groups):
         return []
     wrong = np.concatenate([wrongly_rejected(group, margin) for group in groups])
-    if not len(wrong):
+    steps = np.concatenate([wrong[:, 0], *(out_of_order(g, margin)[:, 0] for g in groups)])
+    if not len(steps):
         is_shown = evidence_for_one_uniform(groups, min(margin, 0.05)) > CERTAIN
         return [_ONE_UNIFORM] if is_shown else []
-    first, slack = int(wrong[:, 0].min()), min(margin, 0.3)
+    first, slack = int(steps.min()), min(margin, 0.3)
     for stored, ratio in _STALE:
         if all(_obeys(group, ratio(group), slack) for group in groups):
             cause = f"the stored density is stale: each proposal is compared with that {stored}."

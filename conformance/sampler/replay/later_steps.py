@@ -64,6 +64,20 @@ def wrongly_rejected(group: Offers, margin: float, ratio: Array | None = None) -
     return np.argwhere((~group.moved & ((group.ratio if ratio is None else ratio) > margin)).T)
 
 
+def out_of_order(group: Offers, margin: float) -> NDArray[np.intp]:
+    """Rows of (step, a chain that rejects, one that accepts a lower ratio), earliest first.
+
+    A port may draw u only when it needs one, so only chains that needed as many are compared.
+    """
+    ratio, moved = group.ratio, group.moved
+    needless = ratio > 0
+    is_unclear = (abs(ratio) < margin) | (ratio < -20)
+    drawn: NDArray[np.intp] = np.cumsum(needless, axis=1) - needless
+    is_known: NDArray[np.bool_] = np.cumsum(is_unclear, axis=1) - is_unclear == 0
+    clash = (~moved & is_known)[:, None] & (moved & is_known) & (drawn[:, None] == drawn)
+    return np.argwhere((clash & (ratio[:, None] > ratio + 2 * margin)).transpose(2, 0, 1))
+
+
 def evidence_for_one_uniform(groups: list[Offers], margin: float) -> float:
     """The log of a likelihood ratio: one u for a whole chain, against a new one for each step.
 

@@ -59,6 +59,15 @@ class Prober:
         self.replay.shown |= {probe.seed: probe for probe in found}
         return found
 
+    def steepest_first(self, probes: Iterable[Probe]) -> list[Probe]:
+        """By how fast the ratio changes as the start slides, which brings thresholds in reach."""
+
+        def slope(probe: Probe) -> float:
+            slide = self.right.slide(probe.base, probe.xi)
+            return abs(slide(0.01) - slide(0))
+
+        return sorted(probes, key=slope, reverse=True)
+
     def each(self, jobs: Iterable[tuple[Probe, Callable[[Step], _Item]]]) -> list[_Item]:
         """Do each job with the steps of its probe's seed, on whichever copy is free."""
 
@@ -121,14 +130,22 @@ class Prober:
             self.replay.surveyed.append(known.seed)
         self.each(jobs)
 
+    def repeats_group(self, seed: int) -> bool:
+        """Whether two of its chains come out the same again."""
+        paths = dict(self.replay.groups)[seed][:2]
+        again = self._chains([*paths[:, 0]], paths.shape[1] - 1, seed)
+        return bool(abs(again - paths).max() <= SAME_STEP)
+
     def group(self, n_steps: int) -> None:
         """Four chains from one seed."""
         seed, chosen = self.new_seed(), self.rng.choice(len(self.bases), 4, replace=False)
-        starts = [self.bases[n] for n in chosen]
-        chains = self.lab.copies.map(lambda port, x: port.sample(np.exp(x), n_steps, seed), starts)
-        paths = [np.vstack([x, states]) for x, states in zip(starts, chains, strict=True)]
-        self.replay.groups.append((seed, np.array(paths)))
+        paths = self._chains([self.bases[n] for n in chosen], n_steps, seed)
+        self.replay.groups.append((seed, paths))
+
+    def _chains(self, starts: list[Array], n_steps: int, seed: int) -> Array:
         self.replay.steps += len(starts) * n_steps
+        chains = self.lab.copies.map(lambda port, x: port.sample(np.exp(x), n_steps, seed), starts)
+        return np.array([np.vstack([x, states]) for x, states in zip(starts, chains, strict=True)])
 
 
 def _step(port: Port, seed: int, x: Array) -> Array:

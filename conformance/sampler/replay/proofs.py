@@ -10,7 +10,13 @@ from scipy import special
 from poisson64.fixtures import Array
 
 from ...budget import alarm_rate
-from .later_steps import Offers, evidence_for_one_uniform, stay_in_step, wrongly_rejected
+from .later_steps import (
+    Offers,
+    evidence_for_one_uniform,
+    out_of_order,
+    stay_in_step,
+    wrongly_rejected,
+)
 from .ratios import Density
 from .record import Probe, Replay
 from .rules import interval, weigh_rules
@@ -18,7 +24,7 @@ from .rules import interval, weigh_rules
 GROSS = 0.03  # An error in the log ratio that may account for any other failure too.
 _HOPELESS = -40.0  # No uniform with 53 bits is this small, as a log.
 _CANDIDATES = 3
-CERTAIN = -np.log(alarm_rate("replay") / 10)  # For each of a few looks at a likelihood ratio.
+CERTAIN = -np.log(alarm_rate("replay") / 2)  # A martingale may be looked at any number of times.
 
 
 @dataclass(frozen=True)
@@ -92,6 +98,18 @@ def later_proofs(groups: list[Offers], margin: float) -> Iterator[Proof]:
             calls = tuple(_call(x, group.moved.shape[1], group.seed) for x in starts)
             yield Proof("later", message, float(group.ratio[tuple(wrong.T[::-1])].max()), calls)
             return
+        if len(wrong := out_of_order(group, margin)):
+            step, *chains = wrong[0]
+            high, low = group.ratio[chains, step]
+            message = (
+                f"with seed {group.seed}, in step {step + 1:,} it rejects a proposal whose log "
+                f"acceptance ratio is {high:.3g}, and yet from another start accepts {low:.3g}."
+            )
+            calls = tuple(
+                _call(x, group.moved.shape[1], group.seed) for x in group.paths[chains, 0]
+            )
+            yield Proof("later", message, float(high - low), calls)
+            return
     if evidence_for_one_uniform(groups, margin) > CERTAIN:
         message = "in each chain, one threshold divides all accepted proposals from all rejected."
         yield Proof("one-uniform", message, np.inf)
@@ -104,11 +122,20 @@ def intervals(
     return [interval(by_seed[seed], density, margin) for seed in seeds]
 
 
-def law_proofs(replay: Replay, right: Density) -> Iterator[Proof]:
-    """Against the right rule, a mixture of all others is a likelihood ratio like any other."""
-    hypotheses = weigh_rules(intervals(replay, right, replay.surveyed, replay.margin))
-    null = next(h for h in hypotheses if h.faults == ())
-    odds = special.logsumexp([h.weight for h in hypotheses]) - np.log(len(hypotheses)) - null.weight
+def odds_against_the_law(replay: Replay, right: Density) -> float:
+    """As a log. Against the right rule, a mixture of all is a likelihood ratio like any other."""
+    after, before = (
+        weigh_rules(intervals(replay, right, replay.surveyed, replay.margin)),
+        weigh_rules([]),
+    )
+    null = next(h for h in after if h.faults == ())
+    mixture = special.logsumexp([h.weight for h in after]) - special.logsumexp(
+        [h.weight for h in before]
+    )
+    return float(mixture - null.weight)
+
+
+def law_proofs(replay: Replay, odds: float) -> Iterator[Proof]:
     if odds > CERTAIN:
         message = (
             f"over {len(replay.surveyed)} seeds, it does not accept with probability "

@@ -1,10 +1,11 @@
 """Several copies of one port, which share the work. One job stays on one copy."""
 
 import contextlib
-import queue
+import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
 from typing import Any, Self, TypeVar
 
@@ -22,7 +23,8 @@ class Copies:
     def __init__(
         self, launch: Callable[[], Connection], options: Mapping[str, object], count: int = 1
     ) -> None:
-        self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
+        self._pinned, self._shared, self._spare = deque[_Job](), deque[_Job](), deque[_Job]()
+        self._news, self._is_closed = threading.Condition(), False
         with contextlib.ExitStack() as stack:
 
             def launched() -> Connection:
@@ -33,24 +35,40 @@ class Copies:
             others = [launched() for _ in range(count - 1 if self.first.recorded is None else 0)]
             ports = [self.first, *(Port(connection, options) for connection in others)]
             self._undo = stack.pop_all()
-        self._locks = {port: threading.Lock() for port in ports}
+        self._ports, self._busy = ports, set[Port]()
         # Daemons, so that a server that hangs cannot keep the suite from ending.
         self._threads = [
             threading.Thread(target=self._work, args=(port,), daemon=True)
             for port in (ports if len(ports) > 1 else ())
         ]
+        if self._threads:  # Or an answer would wait 5 ms whenever the suite is computing.
+            self._undo.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(2e-4)
         for thread in self._threads:
             thread.start()
 
+    def __len__(self) -> int:
+        return len(self._ports)
+
     def run(self, job: Callable[[Port], _T]) -> _T:
         """Do a job now, on the first copy."""
-        return self._do(job, self.first)
+        return self._submit(job, self._pinned)() if self._threads else self._do(job, self.first)
 
-    def start(self, job: Callable[[Port], _T]) -> Callable[[], _T]:
-        """Hand a job to the next free copy. A single copy does it when its result is asked for."""
+    def start(self, job: Callable[[Port], _T], can_wait: bool = False) -> Callable[[], _T]:
+        """Hand a job to the next free copy. A single copy does it when its result is asked for.
+
+        A job that `can_wait` is taken only by a copy that has nothing else to do.
+        """
         if not self._threads:
             return cache(partial(self.run, job))
-        self._jobs.put((future := Future[_T](), job))
+        return self._submit(job, self._spare if can_wait else self._shared)
+
+    def _submit(self, job: Callable[[Port], _T], line: deque[_Job]) -> Callable[[], _T]:
+        with self._news:
+            if self._is_closed:
+                raise PortDownError(self.first.down)
+            line.append((future := Future[_T](), job))
+            self._news.notify_all()
         return future.result
 
     def map(self, job: Callable[[Port, _Item], _T], items: Iterable[_Item]) -> Iterator[_T]:
@@ -70,50 +88,63 @@ class Copies:
         return results([self.start(on(item)) for item in items][::-1])
 
     def _work(self, port: Port) -> None:
-        while task := self._jobs.get():
-            future, job = task
+        lines = [*([self._pinned] if port is self.first else []), self._shared, self._spare]
+        while True:
+            with self._news:
+                self._news.wait_for(lambda: self._is_closed or any(lines))
+                if not any(lines):
+                    return
+                future, job = next(filter(None, lines)).popleft()
             try:
                 future.set_result(self._do(job, port))
             except BaseException as error:
                 future.set_exception(error)
 
     def _do(self, job: Callable[[Port], _T], port: Port) -> _T:
-        with self._locks[port]:
-            try:
-                return job(port)
-            except PortDownError as error:
-                if all(other is port or not other.down for other in self._locks):
-                    self._witness = port
-                self.stop(str(error))
-                raise
+        self._busy.add(port)
+        try:
+            return job(port)
+        except PortDownError as error:
+            self._busy.discard(port)
+            if all(other is port or not other.down for other in self._ports):
+                self._witness = port
+            self.stop(str(error))
+            raise
+        finally:
+            self._busy.discard(port)
 
     def stop(self, reason: str) -> None:
         """Make no more calls, and end those that are under way."""
-        for port in self._locks:
+        for port in self._ports:
             port.down = port.down or reason
-        for port, lock in self._locks.items():
-            if lock.locked():
-                port.connection.abort()
+        for port in [*self._busy]:
+            port.connection.abort()
 
     @property
     def steps(self) -> int:
-        return sum(port.steps for port in self._locks)
+        return sum(port.steps for port in self._ports)
 
     @property
     def solves(self) -> int:
         """A measure of the work done so far."""
-        return self.steps + sum(port.calls for port in self._locks)
+        return self.steps + sum(port.calls for port in self._ports)
 
     def log_tail(self) -> str:
         """Of the copy that broke down, or else of the first."""
         return self._witness.connection.log_tail()
 
     def close(self) -> None:
+        if self._is_closed:
+            return
         self.stop("the run has ended.")
-        for _ in self._threads:
-            self._jobs.put(None)
+        with self._news:
+            self._is_closed = True
+            self._news.notify_all()
         for thread in self._threads:
             thread.join(2 / len(self._threads))
+        if self._threads:
+            with ThreadPoolExecutor(len(self._ports)) as pool:
+                list(pool.map(lambda port: port.connection.close(), self._ports))
         self._undo.close()
 
     def __enter__(self) -> Self:

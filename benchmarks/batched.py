@@ -12,8 +12,8 @@ import numpy as np
 
 from poisson64 import fixtures
 from poisson64.conformance.options import Options
-from poisson64.conformance.sampler import experiments, plan
-from poisson64.conformance.sampler.invariance import Drift, ShortChains, changes, statistics
+from poisson64.conformance.sampler import experiments, plan, runs
+from poisson64.conformance.sampler.invariance import Drift, changes, statistics
 from poisson64.conformance.sampler.replay import prober
 from poisson64.conformance.suite import Suite
 from poisson64.reference_impl.model import best_solver
@@ -61,11 +61,6 @@ def seeded_walk(x, n_steps, seeds, **fault):
     return np.array(states)
 
 
-def _short_chains(paths):
-    before = statistics(paths[:, 0])
-    return ShortChains(paths, before, Drift(changes(paths, -1, before)))
-
-
 def sampler_checks(seed, effort="standard", only="sampler[", **fault):
     """The paper's sampler, with a fault if one is given, under the checks for one seed."""
     PORT.sample = lambda x, n_steps, seed: seeded_walk(x[None], n_steps, [seed], **fault)[:, 0]
@@ -76,21 +71,16 @@ def sampler_checks(seed, effort="standard", only="sampler[", **fault):
         steps.append(len(seeds))
         return seeded_walk(np.array(x), 1, seeds, **fault)[0] - x
 
-    def chains(lab, purpose, starts, n_steps):
-        steps.append(len(starts) * n_steps)
-        return walk(starts, n_steps, lab.rng(purpose), **fault)
+    def jobs(lab, purpose, starts, n_steps, seeds=(), real=runs.chain_jobs):
+        def all_at_once(_):
+            steps.append(len(starts) * n_steps)
+            return walk(starts, n_steps, lab.rng(purpose), **fault)
 
-    def from_draws(lab, purpose, starts):
-        return _short_chains(chains(lab, purpose, starts, lab.effort.steps))
-
-    def jobs(lab, purpose, starts, n_steps, seeds=(), real=experiments._jobs):
-        if seeds:
-            return real(lab, purpose, starts, n_steps, seeds)
-        return [lambda _: chains(lab, purpose, starts, n_steps)]
+        return real(lab, purpose, starts, n_steps, seeds) if seeds else [all_at_once]
 
     with (
         tuned_suite(),
-        mock.patch.multiple(experiments, _from_draws=from_draws, _jobs=jobs),
+        mock.patch.object(runs, "chain_jobs", jobs),
         mock.patch.object(prober, "_first_steps", first_steps),
         mock.patch.object(plan, "diagnose", lambda *_: []),
         contextlib.closing(
@@ -113,4 +103,5 @@ def drift(kernel, count):
     """The invariance statistics of `kernel(thetas, rng)` over so many draws of the bank."""
     starts = fixtures.posterior_draws()[:count]
     ends = kernel(starts, np.random.default_rng(0))
-    return _short_chains(np.log(np.stack([starts, ends], axis=1))).drift
+    paths = np.log(np.stack([starts, ends], axis=1))
+    return Drift(changes(paths, 1, statistics(paths[:, 0])))

@@ -1,6 +1,7 @@
 """What `--impl-jobs` gains on a port that takes 5 ms a solve, at work or in waiting."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,7 +16,8 @@ from poisson64 import reference_impl as reference
 
 from .timing import print_table
 
-SOLVE_SECONDS = 0.005
+os.environ["POISSON64_SOLVER"] = "plain"  # So that no copy spends a second on loading Numba.
+SOLVE_SECONDS = 0.0045  # The solve itself takes the other half millisecond.
 
 
 def works():

@@ -3,6 +3,7 @@
 Only experiments are given the `Lab`. They return plain data, which checks and causes judge.
 """
 
+import threading
 import zlib
 from collections.abc import Callable
 from functools import cache, wraps
@@ -35,10 +36,15 @@ class Lab:
         self.info, self.operations = copies.first.info, copies.first.operations
         self.live = copies.first.recorded is None
         self.memory: dict[object, Any] = {}
+        self._locks: dict[object, threading.Lock] = {}
         self.unplanned = 0  # Solves that were asked for beyond the plan, for the time left.
 
     def offers(self, *ops: str) -> bool:
         return all(op in self.operations for op in ops)
+
+    def lock(self, key: object) -> threading.Lock:
+        """With several copies, the model and the sampler are checked side by side."""
+        return self._locks.setdefault(key, threading.Lock())
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A stream of its own for each purpose, so that the order of checks changes nothing."""
@@ -51,11 +57,12 @@ def once(work: Callable[Concatenate[Lab, _P], _T]) -> Callable[Concatenate[Lab, 
     @wraps(work)
     def remembered(lab: Lab, /, *args: _P.args, **kwargs: _P.kwargs) -> _T:
         key = work, args, *kwargs.items()
-        if key not in lab.memory:
-            try:
-                lab.memory[key] = work(lab, *args, **kwargs)
-            except PortError as error:
-                lab.memory[key] = error
+        with lab.lock(key):
+            if key not in lab.memory:
+                try:
+                    lab.memory[key] = work(lab, *args, **kwargs)
+                except PortError as error:
+                    lab.memory[key] = error
         outcome: _T | PortError = lab.memory[key]
         if isinstance(outcome, PortError):
             raise outcome

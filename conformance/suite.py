@@ -1,6 +1,7 @@
 """One run of the checks on one port: what pytest and `poisson64 check` both drive."""
 
 import contextlib
+import threading
 import time
 import warnings
 from collections.abc import Iterable, Iterator
@@ -44,6 +45,7 @@ class Suite:
         self.options, self._began = options, time.monotonic()
         self.stopped = ""  # Why, if that was not the port's doing.
         self._outcomes: dict[str, Result] = {}
+        self._has_begun = False
         hosting = hosting or Hosting()
         hosting = replace(hosting, in_process=hosting.in_process or options.in_process)
         with contextlib.ExitStack() as stack, _reported(options):
@@ -75,6 +77,7 @@ class Suite:
         return self.lab.copies.solves, self._planned + self.lab.unplanned
 
     def run(self, check: Check) -> Result:
+        self._look_ahead()
         try:
             # A wrong port feeds our arithmetic with anything, under any project's filters.
             with (
@@ -87,13 +90,31 @@ class Suite:
             self.stop(stopped_by(error))
             raise
 
+    def _look_ahead(self) -> None:
+        """Spare copies begin on the sampler while the model's checks are still being told."""
+
+        def work() -> None:
+            # Whatever goes wrong here does so again when the check's turn comes.
+            with contextlib.suppress(Exception), np.errstate(all="ignore"):
+                for check in self.checks:
+                    if check.ops == ("sample",) and check.name in self.selected:
+                        self._outcome(check)
+
+        if len(self.lab.copies) > 1 and not self._has_begun:
+            threading.Thread(target=work, daemon=True).start()
+        self._has_begun = True
+
     def _outcome(self, check: Check) -> Result:
-        if check.name not in self._outcomes:
-            if not self._known.names(check) and any(map(self._settles, check.needs)):
-                result = Result("skip", POINTLESS, name=check.name, claim=check.claim)
-            elif (result := check.run()).status not in ("pass", "skip"):
-                result.log = self.lab.copies.log_tail()
-            self._outcomes[check.name] = result
+        if check.name in self._outcomes:
+            return self._outcomes[check.name]
+        is_pointless = not self._known.names(check) and any(map(self._settles, check.needs))
+        with self.lab.lock(check):
+            if check.name not in self._outcomes:
+                if is_pointless:
+                    result = Result("skip", POINTLESS, name=check.name, claim=check.claim)
+                elif (result := check.run()).status not in ("pass", "skip"):
+                    result.log = self.lab.copies.log_tail()
+                self._outcomes[check.name] = result
         return self._outcomes[check.name]
 
     def _settles(self, check: Check) -> bool:

@@ -1,7 +1,10 @@
 """Carry coverage.py's measurement into a port's process, and its results back."""
 
 import sys
+import threading
 from typing import Any
+
+_MERGING = threading.Lock()
 
 
 def running() -> Any:
@@ -33,8 +36,9 @@ def merge(measurement: Any, measured: bytes) -> None:
 
     data = coverage.CoverageData(no_disk=True)
     data.loads(measured)
-    _quieten(measurement)
-    measurement.get_data().update(data)
+    with _MERGING:
+        _quieten(measurement)
+        measurement.get_data().update(data)
 
 
 def _quieten(measurement: Any) -> None:

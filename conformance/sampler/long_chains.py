@@ -12,7 +12,7 @@ from ..chains.traces import ChainError, Reading, Traces
 from ..lab import Lab
 from ..results import Result
 from . import checks
-from .experiments import run_chains
+from .runs import run_chains
 
 if TYPE_CHECKING:
     from ..chains.judge import Verdict

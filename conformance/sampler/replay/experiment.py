@@ -10,6 +10,7 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
 from ...lab import Lab, once
+from ..runs import begun
 from .later_steps import Offers, evidence_for_one_uniform, offers, stay_in_step
 from .prober import NoReplayError, Prober, log_bank
 from .proofs import (
@@ -122,6 +123,7 @@ def _stages(prober: Prober, known: list[Probe], outcome: Outcome) -> Iterator[li
         prober.survey(prober.discover(30), right, with_law=True)
         odds = odds_against_the_law(replay, right.density)
         yield [*first_step_proofs(replay), *law_proofs(replay, odds)]
+    begun(prober.lab)  # No gross fault so far: spare copies may start on the statistical tests.
     for probe in known[2 : 3 + effort.replays // 2000]:
         _compare_thresholds(prober, probe, 24)
     yield [*first_step_proofs(replay), *later(effort.shared_seed)]

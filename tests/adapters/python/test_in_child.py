@@ -105,7 +105,7 @@ def test_a_port_on_jax_that_the_conftest_has_used(project):
 @pytest.mark.parametrize("conftest", ["", A_THREAD], ids=["forked", "spawned"])
 def test_the_ports_coverage_is_measured(project, tmp_path, conftest):
     port = RIGHT + "def unused():\n    return 1\n"
-    arguments = "--cov=port", "--cov-branch", "--cov-report=json", "-W", "error"
+    arguments = "--impl-jobs=2", "--cov=port", "--cov-branch", "--cov-report=json", "-W", "error"
     assert project("--impl=port", *QUICK, *arguments, port=port, conftest=conftest).returncode == 0
     measured = json.loads((tmp_path / "coverage.json").read_text())["files"]["port.py"]
     assert (measured["executed_lines"], measured["missing_lines"]) == ([1, 2, 3, 4], [5])

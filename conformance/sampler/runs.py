@@ -1,0 +1,89 @@
+"""Asking a port for chains. Those that every run needs are begun together."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from poisson64.adapters import Port
+from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import N_THETA
+
+from ..budget import STRETCH_STEPS
+from ..lab import Lab, bank, once
+
+
+def walkers(lab: Lab) -> int:
+    return lab.info.walkers or 1
+
+
+def whole(lab: Lab, count: int) -> int:
+    """As many chains as fill whole ensembles."""
+    return max(1, count // walkers(lab)) * walkers(lab)
+
+
+def _chain(start: Array, n_steps: int, seed: int, port: Port) -> Array:
+    """A row of paths for each walker, or one."""
+    states = port.sample(start if port.info.walkers else start[0], n_steps, seed)
+    states = states.reshape(n_steps, len(start), N_THETA).swapaxes(0, 1)
+    return np.concatenate([np.log(start)[:, None], states], axis=1)
+
+
+def chain_jobs(
+    lab: Lab, purpose: str, starts: Array, n_steps: int, seeds: Sequence[int] = ()
+) -> list[Callable[[Port], Array]]:
+    grouped = starts.reshape(-1, walkers(lab), N_THETA)
+    seeds = seeds or lab.rng(purpose).choice(2**31, len(grouped), replace=False).tolist()
+    return [partial(_chain, x, n_steps, seed) for x, seed in zip(grouped, seeds, strict=True)]
+
+
+def stream(
+    lab: Lab, purpose: str, starts: Array, n_steps: int, seeds: Sequence[int] = ()
+) -> Iterator[Array]:
+    return lab.copies.map(
+        lambda port, job: job(port), chain_jobs(lab, purpose, starts, n_steps, seeds)
+    )
+
+
+def run_chains(
+    lab: Lab, purpose: str, starts: Array, n_steps: int, seeds: Sequence[int] = ()
+) -> Array:
+    return np.concatenate([*stream(lab, purpose, starts, n_steps, seeds)])
+
+
+def draws_for(lab: Lab, first: int, count: int) -> Array:
+    """Draws from the bank in this run's order, so that no two chains share one."""
+    return np.asarray(bank()[lab.rng("bank").permutation(len(bank()))[first:][:count]])
+
+
+def length(lab: Lab, steps: int) -> int:
+    """The steps of one chain, shared among an ensemble's walkers."""
+    return max(10, steps // walkers(lab))
+
+
+@once
+def begun(lab: Lab) -> dict[str, list[Callable[[], Array]]]:
+    """The longer ones come first, so that no copy is left with them at the end."""
+    draws, count = bank(), whole(lab, lab.effort.stretches)
+    # Bounds and NaN lie in wait at the bank's most extreme draws.
+    extremes = draws[
+        [draws.max(axis=1).argmax(), draws.min(axis=1).argmin(), draws[:, 18].argmax()]
+    ]
+    starts = np.concatenate([extremes, draws_for(lab, -count, count)])[:count]
+    n_steps = (
+        length(lab, STRETCH_STEPS * lab.effort.stretches) if lab.info.walkers else STRETCH_STEPS
+    )
+    ones = np.ones((walkers(lab), N_THETA))
+    if lab.info.walkers:  # Walkers that coincide can never part.
+        ones *= np.exp(0.05 * lab.rng("ball").standard_normal(ones.shape))
+    jobs = {
+        "stretches": chain_jobs(lab, "sampler steps, longer chains", starts, n_steps),
+        "from ones": chain_jobs(lab, "from ones", ones, length(lab, lab.effort.from_ones)),
+    }
+    if lab.info.sampler != "adaptive":
+        starts = draws_for(lab, 0, whole(lab, lab.effort.starts))
+        jobs["short"] = chain_jobs(lab, "sampler steps, round 1", starts, lab.effort.steps)
+    return {
+        name: [lab.copies.start(job, can_wait=True) for job in group]
+        for name, group in jobs.items()
+    }

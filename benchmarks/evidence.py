@@ -2,20 +2,22 @@
 
 import argparse
 import bisect
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from unittest import mock
 
 import numpy as np
 from scipy import special
 
 from poisson64 import fixtures
 from poisson64.adapters.connection import DENSITIES
-from tests.catalogue import FAULTY, RIGHT, check, models, named, tuned_suite
+from poisson64.conformance.budget import EFFORTS
+from tests.catalogue import FAULTY, RIGHT, check, effort_for, models, named, tuned_suite
 
 from . import batched, chain_calibration
 from .resumable import resumable
 from .timing import print_table
 
-SEEDS, AUTHORS_SEEDS, POWER_SEEDS = 1000, 100, 10
+SEEDS, WHOLE_SEEDS, AUTHORS_SEEDS, POWER_SEEDS = 1000, 100, 100, 10
 LADDERS = {
     "Likelihood scaled by 1 + s": lambda s: {"likelihood_scale": 1 + s},
     "Share s of the Hastings factor missing": lambda s: {"hastings": 1 - s},
@@ -31,7 +33,7 @@ TEN_VECTORS = {f"{op}[{c.name}]" for op in ("forward", *DENSITIES) for c in fixt
 
 def try_port(name):
     with tuned_suite():
-        report = check(name, effort=FAULTY[name].effort if name in FAULTY else "standard")
+        report = check(name, effort=effort_for(name))
     failed = {c["name"] for c in report["checks"] if c["status"] == "fail"}
     return report["verdict"], sorted(named(report)), bool(failed & TEN_VECTORS), report.steps
 
@@ -90,12 +92,19 @@ def authors_kind():
 
 
 def right_run(seed):
-    return asdict(batched.sampler_checks(seed))
+    """The replay's long search can only prove, and is half the cost, so later seeds get less."""
+    standard = EFFORTS["standard"]
+    saved = 0 if seed <= WHOLE_SEEDS else standard.replays - 600
+    effort = replace(
+        standard, replays=standard.replays - saved, most_steps=standard.most_steps - saved
+    )
+    with mock.patch.dict(EFFORTS, standard=effort):
+        return asdict(batched.sampler_checks(seed))
 
 
 def false_alarms():
     outcomes = resumable("false-alarms", right_run, range(1, SEEDS + 1))
-    steps = [outcome["steps"] for outcome in outcomes]
+    steps = [outcome["steps"] for outcome in outcomes[:WHOLE_SEEDS]]
     print(
         f"{sum(not outcome['passed'] for outcome in outcomes)} of {SEEDS} right runs did not pass."
     )

@@ -1,7 +1,6 @@
 """What `--impl-jobs` gains on a port that takes 5 ms a solve, at work or in waiting."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -16,8 +15,7 @@ from poisson64 import reference_impl as reference
 
 from .timing import print_table
 
-os.environ["POISSON64_SOLVER"] = "plain"  # So that no copy spends a second on loading Numba.
-SOLVE_SECONDS = 0.0045  # The solve itself takes the other half millisecond.
+SOLVE_SECONDS = 0.005
 
 
 def works():

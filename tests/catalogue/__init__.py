@@ -16,6 +16,29 @@ RIGHT = {name: make for part in _PARTS for name, make in part.RIGHT.items()}
 FAULTY = {name: fault for part in _PARTS for name, fault in part.FAULTY.items()}
 
 
+# Faults that `quick` does not promise to catch, and samplers that are judged on long chains.
+_STANDARD = {
+    "rejections_retried_as_markov",
+    "hastings_times_0_98",
+    "hastings_times_1_02",
+    "langevin_without_accept_step",
+    "adaptive_metropolis",
+    "adaptive_without_hastings",
+    "delayed_acceptance",
+    "hastings_of_absolute_value",
+}
+
+
+def effort_for(name):
+    return (
+        "thorough"
+        if name == "hastings_lost_after_1000_steps"
+        else "standard"
+        if name in _STANDARD
+        else "quick"
+    )
+
+
 def __getattr__(name):
     """A fresh port for `--impl=tests.catalogue:NAME`."""
     if name not in RIGHT | FAULTY:

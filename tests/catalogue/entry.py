@@ -8,14 +8,13 @@ class Fault:
     make: Callable
     causes: frozenset  # The causes that must be named, and no others.
     tolerated: frozenset  # Causes that are true of it too, but need not be found.
-    effort: str  # The least at which it must be caught.
 
     def is_named_rightly(self, named):
         return self.causes <= named <= self.causes | self.tolerated
 
 
-def fault(make, *causes, tolerated=(), effort="standard"):
-    return Fault(make, frozenset(causes), frozenset(tolerated), effort)
+def fault(make, *causes, tolerated=()):
+    return Fault(make, frozenset(causes), frozenset(tolerated))
 
 
 def port(info=None, **operations):

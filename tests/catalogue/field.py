@@ -206,9 +206,7 @@ FAULTY = {
     "divided_in_float32_as_markov": fault(port(MARKOV, sample=divided_in_float32)),
     "one_uniform_for_the_chain": fault(stepwise(one_uniform), "one-uniform"),
     "steps_only_downwards": fault(kernel(downwards), "one-way"),
-    "hastings_lost_after_1000_steps": fault(
-        port(sample=loses_hastings), "hastings", effort="thorough"
-    ),
+    "hastings_lost_after_1000_steps": fault(port(sample=loses_hastings), "hastings"),
     "langevin_without_accept_step": fault(kernel(langevin)),
     "proposal_one_plus_sigma_xi": fault(
         paper(draw=lambda rng: np.log1p(SIGMA * rng.standard_normal(64)) / SIGMA)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -120,6 +121,11 @@ def intervals(
 ) -> list[tuple[float, ...]]:
     by_seed = replay.by_seed()
     return [interval(by_seed[seed], density, margin) for seed in seeds]
+
+
+@cache
+def _weight_beforehand() -> float:
+    return float(special.logsumexp([hypothesis.weight for hypothesis in weigh_rules([])]))
 
 
 def odds_against_the_law(replay: Replay, right: Density) -> float:

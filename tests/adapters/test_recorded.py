@@ -3,6 +3,7 @@
 import contextlib
 
 import numpy as np
+import pandas
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -48,6 +49,8 @@ SAVED = {
     "decimal commas in a column": block("", rows=169).replace(".", ","),
     "quoted": block(",", '"{!r}"'),
     "list": str(Z.tolist()),
+    "a series of pandas": pandas.Series(Z).to_csv(),
+    "a frame of pandas": pandas.DataFrame(Z.reshape(13, 13)).to_csv(),
     "pandas": ",z\n" + "".join(f"{n},{value!r}\n" for n, value in enumerate(Z.tolist())),
 }
 

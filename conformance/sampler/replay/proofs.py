@@ -130,14 +130,9 @@ def _weight_beforehand() -> float:
 
 def odds_against_the_law(replay: Replay, right: Density) -> float:
     """As a log. Against the right rule, a mixture of all is a likelihood ratio like any other."""
-    after, before = (
-        weigh_rules(intervals(replay, right, replay.surveyed, replay.margin)),
-        weigh_rules([]),
-    )
-    null = next(h for h in after if h.faults == ())
-    mixture = special.logsumexp([h.weight for h in after]) - special.logsumexp(
-        [h.weight for h in before]
-    )
+    hypotheses = weigh_rules(intervals(replay, right, replay.surveyed, replay.margin))
+    null = next(h for h in hypotheses if h.faults == ())
+    mixture = special.logsumexp([h.weight for h in hypotheses]) - _weight_beforehand()
     return float(mixture - null.weight)
 
 

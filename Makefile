@@ -3,13 +3,16 @@ PYTHON ?= python3
 CORE := .venv-core/bin
 DEV := .venv/bin
 
-.PHONY: check test lint fixtures posterior speed evidence
+.PHONY: check test test-slow lint fixtures posterior speed evidence
 
 check: .venv-core/ready  ## The main job, on an example port.
 	cd examples/python && ../../$(CORE)/pytest -q --impl=adapter
 
 test: .venv/ready  ## Our own tests.
-	$(DEV)/pytest -n auto $(ARGS)
+	$(DEV)/pytest -n auto --dist worksteal -m "not slow" $(ARGS)
+
+test-slow: .venv/ready  ## The whole catalogue, and real toolchains.
+	$(DEV)/pytest -n auto --dist worksteal -m slow $(ARGS)
 
 lint: .venv/ready
 	$(DEV)/ruff check .
@@ -25,12 +28,15 @@ posterior: .venv/ready  ## The reference posterior, the bank and all that is mad
 	$(DEV)/python tools/make_posterior.py runs/reference
 	$(DEV)/python tools/make_step_table.py
 	$(DEV)/python tools/make_tilted_draws.py
+	$(DEV)/python tools/make_steepness.py
+	$(DEV)/python tools/make_baselines.py
 	$(DEV)/python tools/make_cases.py
 
 speed: .venv/ready
 	$(DEV)/python -m benchmarks.solver
 	$(DEV)/python -m benchmarks.transports
 	$(DEV)/python -m benchmarks.reading
+	$(DEV)/python -m benchmarks.jobs
 
 evidence: .venv/ready
 	$(DEV)/python -m benchmarks.evidence

@@ -61,7 +61,11 @@ def _rows(lines: list[str]) -> list[list[float]]:
 
 
 def _counted(rows: list[list[float]], count: int) -> Array:
-    if rows and rows[0] == list(range(len(rows[0]))) and all(len(r) == len(rows[0]) + 1 for r in rows[1:]):
+    if (
+        rows
+        and rows[0] == list(range(len(rows[0])))
+        and all(len(r) == len(rows[0]) + 1 for r in rows[1:])
+    ):
         rows = rows[1:] or rows  # pandas numbers its columns, above an index.
     values = [value for row in rows for value in row]
     if len(values) == count + len(rows) and len(rows) > 1:

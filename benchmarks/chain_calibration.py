@@ -7,9 +7,12 @@ import numpy as np
 from tqdm.contrib.concurrent import process_map
 
 from poisson64 import fixtures
+from poisson64.conformance.chains.cost import cost_of
+from poisson64.conformance.chains.course import courses
 from poisson64.conformance.chains.judge import judge
+from poisson64.conformance.chains.reading import Reading
 from poisson64.conformance.chains.score import PAPER_COST, score
-from poisson64.conformance.chains.traces import Reading, Traces
+from poisson64.conformance.chains.traces import Traces
 from poisson64.conformance.commands import main as poisson64
 from tests.catalogue import tuned_suite
 
@@ -52,7 +55,10 @@ def judged(chains):
         traces.start(str(n)).add(chain)
     with tuned_suite():
         outcome = judge(traces)
-    facts = outcome.facts | score(outcome.judged, outcome.verdict == "agrees")[0]
+    part = outcome.judged
+    facts = (
+        outcome.facts | score(part, courses(part), cost_of(part), outcome.verdict == "agrees").facts
+    )
     return outcome.verdict, facts | {"named": [f.id for f in outcome.findings if f.named]}
 
 

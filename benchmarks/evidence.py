@@ -13,7 +13,7 @@ from poisson64.adapters.connection import DENSITIES
 from poisson64.conformance.budget import EFFORTS
 from tests.catalogue import FAULTY, RIGHT, check, effort_for, models, named, tuned_suite
 
-from . import batched, chain_calibration
+from . import batched, chain_calibration, kind_calibration
 from .resumable import resumable
 from .timing import print_table
 
@@ -79,16 +79,10 @@ def try_authors_kind(task):
 
 
 def authors_kind():
-    rows = []
-    for label, effort, only in (("All", "quick", ""), ("The model's", "standard", MODEL_CHECKS)):
-        tasks = [(seed, effort, only) for seed in range(AUTHORS_SEEDS)]
-        passed, golden, others = np.transpose(resumable("authors", try_authors_kind, tasks))
-        rows.append(
-            [label, effort, int(passed.sum()), f"{golden.max():.0%}", f"{others.max():.0%}"]
-        )
-    print_table(
-        ["Checks", "Effort", "Seeds that pass", "Golden limit used", "Other limits used"], rows
-    )
+    tasks = [(seed, "quick", "") for seed in range(AUTHORS_SEEDS)]
+    passed, golden, others = np.transpose(resumable("authors", try_authors_kind, tasks))
+    row = [int(passed.sum()), f"{golden.max():.0%}", f"{others.max():.0%}"]
+    print_table(["Seeds that pass", "Golden limit used", "Other limits used"], [row])
 
 
 def right_run(seed):
@@ -163,6 +157,7 @@ PARTS = {
     "false-alarms": false_alarms,
     "replay-power": lambda: power("replay"),
     "invariance-power": lambda: power("invariance"),
+    "kinds": kind_calibration.main,
     "chains": chain_calibration.main,
 }
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from poisson64 import fixtures
 from poisson64.conformance.chains.readers import read_chains
-from poisson64.conformance.chains.traces import Reading
+from poisson64.conformance.chains.reading import Reading
 from poisson64.reference_impl import log_posterior
 
 from .timing import print_table

@@ -2,7 +2,6 @@
 
 import os
 from functools import cache
-from importlib.util import find_spec
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,8 +22,14 @@ class Solver(Protocol):
 
 
 def has_fast_solver() -> bool:
-    """Whether Numba is installed and POISSON64_SOLVER=plain is not set."""
-    return os.environ.get("POISSON64_SOLVER") != "plain" and find_spec("numba") is not None
+    """Whether Numba is installed and compiles, and POISSON64_SOLVER=plain is not set."""
+    if os.environ.get("POISSON64_SOLVER") == "plain":
+        return False
+    try:
+        import numba
+    except ImportError:  # Also a Numba that is too old for this NumPy.
+        return False
+    return not numba.config.DISABLE_JIT
 
 
 @cache

@@ -9,7 +9,7 @@ from hypothesis import settings
 
 from poisson64 import fixtures
 
-from .helpers import run, served
+from .helpers import ROOT, free_port, run, served
 from .projects import PYTEST, write_project
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -59,3 +59,10 @@ def project(tmp_path):
         return run([*PYTEST, *arguments], tmp_path, env=os.environ | (environment or {}))
 
     return pytest_in_it
+
+
+@pytest.fixture
+def ensemble_server():
+    port = free_port()
+    with served([sys.executable, "-m", "tests.programs.ensemble_server", port], cwd=ROOT):
+        yield f"http://127.0.0.1:{port}"

@@ -28,5 +28,5 @@ for kind in "$@"; do
     env/bin/pytest -q --impl=adapter --impl-effort=quick --impl-report=report.html ${extras:+-n 2} | tail -n 1
   done
   env/bin/poisson64 sample run --sampler hmc --chains 4 --steps 200 --burn-in 30 2>/dev/null
-  env/bin/poisson64 chains run --report chains.html | sed -n 1p
+  env/bin/poisson64 chains run --report chains.html | grep -E "^(AGREES|INCONCLUSIVE)"
 done

@@ -9,32 +9,27 @@ from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
+from .course import Course
 from .judged import FEWEST_DRAWS, Judged
-from .score import evaluations_per_row, running_errors
 
 _TRACED = (0, 9, 36, 54, 63)
 _PAIRS = ((45, 46), (53, 54))
 _POINTS = 300
 
 
-def figures(judged: Judged) -> dict[str, Any]:
+def figures(judged: Judged, runs: list[Course], spent: list[float] | None) -> dict[str, Any]:
     if judged.draws < FEWEST_DRAWS:
         return {}
-    x, bank = judged.x.reshape(-1, N_THETA), np.log(fixtures.posterior_draws())
+    x, bank = judged.states.resampled().reshape(-1, N_THETA), np.log(fixtures.posterior_draws())
     summary = {
         name: fixtures.posterior_summary(name)[0] for name in ("sd", "log_sd", "log_correlation")
     }
-    costs = evaluations_per_row(judged)[0]
-    cost = float(np.mean(costs)) if costs else None
+    cost = sum(spent) / sum(trace.rows for trace in judged.chains) if spent else None
     with np.errstate(all="ignore"):
         covariance, sd = np.cov(x.T), summary["log_sd"]
         found = {
-            "means": _beside(
-                judged.block_means[:, :, 1].mean((0, 1)), fixtures.published_means()[0]
-            ),
+            "means": _beside(judged.means.mean, fixtures.published_means()[0]),
             "variances": _beside(np.exp(x).var(axis=0), summary["sd"] ** 2),
-            "traces": _traces(judged),
-            "autocovariance": _autocovariance(judged) | {"evaluations_per_row": cost},
             "correlation": _beside(np.corrcoef(x.T), summary["log_correlation"]),
             "spectrum": _beside(
                 linalg.eigvalsh(covariance)[::-1],
@@ -42,21 +37,27 @@ def figures(judged: Judged) -> dict[str, Any]:
             ),
             "marginals": _marginals(x, bank),
             "pairs": [_pair(cells, x, bank) for cells in _PAIRS],
-            "convergence": _convergence(judged) | {"evaluations_per_row": cost},
         }
-    return dict(_shortened(found))
+        if judged.kind != "particles":
+            by_run = cost and cost * len(judged.chains) / len(runs)
+            found |= {
+                "traces": _traces(judged),
+                "autocovariance": _autocovariance(judged) | {"evaluations_per_row": cost},
+                "convergence": _convergence(runs) | {"evaluations_per_row": by_run},
+            }
+    return dict(shortened(found))
 
 
 def _beside(chains: Array, reference: Array) -> dict[str, Any]:
     return {"chains": chains, "reference": reference}
 
 
-def _shortened(value: Any) -> Any:
+def shortened(value: Any) -> Any:
     """Four digits draw as well as seventeen."""
     if isinstance(value, dict):
-        return {key: _shortened(item) for key, item in value.items()}
+        return {key: shortened(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [_shortened(item) for item in value]
+        return [shortened(item) for item in value]
     return float(f"{value:.4g}") if isinstance(value, float) else value
 
 
@@ -124,8 +125,8 @@ def _pair(cells: tuple[int, int], x: Array, bank: Array) -> dict[str, Any]:
     return {"cells": cells, "edges": edges} | _beside(*shares)
 
 
-def _convergence(judged: Judged) -> dict[str, Any]:
-    curves = [running_errors(judged, trace) for trace in judged.chains]
+def _convergence(runs: list[Course]) -> dict[str, Any]:
+    curves = [run.squared_error() for run in runs]
     first, last = max(rows[0] for rows, _ in curves), min(rows[-1] for rows, _ in curves)
     rows = np.geomspace(first, max(first, last), 80)
     errors = np.array([np.interp(rows, *curve) for curve in curves])

@@ -1,9 +1,11 @@
 """From chains to a report: what `poisson64 chains` and `judge_chains` share."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +16,18 @@ from ..options import UsageError
 from ..reports import check_destinations, write_reports
 from ..reports.record import Record, make_record
 from ..reports.terminal import summary
-from .analysis import figures
+from .analysis import figures, shortened
+from .cost import cost_of
+from .course import courses
 from .judge import judge
-from .readers.arrays import add_array
+from .readers import read_chains
+from .readers.binary import in_memory
+from .readers.intake import Intake
+from .readers.variables import Variable, read_variables
+from .reading import ChainError, Reading, parse_axes, parse_evaluations
 from .score import score
-from .traces import ChainError, Reading, Traces
+from .traces import Traces
+from .understood import understood
 
 
 @dataclass(frozen=True)
@@ -43,52 +52,119 @@ class Judgement:
 
 
 def judge_chains(
-    draws: ArrayLike,
+    draws: ArrayLike | Mapping[str, ArrayLike] | PathLike[str],
     *,
     log_theta: bool = False,
     burn_in: int | None = None,
     thin: int | None = None,
-    evaluations: int | None = None,
+    evaluations: int | str | Mapping[int, float] | None = None,
     log_posterior: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    log_weights: ArrayLike | None = None,
+    walkers: int | None = None,
+    particles: bool = False,
+    axes: str | Sequence[str] | None = None,
+    variable: str | None = None,
+    chains_by: str | None = None,
+    ignore: str | Sequence[str] = (),
+    report: str | PathLike[str] | None = None,
 ) -> Judgement:
-    """Judge and score chains of shape (draw, 64) or (chain, draw, 64).
+    """Judge and score an array of shape (draw, 64) or (chain, draw, 64), named ones, or a file.
 
-    `log_theta` says that the values are ln θ. `burn_in` is the number of draws to drop from each
-    chain, by default a fifth. The score needs the cost: `evaluations` in all, or `thin`, the steps
-    of one evaluation each behind a draw. `log_posterior` has a value for each draw, to be checked
-    against the model. Bad input raises ValueError.
+    The keywords are the options of `poisson64 chains`. With an array, `log_posterior`, `weights`
+    and `log_weights` have a value for each draw; otherwise `weights` is a name. `evaluations` may
+    be a count for each mesh, such as {32: 1500, 16: 20000}. Bad input raises ValueError.
     """
-    counts = {"burn_in": (burn_in, 0), "thin": (thin, 1), "evaluations": (evaluations, 1)}
-    for name, (value, least) in counts.items():
-        if value is not None and not (np.isreal(value) and value >= least and value % 1 == 0):
+    is_text = isinstance(evaluations, str | Mapping)
+    counts = {"burn_in": (burn_in, 0), "thin": (thin, 1), "walkers": (walkers, 2)}
+    for name, (value, least) in (
+        counts | ({} if is_text else {"evaluations": (evaluations, 1)})
+    ).items():
+        if value is not None and not (
+            isinstance(value, int | float | np.number) and value >= least and value % 1 == 0
+        ):
             raise ChainError(f"{name} must be a whole number from {least} up, not {value!r}")
-    array = np.asarray(draws)
-    if array.ndim not in (2, 3) or array.shape[-1] != N_THETA:
-        raise ChainError(
-            f"draws must have shape (draw, 64) or (chain, draw, 64), not {array.shape}"
-        )
-    logged = None if log_posterior is None else np.asarray(log_posterior, dtype=np.float64)
-    if logged is not None and logged.shape != array.shape[:-1]:
-        raise ChainError(f"log_posterior must have shape {array.shape[:-1]}, not {logged.shape}")
-    whole = {name: None if value is None else int(value) for name, (value, _) in counts.items()}
-    traces = Traces(Reading(log_theta, whole["burn_in"], whole["thin"], whole["evaluations"]))
+    beside = {"log_posterior": log_posterior, "log_weights": log_weights}
+    beside |= {} if isinstance(weights, str) else {"weights": weights}
     try:
-        add_array(traces, "draws", array, ("chain", "draw", "theta")[-array.ndim :], logged)
+        reading = Reading(
+            log_theta,
+            None if burn_in is None else int(burn_in),
+            thin and int(thin),
+            parse_evaluations(evaluations)
+            if isinstance(evaluations, str | Mapping)
+            else evaluations,
+            parse_axes(axes if isinstance(axes, str) else ",".join(axes)) if axes else None,
+            variable,
+            weights if isinstance(weights, str) else None,
+            walkers and int(walkers),
+            particles,
+            chains_by,
+            (ignore,) if isinstance(ignore, str) else tuple(ignore),
+        )
+        traces = _read(draws, reading, {k: v for k, v in beside.items() if v is not None})
     except ChainError as error:
-        raise ChainError(str(error).replace("--log-theta", "log_theta=True")) from None
-    record = chains_record(traces, "an array", ["poisson64.conformance.judge_chains"])
-    return Judgement(record["verdict"], record["headline"], record["facts"].get("speed_up"), record)
+        raise ChainError(_as_keywords(str(error))) from None
+    source = str(draws) if isinstance(draws, str | PathLike) else "an array"
+    record = chains_record(traces, source, ["poisson64.conformance.judge_chains"])
+    judgement = Judgement(
+        record["verdict"], record["headline"], record["facts"].get("speed_up"), record
+    )
+    if report:
+        judgement.save(report)
+    return judgement
+
+
+def _as_keywords(message: str) -> str:
+    message = re.sub(r"--(log-theta|particles)", r"\1=True", message).replace(
+        "log-theta", "log_theta"
+    )
+    return re.sub(r"--(axes|weights|ignore|variable) (?!is\b)([\w,]*\w)", r'\1="\2"', message)
+
+
+def _read(draws: Any, reading: Reading, beside: dict[str, Any]) -> Traces:
+    if isinstance(draws, str | PathLike):
+        if beside:
+            raise ChainError(f"with a file, {next(iter(beside))} must be in it too")
+        return read_chains([Path(draws)], reading)
+    variables = (
+        in_memory(draws) if isinstance(draws, Mapping) else {"": _array(draws, reading, beside)}
+    )
+    intake = Intake(Traces(reading))
+    read_variables(intake, "draws", variables | in_memory(beside))
+    return intake.finish()
+
+
+def _array(draws: ArrayLike, reading: Reading, beside: dict[str, Any]) -> Variable:
+    array = np.asarray(draws)
+    axes = reading.axes or ("chain", "draw", "theta")[-array.ndim :]
+    if not reading.axes:
+        if array.ndim not in (2, 3) or array.shape[-1] != N_THETA:
+            raise ChainError(
+                f"draws must have shape (draw, 64) or (chain, draw, 64), not {array.shape}"
+            )
+        if array.ndim == 3 and array.shape[0] != reading.walkers == array.shape[1]:
+            axes = ("draw", "walker", "theta")  # As emcee's get_chain gives them.
+    shape = tuple(size for size, axis in zip(array.shape, axes, strict=False) if axis != "theta")
+    for name, values in beside.items():
+        if np.shape(values) != shape:
+            raise ChainError(f"{name} must have shape {shape}, not {np.shape(values)}")
+    return Variable.of(array, axes=axes, is_assumed=not (reading.axes or reading.walkers))
 
 
 def chains_record(traces: Traces, source: str, command: Sequence[str]) -> Record:
     outcome = judge(traces)
     judged = outcome.judged
-    scores, notes = score(judged, outcome.verdict == "agrees")
+    runs, cost = courses(judged), cost_of(judged)
+    scored = score(judged, runs, cost, outcome.verdict == "agrees")
     subject = {
         "name": source,
         "source": source,
+        "arrangement": judged.kind,
         "chains": len(judged.chains),
-        "rows": sum(trace.rows for trace in judged.chains),
+        "rows": traces.rows_read
+        if judged.kind == "particles"
+        else sum(t.rows for t in judged.chains),
         "burn_in_rows": sum(min(trace.rows, judged.burn_in(trace)) for trace in judged.chains),
     }
     return make_record(
@@ -98,8 +174,10 @@ def chains_record(traces: Traces, source: str, command: Sequence[str]) -> Record
         subject,
         outcome.checks,
         command,
-        notes=judged.notes + notes,
+        understood=understood(judged, cost),
+        warnings=scored.warnings,
+        notes=judged.notes + scored.notes,
         not_checked=[check.message for check in outcome.checks if check.status == "skip"],
-        facts=outcome.facts | scores,
-        figures=figures(judged),
+        facts=outcome.facts | scored.facts,
+        figures=figures(judged, runs, cost.by_chain) | shortened(scored.figures),
     )

@@ -6,7 +6,7 @@ the spread is never taken below the reference's, the limit is Student's for the 
 there are, and what the outermost draws add to a mean is allowed for on top.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -16,9 +16,9 @@ from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import MIRROR, N_THETA, SIGMA_PRIOR, log_prior_of
 
-from ..posterior.likelihood import likelihoods_and_slopes
+from ..posterior.likelihood import likelihoods_and_slopes, steepness
 from ..results import Measurement, Result
-from .judged import Estimate, Judged, estimate
+from .judged import Estimate, Judged
 
 _PAIRS = np.flatnonzero(np.arange(N_THETA) < MIRROR)
 _SOLVES = 1500
@@ -44,6 +44,7 @@ class Comparison:
     seen: Estimate
     reference: Reference
     slow_ess: float
+    freedom: float
 
     @property
     def error(self) -> Array:
@@ -56,18 +57,21 @@ class Comparison:
         return self.seen.mean - self.reference.mean
 
     @property
-    def _freedom(self) -> float:
-        return 2 * self.slow_ess
-
-    @property
     def p_value(self) -> float:
         """Scaled so that the least of all comparisons is a p-value for the whole."""
         t = np.maximum(0, abs(self.gap) - self.reference.leeway) / self.error
-        return float(min(1, 2 * special.stdtr(self._freedom, -t).min() * len(t) / self.share))
+        return float(min(1, 2 * special.stdtr(self.freedom, -t).min() * len(t) / self.share))
 
     def limit(self, rate: float) -> Array:
-        critical = -special.stdtrit(self._freedom, rate * self.share / len(self.labels) / 2)
+        critical = -special.stdtrit(self.freedom, rate * self.share / len(self.labels) / 2)
         return np.asarray(critical * self.error + self.reference.leeway)
+
+    def with_more(self, factor: float) -> "Comparison":
+        """As it would be with so many times the draws."""
+        seen = replace(self.seen, error=self.seen.error / factor**0.5)
+        return replace(
+            self, seen=seen, slow_ess=factor * self.slow_ess, freedom=factor * self.freedom
+        )
 
     def visible(self, rate: float) -> Array:
         """The shifts of the means that would be caught 98 times in 100."""
@@ -76,14 +80,15 @@ class Comparison:
     def result(self, rate: float) -> Result:
         limit = self.limit(rate)
         order = np.argsort(-abs(self.gap) / limit)[:3]
-        n = order[0]
+        n, sd = order[0], self.reference.sd[order[0]]
         result = Result.of(
             [
                 Measurement(f"the gap in {self.labels[k]}", abs(self.gap[k]), limit[k])
                 for k in order
             ],
             f"{self.labels[n]} has the mean {self.seen.mean[n]:.4g}, where "
-            f"{self.reference.mean[n]:.4g} ± {limit[n]:.2g} is right.",
+            f"{self.reference.mean[n]:.4g} ± {limit[n]:.2g} is right"
+            + (f": {abs(self.gap[n]) / sd:.2g} standard deviations off." if sd else "."),
         )
         result.name, result.claim = self.name, self.claim
         return result
@@ -135,7 +140,8 @@ def _asymmetry(x: Array) -> Array:
 
 @cache
 def _references() -> dict[str, Reference]:
-    x, summary = _bank(), fixtures.posterior_summary
+    x, summary, bank = _bank(), fixtures.posterior_summary, fixtures.document("steepness")
+    steep, spread = np.array([[bank["mean"]], [bank["sd"]]])
     mean, error = (np.atleast_1d(value) for value in summary("log_likelihood_mean"))
     sd, zeros = np.atleast_1d(summary("log_likelihood_sd")[0]), np.zeros(len(_PAIRS))
     return {
@@ -145,6 +151,8 @@ def _references() -> dict[str, Reference]:
             zeros[:2], zeros[:2], zeros[:2], np.full(2, 0.01), np.array([0.03, 0.01])
         ),
         "likelihood": Reference(mean, error, sd, 0.03 * sd),
+        # Its slow share has not been measured, so all of its variance counts as slow.
+        "steepness": Reference(steep, spread / bank["draws"] ** 0.5, spread, 0.05 * spread, 1.0),
         "log-means": _from_bank(x, *summary("log_mean")),
         "spreads": _from_bank(_distances(x)),
         "mirror-pairs": _from_bank(_asymmetry(x), zeros, zeros),
@@ -153,13 +161,17 @@ def _references() -> dict[str, Reference]:
 
 def comparisons(judged: Judged) -> dict[str, Comparison]:
     x, spaced = judged.x, judged.spaced(_SOLVES)
-    likelihood, slopes = likelihoods_and_slopes(spaced.reshape(-1, N_THETA))
-    scores = _scores(spaced, slopes.reshape(spaced.shape))
+    likelihood, slopes = likelihoods_and_slopes(solved := spaced.values.reshape(-1, N_THETA))
+
+    def estimate(values: Array, blocks: Array | None = None) -> Estimate:
+        by_block = None if blocks is None else judged.log_means.having(blocks)
+        return judged.estimate(judged.states.having(values), by_block)
+
     cells = [f"ln θ[{k}]" for k in range(N_THETA)]
     table = {
         "totals": (
             "Sums over all cells have the reference's means.",
-            0.2,
+            0.15,
             ["Σ ln θ", "the log-prior", "the spread of all cells"],
             estimate(_totals(x)),
         ),
@@ -167,15 +179,21 @@ def comparisons(judged: Judged) -> dict[str, Comparison]:
             "The log-likelihood has the reference's mean.",
             0.1,
             ["the log-likelihood"],
-            estimate(likelihood.reshape(len(x), -1, 1)),
+            judged.estimate(spaced.having(likelihood)),
         ),
         "scores": (
             "The posterior's gradient averages as it must at its own draws.",
             0.2,
             ["the score for the Hastings factor", "the score for the temperature"],
-            estimate(scores),
+            judged.estimate(spaced.having(_scores(solved, slopes))),
         ),
-        "log-means": ("Each ln θ has the reference's mean.", 0.2, cells, judged.cells),
+        "steepness": (
+            "The posterior is as steep at the draws as at the reference's.",
+            0.1,
+            ["the steepness of the posterior"],
+            judged.estimate(spaced.having(steepness(solved, slopes))),
+        ),
+        "log-means": ("Each ln θ has the reference's mean.", 0.15, cells, judged.cells),
         "spreads": (
             "Each ln θ has the reference's spread.",
             0.1,
@@ -186,11 +204,11 @@ def comparisons(judged: Judged) -> dict[str, Comparison]:
             "Each cell agrees with its mirror image.",
             0.1,
             [f"{cells[k]} - {cells[MIRROR[k]]}" for k in _PAIRS],
-            estimate(_asymmetry(x), _asymmetry(judged.block_means[:, :, 0])),
+            estimate(_asymmetry(x), _asymmetry(judged.log_means.values)),
         ),
     }
     found = {
-        name: Comparison(name, *row, _references()[name], judged.slow_ess)
+        name: Comparison(name, *row, _references()[name], judged.slow_ess, judged.freedom)
         for name, row in table.items()
     }
     if published := _published(judged):
@@ -204,8 +222,11 @@ def _published(judged: Judged) -> Comparison | None:
     cells = np.flatnonzero(judged.cells.ess >= 200 * (1 + (sd / mean) ** 2) ** 2)
     if not len(cells):
         return None
-    seen = estimate(np.exp(judged.x[..., cells]), judged.block_means[:, :, 1][..., cells])
+    states, blocks = np.exp(judged.x[..., cells]), judged.means.values[..., cells]
+    seen = judged.estimate(judged.states.having(states), judged.means.having(blocks))
     reference = _from_bank(np.exp(_bank()[:, cells]), mean[cells], error[cells])
     claim = f"θ has the published mean, in the {len(cells)} cells where the chains can tell."
     labels = [f"θ[{k}]" for k in cells]
-    return Comparison("published-means", claim, 0.1, labels, seen, reference, judged.slow_ess)
+    return Comparison(
+        "published-means", claim, 0.1, labels, seen, reference, judged.slow_ess, judged.freedom
+    )

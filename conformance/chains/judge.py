@@ -14,6 +14,7 @@ from .logged import logged_values
 from .mixing import distinct, mixing, run_longer
 from .target import name_target
 from .traces import Traces
+from .weights import weights
 
 # Of the scores. Half the Hastings factor moves the first by 0.5; a likelihood scaled by 1.3 moves
 # the second by 0.23. Chains that could hide either do not agree.
@@ -49,10 +50,13 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
     mixed = _run("mixing", mixing, judged)
     others = _run("distinct", distinct, judged), _run("logged-values", logged_values, judged)
     outcome = Verdict(judged, [mixed, *others])
-    if mixed.status == "pass":
+    if judged.traces.origins.get("weights") and not judged.traces.has_counts:
+        outcome.checks.insert(0, _run("weights", weights, judged))
+        outcome.facts |= outcome.checks[0].facts
+    if mixed.status == outcome.checks[0].status == "pass":
         _compare(outcome, comparisons(judged), rate)
     else:
-        note = "means and spreads: chains that have not mixed have no honest error bars."
+        note = "means and spreads: these draws give no honest error bars."
         outcome.checks.append(Result("skip", note, name="means"))
 
     first = {check.status: check for check in reversed(outcome.checks)}
@@ -66,18 +70,31 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
     return outcome
 
 
+def _factor_to_resolve(scores: Comparison, rate: float) -> float:
+    """With more on top the fewer draws there are, since the error bars are estimates too."""
+    factors = np.geomspace(1, 1e4, 200)
+    enough = (f for f in factors if np.all(scores.with_more(f).limit(rate) <= _WIDEST_LIMITS))
+    return float(1.1 + 4 / scores.slow_ess**0.5) * float(next(enough, factors[-1]))
+
+
+def _unexplained(judged: Judged, failed: list[Result]) -> Finding:
+    worst = max(failed, key=lambda result: result.closeness)
+    advice = (
+        "if the method is approximate (Laplace, variational, unadjusted steps), this is its bias, "
+        "and b² says how large it is. If it should be exact, check --log-theta and the order of "
+        "the cells"
+    )
+    if judged.slow_ess < len(judged.chains) * judged.draws / 3 and judged.kind != "particles":
+        advice += ", and the burn-in"
+    advice += "; then run `pytest --impl` on the port, which tests model and kernel apart."
+    cause = f"{worst.message} No known change of the target explains it."
+    return Finding("where-chains", cause, advice, named=False)
+
+
 def _compare(outcome: Verdict, compared: dict[str, Comparison], rate: float) -> None:
     judged, results = outcome.judged, [c.result(rate) for c in compared.values()]
     if failed := [result for result in results if result.status == "fail"]:
-        findings = name_target(judged) or [
-            Finding(
-                "where-chains",
-                f"{failed[0].message} No known change of the target explains it.",
-                "check the burn-in, --log-theta and the order of the columns; then run "
-                "`pytest --impl` on the port, which tests model and kernel apart.",
-                named=False,
-            )
-        ]
+        findings = name_target(judged) or [_unexplained(judged, failed)]
         for result in failed:
             result.findings = findings
     if "published-means" not in compared:
@@ -87,9 +104,10 @@ def _compare(outcome: Verdict, compared: dict[str, Comparison], rate: float) -> 
     cells, (hastings, temperature) = compared["log-means"], compared["scores"].visible(rate)
     if not failed and np.any(compared["scores"].limit(rate) > _WIDEST_LIMITS):
         lead = "too short: even half a Hastings factor or a tempered likelihood might not show."
-        results.append(Result("inconclusive", f"{lead} {run_longer(judged)}", name="resolution"))
+        advice = run_longer(judged, _factor_to_resolve(compared["scores"], rate))
+        results.append(Result("inconclusive", f"{lead} {advice}", name="resolution"))
     outcome.checks += results
-    outcome.facts = {
+    outcome.facts |= {
         "p_value": min(comparison.p_value for comparison in compared.values()),
         "visible_share_of_hastings_factor": float(hastings),
         # A likelihood scaled by β has the temperature 1/β.

@@ -1,4 +1,4 @@
-"""The part of the chains that is judged, as arrays of one shape, and its error bars."""
+"""The part of the draws that is judged, as arrays of one shape, and its error bars."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,9 @@ from arviz_stats.base import array_stats
 
 from poisson64.fixtures import Array
 
-from .traces import ChainError, Trace, Traces
+from .cloud import design_effect
+from .reading import ChainError
+from .traces import Trace, Traces
 
 BURN_IN_SHARE = 0.2
 FEWEST_DRAWS = 12
@@ -24,26 +26,63 @@ class Estimate:
 
     @property
     def ess(self) -> Array:
-        return np.where(self.error > 0, (self.sd / (self.error + 1e-300)) ** 2, 1.0)
+        return np.divide(self.sd, self.error, out=np.ones_like(self.sd), where=self.error > 0) ** 2
+
+    @property
+    def slow_ess(self) -> float:
+        """That of the twelve slowest statistics."""
+        return float(np.sort(self.ess)[:12].mean())
 
 
-def estimate(states: Array, block_means: Array | None = None) -> Estimate:
-    """From values of shape (chain, draw, statistic), or from their block means if given."""
-    series = states if block_means is None else block_means
-    spread = series.std(axis=(0, 1), ddof=1)
+@dataclass(frozen=True)
+class Sample:
+    """Values of shape (chain, draw, statistic), with weights that average 1 in each chain."""
+
+    values: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, values: Array, weights: Array) -> "Sample":
+        return cls(values, weights / (weights.mean(axis=1, keepdims=True) + 1e-300))
+
+    def having(self, values: Array) -> "Sample":
+        return Sample(values.reshape(*self.weights.shape, -1), self.weights)
+
+    @cached_property
+    def mean(self) -> Array:
+        return np.asarray(np.einsum("cd,cds->s", self.weights, self.values) / self.weights.size)
+
+    @property
+    def influence(self) -> Array:
+        """What each draw adds to the error of the mean."""
+        return np.asarray(self.weights[..., None] * (self.values - self.mean))
+
+    @property
+    def sd(self) -> Array:
+        squares = np.sum(self.influence * (self.values - self.mean), axis=(0, 1))
+        return np.asarray(np.sqrt(squares / max(1, self.weights.size - 1)))
+
+    def resampled(self) -> Array:
+        """Unweighted values in the same order, by systematic resampling."""
+        marks = np.arange(self.weights.shape[1]) + 0.5
+        picks = [np.searchsorted(np.cumsum(w), marks).clip(max=len(w) - 1) for w in self.weights]
+        return np.array([values[at] for values, at in zip(self.values, picks, strict=True)])
+
+
+def _mcse(series: Array) -> Array:
     # arviz-stats gives a constant series full marks, so it never sees one.
-    alive = spread > 1e-12 * (1 + abs(series[0, 0]))
     error = np.zeros(series.shape[2])
-    for n in np.flatnonzero(alive):
+    for n in np.flatnonzero(series.std(axis=(0, 1)) > 1e-11):
         error[n] = array_stats.mcse(series[..., n], method="mean")
-    return Estimate(series.mean(axis=(0, 1)), error, states.std(axis=(0, 1), ddof=1))
+    return error
 
 
 class Judged:
-    """Every chain after its burn-in, cut into the same number of blocks."""
+    """Every chain after its burn-in, in the same number of blocks. Particles are one chain."""
 
     def __init__(self, traces: Traces) -> None:
-        self.reading, self.notes = traces.reading, list(traces.notes)
+        self.traces, self.reading, self.kind = traces, traces.reading, traces.kind
+        self.notes = list(traces.notes)
         chains = [trace for trace in traces.chains if trace.rows]
         if not chains:
             raise ChainError("there are no draws to judge")
@@ -57,19 +96,25 @@ class Judged:
         self.chains = self._distinct(self._long_enough(chains))
         spans = [self.span(trace) for trace in self.chains]
         self.draws = max(0, min(span.stop - span.start for span in spans))
+        if self.draws:
+            parts = [self._blocks(*pair) for pair in zip(self.chains, spans, strict=True)]
+            self.x, weights, means, masses = map(np.array, zip(*parts, strict=True))
+            self.states = Sample.of(self.x, weights)  # (chain, draw, 64)
+            self.log_means, self.means = (Sample.of(means[:, :, n], masses) for n in (0, 1))
 
-        states, means = [], []
-        for trace, span in zip(self.chains, spans, strict=True) if self.draws else ():
-            cuts = np.linspace(span.start, span.stop, self.draws + 1).astype(int)
-            states.append(trace.x[cuts[:-1]])
-            sums = np.add.reduceat(trace.sums[: span.stop], cuts[:-1])
-            means.append(sums / (trace.stride * np.diff(cuts))[:, None, None])
-        self.x = np.array(states)  # (chain, draw, 64)
-        self.block_means = np.array(means)  # (chain, draw, 2, 64): of ln θ and of θ.
+    def _blocks(self, trace: Trace, span: slice) -> tuple[Array, Array, Array, Array]:
+        cuts = np.linspace(span.start, span.stop, self.draws + 1).astype(int)[:-1]
+        sums, mass = (np.add.reduceat(part[: span.stop], cuts) for part in (trace.sums, trace.mass))
+        if not mass.any():
+            raise ChainError(f"{trace.name} has no weight left after its burn-in")
+        log_weight = trace.log_weight[cuts]
+        weight = np.exp(log_weight - max(log_weight.max(), -1e300))
+        evenly = mass / np.diff(cuts, append=span.stop)
+        return trace.x[cuts], weight, sums / (mass[:, None, None] + 1e-300), evenly
 
     def burn_in(self, trace: Trace) -> int:
-        if self.reading.burn_in is not None:
-            return self.reading.burn_in
+        if self.reading.burn_in is not None or self.kind == "particles":
+            return self.reading.burn_in or 0
         return trace.warm_up or int(BURN_IN_SHARE * trace.rows)
 
     def span(self, trace: Trace) -> slice:
@@ -100,23 +145,65 @@ class Judged:
                 self.copies.append((first.name, trace.name))
         return list(seen.values())
 
+    def estimate(self, states: Sample, blocks: Sample | None = None) -> Estimate:
+        """From a statistic's values at the states, or from its means over blocks if given."""
+        series = blocks or states
+        if self.kind == "particles":
+            error = np.linalg.norm(series.influence[0], axis=0) / series.weights.size
+            # The influences understate the error if the heaviest particles lie near the mean.
+            least = states.sd * np.linalg.norm(series.weights) / series.weights.size
+            return Estimate(series.mean, np.maximum(error, least) * self.kinship**0.5, states.sd)
+        error = _mcse(series.influence)
+        if self.kind == "walkers":  # They are not independent, but their average is one series.
+            error = np.maximum(error, _mcse(series.influence.mean(axis=0, keepdims=True)))
+        return Estimate(series.mean, error, states.sd)
+
+    @cached_property
+    def kinship(self) -> float:
+        return design_effect(self.x[0], self.states.weights[0])
+
     @cached_property
     def cells(self) -> Estimate:
         """The means of ln θ."""
-        return estimate(self.x, self.block_means[:, :, 0])
+        return self.estimate(self.states, self.log_means)
 
-    @cached_property
+    @property
     def slow_ess(self) -> float:
         """Effective draws in the twelve slowest cells, in all chains together."""
-        return float(np.sort(self.cells.ess)[:12].mean())
+        return self.cells.slow_ess
 
-    def r_hat(self) -> float:
+    @cached_property
+    def crossings(self) -> float:
+        """The same in each chain. For an ensemble, in each walker and in their average."""
+        if self.kind != "walkers":
+            return self.slow_ess / len(self.chains)
+        each = self.log_means.influence
+        whole = each.mean(axis=0, keepdims=True)
+        alone = Estimate(whole[0, 0], _mcse(each), self.states.sd).slow_ess / len(self.chains)
+        return min(alone, Estimate(whole[0, 0], _mcse(whole), whole[0].std(axis=0)).slow_ess)
+
+    @property
+    def freedom(self) -> float:
+        """Of the error bars."""
+        return 2 * min(self.slow_ess, 3 * self.crossings if self.kind == "walkers" else np.inf)
+
+    def r_hat(self) -> float | None:
+        if self.kind == "particles":
+            return None
         # A single chain is compared with itself, half against half.
         x = self.x if len(self.x) > 1 else self.x[0, self.draws % 2 :].reshape(2, -1, 64)
         with np.errstate(all="ignore"):
             return float(np.max([array_stats.rhat(x[..., k]) for k in range(x.shape[2])]))
 
-    def spaced(self, most: int) -> Array:
-        """Evenly spaced states of every chain, about `most` in all."""
+    def spaced(self, most: int) -> Sample:
+        """About so many states in all, evenly spaced in every chain."""
+        if self.kind == "particles" and self.draws > most:  # Evenly in weight.
+            marks = (np.arange(most) + 0.5) * self.draws / most
+            picks = np.searchsorted(np.cumsum(self.states.weights[0]), marks).clip(
+                max=self.draws - 1
+            )
+            at, counts = np.unique(picks, return_counts=True)
+            return Sample.of(self.x[:, at], counts[None].astype(np.float64))
         each = min(self.draws, max(FEWEST_DRAWS, most // len(self.x)))
-        return np.asarray(self.x[:, np.linspace(0, self.draws - 1, each).astype(int)])
+        at = np.linspace(0, self.draws - 1, each).astype(int)
+        return Sample.of(self.x[:, at], self.states.weights[:, at])

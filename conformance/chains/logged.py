@@ -17,9 +17,14 @@ _CHAINS, _STATES = 8, 32
 _HARMLESS = 0.02  # An error in a log density that no chain could show.
 
 
+def has_logged_values(trace: Trace) -> bool:
+    """Stan's variational draws, for one, have a column of zeros."""
+    return len(np.unique(trace.logged[np.isfinite(trace.logged)])) > 1
+
+
 def logged_values(judged: Judged) -> Result:
     """Logged values are the log-posterior, in θ or in ln θ, up to a constant."""
-    having = [trace for trace in judged.every_chain if np.isfinite(trace.logged[:-1]).sum() > 1]
+    having = [trace for trace in judged.every_chain if has_logged_values(trace)]
     chosen = having[:: -(-len(having) // _CHAINS) or 1]
     fits = [fit for trace in chosen if (fit := _fit(trace))]
     if not fits:

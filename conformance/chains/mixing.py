@@ -6,39 +6,104 @@ from poisson64 import fixtures
 
 from ..posterior.faults import SHARED_SEED, STILL, stuck
 from ..results import Finding, Measurement, Result
+from .cloud import fingerprints
 from .judged import FEWEST_DRAWS, Judged
 from .traces import Trace
 
 # Effective draws in each chain's slowest cells. A chain that only wanders off scores about 2.
 _LEAST_ESS = 6.0
 _COMFORTABLE_ESS = 20
+_FEWEST_INDEPENDENT = 300  # Draws that it takes to agree.
+_AVERAGES = Finding(
+    "averages",
+    "these rows vary far less than draws do, and look like running means or an ensemble's means.",
+    "save the states themselves, of every walker.",
+    named=False,
+)
 _PAPERS_NEED = "the paper's sampler needs about 250,000 steps"
 
 
 def mixing(judged: Judged) -> Result:
     """Every chain moves, and has crossed the posterior several times."""
+    if judged.kind == "particles":
+        return _enough_particles(judged)
     if judged.draws < FEWEST_DRAWS:
         rows = max(trace.rows for trace in judged.chains)
+        factor = max(2, _FEWEST_INDEPENDENT // (rows * len(judged.chains)), -(-15 // rows))
         return Result(
             "inconclusive",
-            f"{rows:,} rows are too few. Run at least {max(2, 200 // rows)} times longer, even "
+            f"{rows:,} rows are too few. Run at least {factor} times longer, even "
             f"with independent draws; {_PAPERS_NEED}.",
         )
     for trace in judged.chains:
         if finding := _standstill(trace, judged.span(trace)):
             return _stuck(trace.name, finding)
-    each = judged.slow_ess / len(judged.chains)
+    if judged.kind == "chains" and (
+        name := next((t.name for t in judged.chains if _returns(t)), None)
+    ):
+        message = (
+            f"{name} returns to states that it left long before, so some of its rows are copies. "
+            "Save each row once, or say --particles if they were resampled."
+        )
+        return Result("inconclusive", message)
+    if judged.crossings < _COMFORTABLE_ESS and _are_averages(judged):
+        return Result(
+            "inconclusive", f"{_AVERAGES.cause} {_AVERAGES.fix.capitalize()}", findings=[_AVERAGES]
+        )
+    each = judged.crossings
     measured = [
         Measurement("the share of a chain that one effective draw takes", 1 / each, 1 / _LEAST_ESS)
     ]
     if each < _LEAST_ESS:
         lead = f"too short: the slowest cells have about {each:.1f} effective draws in a chain."
-        return Result("inconclusive", f"{lead} {run_longer(judged)}", measured)
+        return Result(
+            "inconclusive", f"{lead} {run_longer(judged, _factor_to_mix(judged))}", measured
+        )
     cramped = judged.cells.sd < 0.2 * fixtures.posterior_summary("log_sd")[0]
     if cells := np.flatnonzero(cramped & (judged.cells.ess < _COMFORTABLE_ESS)).tolist():
         cause = f"the chain is stuck in {len(cells)} coordinates: θ{cells[:8]} barely move."
         return _stuck("the sampler", Finding("stuck", cause, "widen the proposal for them."))
     return Result.of(measured)
+
+
+def _enough_particles(judged: Judged) -> Result:
+    effective = judged.slow_ess if judged.draws >= FEWEST_DRAWS else float(judged.draws)
+    measured = [
+        Measurement(
+            "the share that one effective particle takes", 1 / effective, 1 / _COMFORTABLE_ESS
+        )
+    ]
+    if measured[0].within:
+        return Result.of(measured)
+    message = (
+        f"the particles have collapsed: {judged.traces.rows_read:,} rows are worth about "
+        f"{effective:.0f} independent draws, where some {_FEWEST_INDEPENDENT} are needed. Use more "
+        "particles or smaller steps between targets, and move them after resampling."
+    )
+    return Result("inconclusive", message, measured)
+
+
+def _returns(trace: Trace) -> bool:
+    marks = fingerprints(trace.given)
+    marks = marks[np.diff(marks, prepend=0) != 0]
+    _, first, copy_of = np.unique(marks, return_index=True, return_inverse=True)
+    return bool(np.mean(np.arange(len(marks)) - first[copy_of] > max(20, len(marks) / 10)) > 0.2)
+
+
+def _are_averages(judged: Judged) -> bool:
+    """Every row moves, but far too near the posterior's mean, or smoothly and ever less."""
+    if any(trace.repeats > trace.rows / 20 for trace in judged.chains):
+        return False
+    mean, sd = (fixtures.posterior_summary(name)[0] for name in ("log_mean", "log_sd"))
+    x = judged.chains[0].x
+    wander = np.median(judged.cells.sd / sd)
+    # The mean of θ itself lies far above that of ln θ.
+    centres = mean, np.log(fixtures.posterior_summary("mean")[0])
+    if wander < 0.35 and min(np.sqrt(np.mean(((x[-1] - c) / sd) ** 2)) for c in centres) < 0.45:
+        return True
+    steps = np.linalg.norm(np.diff(x, axis=0), axis=1)
+    early, late = (np.median(part) for part in np.array_split(steps, 8)[::7])
+    return bool(wander < 0.35 and 0 < late < early / 6)
 
 
 def _stuck(name: str, finding: Finding) -> Result:
@@ -62,16 +127,22 @@ def _standstill(trace: Trace, span: slice) -> Finding | None:
     return None
 
 
-def run_longer(judged: Judged) -> str:
-    """Advice from how fast the widest cells diffuse, which even a short chain shows."""
+def _factor_to_mix(judged: Judged) -> float:
+    """From how fast the widest cells diffuse, which even a short chain shows."""
     sd = fixtures.posterior_summary("log_sd")[0]
     widest, lag = np.argsort(sd)[-12:], max(1, judged.draws // 16)
     x = judged.x[..., widest] / sd[widest]
     decay = np.clip(np.mean((x[:, lag:] - x[:, :-lag]) ** 2) / 2, 1e-9, 0.9)
     draws_for_one = 2 * lag / -np.log1p(-decay)
-    factor = float(f"{max(2, _COMFORTABLE_ESS * draws_for_one / judged.draws):.2g}")
+    return float(max(2, _COMFORTABLE_ESS * draws_for_one / judged.draws))
+
+
+def run_longer(judged: Judged, factor: float) -> str:
+    factor = float(f"{factor:.2g}")
     rows = float(f"{factor * max(trace.rows for trace in judged.chains):.2g}")
-    return f"Run about {factor:,.0f} times longer, some {rows:,.0f} rows in each chain."
+    if judged.kind == "particles":
+        return f"Use about {factor:,g} times as many particles."
+    return f"Run about {factor:,g} times longer, some {rows:,.0f} rows in each chain."
 
 
 def distinct(judged: Judged) -> Result:

@@ -1,76 +1,89 @@
-"""How efficient a sampler is, beside the paper's."""
+"""How efficient a sampler is: its error against its cost, and its speed beside the paper's."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import ERROR_CONSTANT, squared_error
 
+from .cost import Cost
+from .course import Course, cost_to_low_error, median_bias
 from .judged import Judged
-from .traces import Trace
 
 # Evaluations for one effective draw of ln θ by the paper's sampler (width 0.0725), averaged over
 # the cells. `benchmarks/chain_calibration.py` measures it, and the coverage of the interval.
 PAPER_COST = 5250.0
 _FLATTERY = (
-    "The paper's score flatters short runs: its constant comes from rare excursions (θ[18] alone "
-    "makes up half), and a run that has met none looks accurate. Its own sampler beats it many "
-    "times over in short runs, with or without the Hastings factor. Quote the speed-up instead."
+    "The paper's e(n)² flatters short runs, even wrong ones, since they have met none of the rare "
+    "excursions that make up most of its law. Quote b² or the speed-up instead."
 )
 
 
-def evaluations_per_row(judged: Judged) -> tuple[list[float] | None, str]:
-    """For each chain, with a note if that had to be assumed or is not known."""
-    reading, chains = judged.reading, judged.chains
-    if reading.evaluations:
-        return [reading.evaluations / sum(t.rows for t in judged.every_chain)] * len(chains), ""
-    if all(trace.evaluations for trace in chains):
-        return [(trace.evaluations or 0) / trace.rows for trace in chains], ""
-    if reading.thin:
-        return [float(reading.thin)] * len(chains), ""
-    # Only a random walk that is saved in full repeats itself this often.
-    if all(trace.repeats > trace.rows / 2 and not trace.is_thinned for trace in chains):
-        return [1.0] * len(chains), "One evaluation a row is assumed; --evaluations states another."
-    return None, "No score: state the cost with --thin (steps a row) or --evaluations (in all)."
+@dataclass
+class Score:
+    facts: dict[str, Any]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    figures: dict[str, Any] = field(default_factory=dict)
 
 
-def running_errors(judged: Judged, trace: Trace) -> tuple[Array, Array]:
-    """Rows so far and the paper's e² there. Like the paper, this drops no burn-in unasked."""
-    span = trace.blocks_after(judged.reading.burn_in or trace.warm_up)
-    sums = np.cumsum(trace.sums[span, 1], axis=0)
-    rows = trace.stride * np.arange(1.0, len(sums) + 1)
-    return rows + span.start * trace.stride, squared_error(sums / rows[:, None])
-
-
-def score(judged: Judged, agrees: bool) -> tuple[dict[str, Any], list[str]]:
-    """Facts and notes. Only chains that agree get a speed-up."""
-    if not judged.draws:
-        return {}, []
-    errors = [
-        running_errors(judged, trace)[1][-1]
-        if trace.running_mean is None or judged.reading.burn_in
-        else squared_error(trace.running_mean)
-        for trace in judged.chains
-    ]
-    facts: dict[str, Any] = {"squared_error": float(np.mean(errors))}
-    costs, note = evaluations_per_row(judged)
-    if costs is None:
-        return facts, [note]
-    spent = np.multiply(costs, [trace.rows for trace in judged.chains])
-    facts |= {
+def score(judged: Judged, runs: list[Course], cost: Cost, agrees: bool) -> Score:
+    """Every run gets its b². Only one that agrees gets a speed-up."""
+    found = Score(
+        dict.fromkeys(["squared_bias", "evaluations_to_low_error"]), [*cost.notes], [*cost.warnings]
+    )
+    curves = [run.squared_bias() for run in runs]
+    if not judged.draws or not all(len(bias) for _, bias in curves):
+        return found
+    rows = [judged.judged_rows(trace) for trace in judged.chains]
+    independent = 1 / (sum(rows) if len(runs) == 1 else float(np.median(rows)))
+    found.facts = {
+        "squared_bias": float(np.median([bias[-1] for _, bias in curves])),
+        "squared_bias_of_independent_draws": independent,
+        "evaluations_to_low_error": None,
+        "squared_error": _squared_error(judged, runs),
+    }
+    if cost.by_chain is None:
+        return found
+    spent = np.array([sum(cost.by_chain)] if len(runs) == 1 else cost.by_chain)
+    if judged.kind == "particles":  # They come all at once.
+        curves = [(share[-1:], bias[-1:]) for share, bias in curves]
+    costs, biases = median_bias(
+        [(s * share, bias) for s, (share, bias) in zip(spent, curves, strict=True)]
+    )
+    shown = np.unique(np.linspace(0, len(costs) - 1, 100).astype(int))
+    found.figures = {"bias": {"evaluations": costs[shown], "squared_bias": biases[shown]}}
+    found.facts |= {
+        "evaluations_to_low_error": cost_to_low_error(costs, biases),
         "evaluations": float(spent.sum()),
         "squared_error_of_the_papers_law": float(np.mean(ERROR_CONSTANT / spent)),
     }
-    if not agrees:
-        return facts, ["No speed-up is given for chains that do not agree.", _FLATTERY]
-    spent_on_judged = np.dot(costs, [judged.judged_rows(trace) for trace in judged.chains])
-    cost = float(np.mean(spent_on_judged / judged.cells.ess))
+    found.notes += [_FLATTERY, *["Only draws that agree get a speed-up."] * (not agrees)]
+    if agrees:
+        _add_speed_up(found, judged, cost.by_chain)
+    return found
+
+
+def _squared_error(judged: Judged, runs: list[Course]) -> float:
+    own = [trace.running_mean for trace in judged.chains if trace.running_mean is not None]
+    if len(own) == len(runs) and not judged.reading.burn_in:  # They cover the thinned steps too.
+        return float(np.mean(squared_error(np.array(own))))
+    return float(np.mean([run.squared_error()[1][-1] for run in runs]))
+
+
+def _add_speed_up(found: Score, judged: Judged, spent: list[float]) -> None:
+    after_burn_in = np.dot(spent, [judged.judged_rows(t) / t.rows for t in judged.chains])
+    cost = float(np.mean(after_burn_in / judged.cells.ess))
     # The tenth is for the bias of ESS estimates, which does not shrink with more chains.
-    reach = np.exp(2 * np.hypot(0.1, 1 / np.sqrt(judged.slow_ess)))
-    facts |= {
+    reach = np.exp(2 * np.hypot(0.1, np.sqrt(2 / judged.freedom)))
+    found.facts |= {
         "evaluations_per_effective_draw": cost,
         "speed_up": PAPER_COST / cost,
         "speed_up_interval": [PAPER_COST / cost / reach, PAPER_COST / cost * reach],
     }
-    return facts, [*filter(None, [note]), _FLATTERY]
+    if (share := after_burn_in / sum(spent)) < 0.499:
+        found.warnings.append(
+            f"The speed-up leaves out a burn-in that took {1 - share:.0%} of the cost. With it, "
+            f"it would be {share * PAPER_COST / cost:.3g}."
+        )

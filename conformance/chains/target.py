@@ -1,28 +1,64 @@
-"""Which distribution a chain has really sampled, from the scores at its states.
+"""Which distribution draws really follow, from the scores at their states.
 
 If s is the gradient of the log density that a chain follows, then E s = 0 and
 E (x_k - mean) s_k = -1 (Stein's identities). For a tilted posterior s is linear in the tilt, so
 these 128 conditions estimate it, however far the chain is from the posterior.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
+from poisson64 import fixtures
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR
+from poisson64.reference_impl.problem import MESH, N_THETA, SIGMA_PRIOR
 
-from ..posterior.likelihood import likelihoods_and_slopes
+from ..model.causes.variants import meshes
+from ..posterior.likelihood import likelihoods_and_slopes, steepness
 from ..posterior.tilt import fit_tilt
 from ..results import Finding
 from .judged import Judged
 
 _STATES, _BATCHES = 2000, 20
+_FITS = 1.2 * 2 * N_THETA
+_CLEARLY = 16.0
 
 
 def name_target(judged: Judged) -> list[Finding]:
-    x = judged.spaced(_STATES).reshape(-1, N_THETA)
+    x = judged.spaced(_STATES).resampled().reshape(-1, N_THETA)
     if len(x) < 5 * _BATCHES:
         return []
-    likelihood = likelihoods_and_slopes(x)[1]
+    likelihood, slopes = likelihoods_and_slopes(x)
+    deviance = _deviance(x, slopes)
+    tilt = fit_tilt(deviance, lambda t: deviance(t) < _FITS)
+    if tilt and tilt.t[1] > -1 and not _is_as_steep(x, slopes, 1 + tilt.t[1]):
+        tilt = None
+    rival, typical = deviance(np.zeros(3)), fixtures.posterior_summary("log_likelihood_mean")[0]
+    for variant in [*meshes()][:3] if not tilt else ():
+        # A finer mesh is costly, and moves the scores and the likelihood only a little.
+        if variant.mesh > MESH and not (
+            rival < 2 * _FITS and abs(likelihood.mean() - typical) < 1.5
+        ):
+            break
+        # Draws fit the data better on their own mesh: a second sign, apart from the scores.
+        if likelihoods_and_slopes(x[::10], variant.mesh)[0].mean() < likelihood[::10].mean():
+            continue
+        fit = _deviance(x, likelihoods_and_slopes(x, variant.mesh)[1])(np.zeros(3))
+        if fit < min(_FITS, rival - _CLEARLY):
+            return [*variant.faults]
+    return [tilt.fault.finding] if tilt else []
+
+
+def _is_as_steep(x: Array, slopes: Array, power: float) -> bool:
+    """A second sign: a power of the likelihood divides the squared slope by that power.
+
+    Unadjusted steps fit a temperature too, but heat the steepest directions far more than others.
+    """
+    rise = steepness(x, slopes).mean() - fixtures.document("steepness")["mean"]
+    return bool(power == 1 or abs(rise + np.log(power)) < 0.05 + 0.35 * abs(np.log(power)))
+
+
+def _deviance(x: Array, likelihood: Array) -> Callable[[Array], float]:
     prior, ones = -x / SIGMA_PRIOR**2, np.ones_like(x)
     scores = np.stack([likelihood + prior + 1, ones, likelihood, prior], axis=-1)
     second = scores * (x - x.mean(axis=0))[..., None]
@@ -35,10 +71,5 @@ def name_target(judged: Judged) -> list[Finding]:
         error = (conditions @ np.r_[1, t]).std(axis=0, ddof=1) / np.sqrt(_BATCHES)
         weighted = conditions.mean(axis=0) / (error[:, None] + 1e-12)
         t = np.linalg.lstsq(weighted[:, 1:], -weighted[:, 0])[0]
-
-    def deviance(t: Array) -> float:
-        # Halved, as the conditions are not independent and their errors are estimated.
-        return float(np.sum((weighted @ np.r_[1, t]) ** 2) / 2)
-
-    tilt = fit_tilt(deviance, lambda t: deviance(t) < 1.2 * len(weighted))
-    return [tilt.fault.finding] if tilt else []
+    # Halved, as the conditions are not independent and their errors are estimated.
+    return lambda t: float(np.sum((weighted @ np.r_[1, t]) ** 2) / 2)

@@ -4,97 +4,152 @@ A chain is cut into equal blocks, of which the first state and the sums are kept
 too many, neighbours merge. Means therefore use every row, however long the chain is.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal
 
 import numpy as np
 
+from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
+
+from .reading import ChainError, Reading
 
 _MOST_BLOCKS, _FEWEST_BLOCKS, _BLOCKS_IN_ALL = 4096, 32, 32_768
 _ROWS_AT_ONCE = 16_384
 _LARGEST_LOG = 200
-
-
-class ChainError(ValueError):
-    """Chains that cannot be read. `row` counts within the rows last added."""
-
-    def __init__(self, message: str, row: int | None = None) -> None:
-        super().__init__(message)
-        self.row = row
+_HEAVIEST = 3000  # Weights kept for Pareto's k: as many as it uses of a million.
+LOG_MEAN = fixtures.posterior_summary("log_mean")[0]
+Kind = Literal["chains", "walkers", "particles"]
 
 
 @dataclass(frozen=True)
-class Reading:
-    """What the user says about the chains."""
+class Rows:
+    """Draws as every reader hands them over: 64 values each, and whatever was saved beside them."""
 
-    log_theta: bool = False
-    burn_in: int | None = None
-    thin: int | None = None
-    evaluations: int | None = None
-    axes: tuple[str, ...] | None = None
-    variable: str | None = None
+    values: Array
+    logged: Array | None = None  # The log-posterior.
+    log_weight: Array | None = None
+    cost: Array | None = None  # Evaluations.
+    steps: Array | None = None  # The least number of steps that each row stands for.
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def _parts(self) -> dict[str, Array]:
+        return {f.name: part for f in fields(self) if (part := getattr(self, f.name)) is not None}
+
+    def __getitem__(self, index: Any) -> "Rows":
+        return replace(self, **{name: part[index] for name, part in self._parts().items()})
+
+    @classmethod
+    def joined(cls, parts: list["Rows"]) -> "Rows":
+        names = parts[0]._parts()
+        return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+
+
+def logs_of(values: Array, log_theta: bool) -> Array:
+    """ln θ, or a ChainError with the row that has none."""
+    with np.errstate(all="ignore"):
+        x = values if log_theta else np.log(values)
+    if not len(x) or (x.min() > -_LARGEST_LOG and x.max() < _LARGEST_LOG):
+        return x
+    row, k = np.argwhere(~(abs(x) < _LARGEST_LOG))[0]
+    value = values[row, k]
+    if not np.isfinite(value):
+        problem = "which is not a finite number"
+    elif log_theta:
+        problem = "which is too large for ln θ. If the values are θ, leave out --log-theta"
+    elif value <= 0:
+        problem = "but θ is positive. If the values are ln θ, say so with --log-theta"
+    else:
+        problem = "which no chain reaches"
+    raise ChainError(f"θ[{k}] is {value:g}, {problem}", int(row))
 
 
 class Trace:
     def __init__(self, name: str, log_theta: bool, capacity: int) -> None:
         self.name, self.log_theta, self.capacity = name, log_theta, capacity
         self.rows, self.stride, self.repeats = 0, 1, 0
-        self.given = np.empty((0, N_THETA))  # Each block's first state, as it was read.
-        self.logged = np.empty(0)  # Its log posterior, or NaN.
-        self.sums = np.empty((0, 2, N_THETA))  # Of ln θ and of θ.
+        # Of each block's first row: the state as it was read, its log-posterior, its log weight.
+        self.given, self.logged, self.log_weight = np.empty((0, N_THETA)), np.empty(0), np.empty(0)
+        # Over each block: weighted sums of ln θ, θ and (ln θ - its true mean)²; weight and effort.
+        self.sums, self.mass, self.effort = np.empty((0, 3, N_THETA)), np.empty(0), np.empty(0)
+        self.heaviest = np.empty(0)  # The largest log weights.
+        self.step_size = 0.0  # Of a typical move, in ln θ.
         # What the file itself tells.
-        self.warm_up = 0
+        self.warm_up, self.thin = 0, 0
         self.evaluations: float | None = None
-        self.is_thinned = False
+        self.steps: float | None = None
         self.running_mean: Array | None = None
-        self._last = np.full((1, N_THETA), np.nan)
+        self._last, self._unit = np.full((1, N_THETA), np.nan), -1e300
 
-    def add(self, values: Array, logged: Array | None = None) -> None:
-        logged = np.full(len(values), np.nan) if logged is None else logged
-        for start in range(0, len(values), _ROWS_AT_ONCE):
-            part = np.ascontiguousarray(values[start : start + _ROWS_AT_ONCE], dtype=np.float64)
-            self._add(part, logged[start : start + _ROWS_AT_ONCE], *self._both(part, start))
+    def add(self, rows: Rows | Array) -> None:
+        rows = rows if isinstance(rows, Rows) else Rows(rows)
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            self._add(rows[start : start + _ROWS_AT_ONCE])
 
-    def _both(self, values: Array, first_row: int) -> tuple[Array, Array]:
-        with np.errstate(all="ignore"):
-            x, theta = (values, np.exp(values)) if self.log_theta else (np.log(values), values)
-        if x.min() > -_LARGEST_LOG and x.max() < _LARGEST_LOG:
-            return x, theta
-        row, k = np.argwhere(~(abs(x) < _LARGEST_LOG))[0]
-        value = values[row, k]
-        if not np.isfinite(value):
-            problem = "which is not a finite number"
-        elif self.log_theta:
-            problem = "which is too large for ln θ. If the values are θ, leave out --log-theta"
-        elif value <= 0:
-            problem = "but θ is positive. If the values are ln θ, say so with --log-theta"
-        else:
-            problem = "which no chain reaches"
-        raise ChainError(f"θ[{k}] is {value:g}, {problem}", first_row + int(row))
-
-    def _add(self, values: Array, logged: Array, x: Array, theta: Array) -> None:
-        self.repeats += int((values[1:] == values[:-1]).all(axis=1).sum())
-        self.repeats += int((values[0] == self._last).all())
-        self._last = values[-1:].copy()
+    def _add(self, rows: Rows) -> None:
+        values = np.ascontiguousarray(rows.values, dtype=np.float64)
+        x = logs_of(values, self.log_theta)
+        self._count_moves(values, x)
         self.shrink(self.capacity, len(values))
+        if rows.cost is not None:
+            self.evaluations = (self.evaluations or 0) + float(rows.cost.sum())
+        if rows.steps is not None:
+            self.steps = (self.steps or 0) + float(rows.steps.sum())
+        ones = np.ones(len(values))
+        moments = [x, np.exp(values) if self.log_theta else values, (x - LOG_MEAN) ** 2]
+        weight = ones if rows.log_weight is None else self._weights(rows.log_weight)
+        if rows.log_weight is not None:
+            moments = [moment * weight[:, None] for moment in moments]
+
         firsts = np.arange(-self.rows % self.stride, len(values), self.stride)
         cuts = np.union1d(0, firsts)
-        sums = np.stack([np.add.reduceat(part, cuts) for part in (x, theta)], axis=1)
-        if len(cuts) > len(firsts):
-            self.sums[-1] += sums[0]
-        self.sums = np.concatenate([self.sums, sums[len(cuts) - len(firsts) :]])
+
+        def extended(old: Array, new: Array) -> Array:
+            if len(cuts) > len(firsts):
+                old[-1] += new[0]
+            return np.concatenate([old, new[len(cuts) - len(firsts) :]])
+
+        effort = next(part for part in (rows.cost, rows.steps, ones) if part is not None)
+        self.sums = extended(self.sums, np.stack([np.add.reduceat(m, cuts) for m in moments], 1))
+        self.mass = extended(self.mass, np.add.reduceat(weight, cuts))
+        self.effort = extended(self.effort, np.add.reduceat(effort, cuts))
         self.given = np.concatenate([self.given, values[firsts]])
-        self.logged = np.concatenate([self.logged, logged[firsts]])
+        self.logged = np.r_[
+            self.logged, (np.nan * ones if rows.logged is None else rows.logged)[firsts]
+        ]
+        self.log_weight = np.r_[
+            self.log_weight, (0 * ones if rows.log_weight is None else rows.log_weight)[firsts]
+        ]
         self.rows += len(values)
+
+    def _count_moves(self, values: Array, x: Array) -> None:
+        same = (values[1:] == values[:-1]).all(axis=1)
+        self.repeats += int(same.sum()) + int((values[0] == self._last).all())
+        self._last = values[-1:].copy()
+        if not self.step_size and len(moved := np.flatnonzero(~same)[-200:]):
+            self.step_size = float(np.median(np.std(x[moved + 1] - x[moved], axis=1)))
+
+    def _weights(self, log_weight: Array) -> Array:
+        """In units of the largest so far, which neither overflow nor all vanish."""
+        self.heaviest = np.sort(np.r_[self.heaviest, log_weight])[-_HEAVIEST:]
+        unit = max(self._unit, self.heaviest[-1])
+        self.sums, self.mass = (part * np.exp(self._unit - unit) for part in (self.sums, self.mass))
+        self._unit = unit
+        return np.asarray(np.exp(log_weight - unit))
 
     def shrink(self, capacity: int, coming: int = 0) -> None:
         self.capacity = capacity
         while self.rows + coming > capacity * self.stride:
             self.stride *= 2
             if self.rows:
-                self.sums = np.add.reduceat(self.sums, np.arange(0, len(self.sums), 2))
-                self.given, self.logged = self.given[::2].copy(), self.logged[::2].copy()
+                pairs = np.arange(0, len(self.sums), 2)
+                summed = self.sums, self.mass, self.effort
+                self.sums, self.mass, self.effort = (np.add.reduceat(a, pairs) for a in summed)
+                firsts = self.given, self.logged, self.log_weight
+                self.given, self.logged, self.log_weight = (a[pairs] for a in firsts)
 
     @property
     def x(self) -> Array:
@@ -107,22 +162,30 @@ class Trace:
 
 
 class Traces:
-    """The chains of one sampler, and notes on how they were read."""
+    """The draws of one sampler, and how they were understood."""
 
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
         self.chains: list[Trace] = []
+        self.kind: Kind = "walkers" if reading.walkers else "chains"
+        self.rows_read = 0
+        self.has_counts = False  # The weights are whole numbers, which count repeats.
         self.notes: list[str] = []
+        self.origins: dict[str, list[str]] = {}  # Where each thing came from, by topic.
 
-    def start(self, name: str) -> Trace:
+    def start(self, name: str, log_theta: bool = False) -> Trace:
         share = 2 ** int(np.log2(_BLOCKS_IN_ALL / (len(self.chains) + 1)))
         capacity = min(_MOST_BLOCKS, max(_FEWEST_BLOCKS, share))
         if self.chains and capacity < self.chains[0].capacity:
             for trace in self.chains:
                 trace.shrink(capacity)
-        self.chains.append(Trace(name, self.reading.log_theta, capacity))
+        self.chains.append(Trace(name, log_theta or self.reading.log_theta, capacity))
         return self.chains[-1]
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def tell(self, topic: str, *origins: str) -> None:
+        known = self.origins.setdefault(topic, [])
+        known += [origin for origin in dict.fromkeys(origins) if origin not in known]

@@ -11,9 +11,9 @@ from poisson64 import __version__
 from ..legible import SPELL_OUT
 from ..options import UsageError
 from ..stopping import Terminated
-from . import chains, check, export, init, sample, serve
+from . import chains, check, compare, export, init, sample, serve
 
-_COMMANDS = (check, chains, sample, serve, init, export)
+_COMMANDS = (check, chains, compare, sample, serve, init, export)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from .export import write_new
 
-_EXAMPLES = Path(__file__).parents[1] / "starters"
+_INSTALLED = Path(__file__).resolve().parents[1] / "starters"
+_EXAMPLES = _INSTALLED if _INSTALLED.is_dir() else _INSTALLED.parents[1] / "examples"  # In a clone.
 _APT = "sudo apt-get update && sudo apt-get install -y --no-install-recommends"
 
 

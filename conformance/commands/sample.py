@@ -77,6 +77,11 @@ def _open(args: argparse.Namespace) -> "RunFolder":
         if clashes := [name for name in given if given[name] != saved[name]]:
             flag = "--" + clashes[0].replace("_", "-")
             raise UsageError(f"the run in {args.folder} has {flag} {saved[clashes[0]]}; keep it.")
+        if folder.settings.solver == "fast" and not has_fast_solver():
+            raise UsageError(
+                f'the run in {args.folder} needs the tuned solver: install poisson64 with "[fast]", '
+                "and unset NUMBA_DISABLE_JIT and POISSON64_SOLVER."
+            )
         return folder
     if args.sampler == "hmc":
         if args.proposal_sigma:

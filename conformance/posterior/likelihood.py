@@ -6,7 +6,7 @@ from scipy import special
 from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.plain import plain_solver
-from poisson64.reference_impl.problem import log_likelihood_of
+from poisson64.reference_impl.problem import MESH, SIGMA_PRIOR, log_likelihood_of
 
 _HOPELESS = -1e12
 
@@ -17,12 +17,21 @@ def log_likelihoods(x: Array) -> Array:
         return np.fmax(log_likelihood_of(plain_solver().forward(np.exp(x))), _HOPELESS)
 
 
-def likelihoods_and_slopes(x: Array) -> tuple[Array, Array]:
+def likelihoods_and_slopes(x: Array, mesh: int = MESH) -> tuple[Array, Array]:
     """The same, with their gradients by ln θ."""
     with np.errstate(all="ignore"):
-        z, gradient = plain_solver().forward_and_gradient(np.exp(x))
+        z, gradient = plain_solver(mesh).forward_and_gradient(np.exp(x))
         slopes = np.clip(np.nan_to_num(gradient * np.exp(x)), _HOPELESS, -_HOPELESS)
         return np.fmax(log_likelihood_of(z), _HOPELESS), slopes
+
+
+def steepness(x: Array, likelihood_slopes: Array) -> Array:
+    """ln ‖Lᵀ∇ ln π‖², with LLᵀ the posterior's covariance in ln θ. Unadjusted steps raise it."""
+    sd, correlation = (
+        fixtures.posterior_summary(name)[0] for name in ("log_sd", "log_correlation")
+    )
+    scaled = (likelihood_slopes - x / SIGMA_PRIOR**2 + 1) * sd
+    return np.asarray(np.log(np.sum(scaled @ correlation * scaled, axis=-1)))
 
 
 def lowest_log_likelihood(rate: float) -> float:

@@ -14,16 +14,17 @@ from poisson64 import fixtures
 from ..options import REPORT_SUFFIXES, UsageError
 from .record import Record
 
+_WITH_PICTURES = {"port": (), "chains": (".html",), "comparison": (".html", ".svg", ".pdf")}
+
 
 def check_destinations(paths: Iterable[Path], kind: str = "port") -> None:
     """Fail before a long run, not after it."""
     for path in paths:
-        if path.suffix.lower() not in REPORT_SUFFIXES:
-            raise UsageError(f"the report {path} must end in {', '.join(REPORT_SUFFIXES)}.")
-        if kind == "chains" and path.suffix.lower() == ".html" and not find_spec("matplotlib"):
-            raise UsageError(
-                'a page on chains needs matplotlib: install poisson64 with "[chains]".'
-            )
+        suffixes = (*REPORT_SUFFIXES, *[".pdf"] * (kind == "comparison"))
+        if path.suffix.lower() not in suffixes:
+            raise UsageError(f"the report {path} must end in {', '.join(suffixes)}.")
+        if path.suffix.lower() in _WITH_PICTURES[kind] and not find_spec("matplotlib"):
+            raise UsageError('pictures need matplotlib: install poisson64 with "[chains]".')
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -35,7 +36,7 @@ def write_reports(record: Record, paths: Iterable[Path]) -> None:
     for path in paths:
         Draft202012Validator(fixtures.schema("report")).validate(record)
         try:
-            _write(path, _render(record, path.suffix.lower()))
+            write_whole(path, _render(record, path.suffix.lower()))
         except OSError as error:
             problems.append(f"the report {path} cannot be written: {error.strerror}.")
     if problems:
@@ -50,11 +51,11 @@ def _render(record: Record, suffix: str) -> str:
     return render(record, suffix)
 
 
-def _write(path: Path, text: str) -> None:
+def write_whole(path: Path, content: str | bytes) -> None:
     """All or nothing, so that a full disk does not leave half a report."""
     scratch = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
         scratch.replace(path)
     finally:
         with contextlib.suppress(OSError):

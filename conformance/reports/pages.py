@@ -5,7 +5,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from . import terminal, text
 from .record import Record
@@ -14,10 +14,10 @@ _TEMPLATES = {".md": "summary.md", ".svg": "badge.svg", ".html": "page.html"}
 _GOOD, _BAD, _UNSURE = "#1a7f37", "#c0262d", "#8a6100"
 
 
-def render(record: Record, suffix: str) -> str:
+def template(name: str) -> Template:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=suffix != ".md",
+        autoescape=not name.endswith(".md"),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -29,12 +29,17 @@ def render(record: Record, suffix: str) -> str:
         "number": text.number,
         "seen_in": terminal.seen_in,
     }
+    return environment.get_template(name)
+
+
+def render(record: Record, suffix: str) -> str:
     verdict = record["verdict"]
     good = verdict in ("pass", "agrees") and not record["warnings"]
-    return environment.get_template(_TEMPLATES[suffix]).render(
+    return template(_TEMPLATES[suffix]).render(
         record,
         colour=_GOOD if good else _BAD if verdict in ("fail", "disagrees", "error") else _UNSURE,
         label=verdict + (", with caveats" if record["warnings"] and verdict == "pass" else ""),
+        understood=record.get("understood", []),
         groups=_groups(record),
         learned=terminal.facts(record),
         pictures=_pictures(record) if suffix == ".html" else [],
@@ -86,7 +91,7 @@ def _error_map(record: Record) -> dict[str, Any] | None:
 
 
 def _pictures(record: Record) -> list[dict[str, str]]:
-    if record["kind"] != "chains" or not record["figures"]:
+    if record["kind"] != "chains" or "means" not in record["figures"]:
         return []
     from .plots import pictures
 

@@ -169,14 +169,32 @@ _PLOTS: tuple[tuple[str, Callable[[Figure, Any], None], float, str], ...] = (
 )
 
 
+STYLE: Any = {
+    "font.size": 9,
+    "svg.hashsalt": "poisson64",
+    "text.usetex": False,
+    "text.parse_math": True,
+}
+
+
+def image_of(figure: Figure, form: str = "svg") -> bytes:
+    """The same bytes for the same numbers."""
+    image = io.BytesIO()
+    undated = {"Date": None} if form == "svg" else {"CreationDate": None}
+    figure.savefig(image, format=form, metadata=undated | {"Creator": None})
+    return image.getvalue()
+
+
+def picture(figure: Figure, caption: str) -> dict[str, str]:
+    """For a page: an SVG image as a data URL."""
+    encoded = base64.b64encode(image_of(figure)).decode()
+    return {"caption": caption, "url": f"data:image/svg+xml;base64,{encoded}"}
+
+
 def pictures(figures: dict[str, Any]) -> list[dict[str, str]]:
-    """A caption and an SVG image as a data URL, for each figure."""
     found = []
-    with matplotlib.rc_context({"font.size": 9, "svg.hashsalt": "poisson64", "text.usetex": False}):
-        for name, draw, height, caption in _PLOTS:
-            figure, image = Figure((5.4, height), layout="constrained"), io.BytesIO()
-            draw(figure, figures[name])
-            figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-            encoded = base64.b64encode(image.getvalue()).decode()
-            found.append({"caption": caption, "url": f"data:image/svg+xml;base64,{encoded}"})
+    with matplotlib.rc_context(STYLE):
+        for name, draw, height, caption in (plot for plot in _PLOTS if plot[0] in figures):
+            draw(figure := Figure((5.4, height), layout="constrained"), figures[name])
+            found.append(picture(figure, caption))
     return found

@@ -1,5 +1,6 @@
 """Failures and the closing summary, as text."""
 
+from collections.abc import Callable
 from typing import Any
 
 from poisson64 import fixtures
@@ -82,35 +83,74 @@ def seen_in(checks: list[str]) -> str:
     return checks[0] + (f" and {len(checks) - 1} more" if len(checks) > 1 else "")
 
 
-_LABELS = {
-    "p_value": "p-value",
-    "invariance_p_value": "p-value of the invariance test",
-    "visible_share_of_hastings_factor": "Least visible loss of the Hastings factor",
-    "visible_error_in_likelihood_scale": "Least visible error in the likelihood's scale",
-    "visible_shift_in_a_typical_cell": "Least visible shift of a typical cell, in sd",
-    "largest_r_hat": "Largest R-hat",
-    "smallest_ess": "Smallest ESS of ln θ",
-    "squared_error": "The paper's e(n)²",
-    "squared_error_of_the_papers_law": "The paper's law 1.9e8/n",
-    "speed_up": "Speed-up over the paper's sampler",
-    "speed_up_interval": "Its 95% interval",
-} | {f"{op}_constant": f"Additive constant in {op}" for op in DENSITIES}
+def _share(value: float) -> str:
+    return f"{100 * value:.2g}%" if value < 0.1 else f"{value:.0%}"
+
+
+# A label, and how to put the value in words.
+_FACTS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "replay_margin": (
+        "Replay would have caught a log density that is off by",
+        lambda v: f"{5 * v:.1g}",
+    ),
+    "replay_share_of_hastings_factor": (
+        "Replay would have caught a Hastings factor that is off by",
+        _share,
+    ),
+    "visible_share_of_hastings_factor": (
+        "The statistics would have caught a Hastings factor that is off by",
+        _share,
+    ),
+    "visible_error_in_likelihood_scale": (
+        "The statistics would have caught a likelihood that is off by",
+        _share,
+    ),
+    "visible_shift_in_a_typical_cell": (
+        "They would have caught a typical cell's mean that is off by",
+        lambda v: f"{v:.2g} standard deviations",
+    ),
+    "invariance_p_value": (
+        "Chance of so much drift in a right sampler",
+        lambda v: f"{v:.2g} (it fails below 2.5e-06)",
+    ),
+    "p_value": (
+        "Chance of so large a gap in right draws",
+        lambda v: f"{v:.2g} (they disagree below 1e-05)",
+    ),
+    "acceptance_rate": ("Share of proposals accepted", _share),
+    "estimated_proposal_sigma": ("Width of the proposal, as measured", number),
+    "largest_r_hat": ("Largest R-hat", number),
+    "smallest_ess": ("Effective draws in the slowest cell", number),
+    "pareto_k": ("Pareto's k of the weights", number),
+    "squared_bias": ("Squared error b² of the means and variances", number),
+    "squared_bias_of_independent_draws": ("b² of as many independent draws", number),
+    "evaluations_to_low_error": ("Evaluations until b² stays below 0.01", number),
+    "evaluations": ("Evaluations in all", number),
+    "squared_error": ("The paper's error e(n)²", number),
+    "squared_error_of_the_papers_law": ("e(n)² by the paper's law, 1.9e8/n", number),
+    "speed_up": ("Speed-up over the paper's sampler", number),
+    "speed_up_interval": ("Its 95% interval", lambda v: " to ".join(map(number, v))),
+} | {
+    f"{op}_constant": (f"Constant that the port adds to {op}", "{:.12g}".format) for op in DENSITIES
+}
 
 
 def facts(record: Record) -> list[tuple[str, str]]:
     """What was learned, by label. A constant of zero is no news."""
-    return [
-        (
-            _LABELS.get(key, key.replace("_", " ").capitalize()),
-            f"{value:.12g}" if "constant" in key else number(value),
-        )
-        for key, value in record["facts"].items()
-        if value or "constant" not in key
-    ]
+    known, found = record["facts"], []
+    for key, value in known.items():
+        label, words = _FACTS.get(key, (key.replace("_", " ").capitalize(), number))
+        if key == "evaluations_to_low_error" and value is None and "evaluations" in known:
+            found.append((label, "not reached"))
+        elif value is not None and (value or "constant" not in key):
+            found.append((label, words(value)))
+    return found
 
 
 def summary(record: Record) -> str:
-    lines = [verdict_line(record), *(f"WARNING: {warning}" for warning in record["warnings"])]
+    lines = [f"{topic + ':':<15}{text}" for topic, text in record.get("understood", ())]
+    lines += [""] * bool(lines)
+    lines += [verdict_line(record), *(f"WARNING: {warning}" for warning in record["warnings"])]
     for diagnosis in record["diagnoses"]:
         lines += ["", str(finding_of(diagnosis)), f"Seen in: {seen_in(diagnosis['checks'])}"]
     unexplained = [c for c in record["checks"] if c["status"] == "fail" and not c["diagnoses"]]

@@ -8,7 +8,8 @@ import numpy as np
 from poisson64.reference_impl.problem import N_THETA
 
 from ..budget import LONG_CHAINS, alarm_rate
-from ..chains.traces import ChainError, Reading, Traces
+from ..chains.reading import ChainError, Reading
+from ..chains.traces import Traces
 from ..lab import Lab
 from ..results import Result
 from . import checks

@@ -4,13 +4,14 @@ A task advances one block of chains by one segment. It is a pure function of the
 block's checkpoint, so the result cannot depend on who runs it, or on how often it is retried.
 """
 
+import contextlib
+import logging
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -24,6 +25,10 @@ from .run_folder import Checkpoint, RunError, RunFolder, Settings, encode_draws
 # Steps between checkpoints. They select the random streams, so they are part of the format.
 _SEGMENT_STEPS = {"paper_mh": 2000, "hmc": 500}
 _CONNECT_SECONDS = 10
+
+
+class _CancelledError(RunError):
+    pass
 
 
 @cache
@@ -87,7 +92,11 @@ def complete(run: RunFolder, executor: Executor, progress: Callable[[int], objec
     for block, chains in enumerate(settings.blocks):
         carry_on(block, run.checkpoint(block) or _start(settings, len(chains)), -settings.burn_in)
     while pending:
-        for future in wait(pending, return_when=FIRST_COMPLETED).done:
+        # A cancelled future may never wake `wait`.
+        done = wait(pending, timeout=1, return_when=FIRST_COMPLETED).done
+        if any(future.cancelled() for future in pending):
+            raise _CancelledError("the workers gave up their tasks.")
+        for future in done:
             block, step = pending.pop(future)
             try:
                 result = future.result()
@@ -108,7 +117,7 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-@contextmanager
+@contextlib.contextmanager
 def local_workers(count: int) -> Iterator[Executor]:
     """A pool of processes that does not finish its tasks when the run stops early."""
     others = set(multiprocessing.active_children())
@@ -123,16 +132,30 @@ def local_workers(count: int) -> Iterator[Executor]:
         pool.shutdown(cancel_futures=True)
 
 
-@contextmanager
+@contextlib.contextmanager
 def dask_workers(address: str) -> Iterator[Executor]:
     """The workers of a Dask scheduler, which runs a lost worker's tasks again."""
     try:
         from distributed import Client
+        from distributed.comm import CommClosedError
     except ImportError:
         raise RunError('--scheduler needs Dask: install poisson64 with "[cluster]".') from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise RunError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
+    # Dask tells of a lost scheduler in its log with a traceback, and to us in many ways.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
         yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
+    except Exception as error:
+        if (
+            client.status == "running"
+            and isinstance(error, RunError | OSError)
+            and not isinstance(error, CommClosedError | _CancelledError)
+        ):
+            raise
+        raise RunError(f"the Dask scheduler at {address} was lost.") from None
+    finally:
+        with contextlib.suppress(Exception):
+            client.close(timeout=_CONNECT_SECONDS)  # type: ignore[no-untyped-call]

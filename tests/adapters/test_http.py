@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import socket
+import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,9 +15,9 @@ import umbridge
 import urllib3
 
 from poisson64 import reference_impl as reference
-from poisson64.adapters.http_client import proxy_for
+from poisson64.adapters.http_client import HttpClient, proxy_for
 from tests.catalogue import check
-from tests.helpers import command, free_port
+from tests.helpers import ROOT, command, free_port, need, run, served
 
 THETA = np.linspace(0.5, 3, 64)
 
@@ -197,3 +199,21 @@ def test_our_server_answers_concurrent_clients(reference_server, draws):
     with ThreadPoolExecutor(8) as pool:
         assert list(pool.map(ask, draws[:200])) == reference.forward(draws[:200]).tolist()
     assert urllib3.request("HEAD", reference_server).status == 200
+
+
+@pytest.mark.slow
+def test_a_server_on_cpp_httplib_is_acknowledged_at_once(tmp_path, monkeypatch):
+    need("c++")
+    source = ROOT / "tests" / "programs" / "httplib_server.cpp"
+    flags = run(["pkg-config", "--cflags", "--libs", "cpp-httplib"], tmp_path).stdout.split()
+    if not flags:
+        pytest.skip("cpp-httplib is not installed")
+    subprocess.run(["c++", "-o", tmp_path / "server", source, *flags], check=True)
+    options, set_option = [], socket.socket.setsockopt
+    monkeypatch.setattr(
+        socket.socket, "setsockopt", lambda *a: options.append(a[2]) or set_option(*a)
+    )
+    with served([tmp_path / "server"], stdout=subprocess.PIPE, text=True) as server:
+        client = HttpClient(f"http://127.0.0.1:{server.stdout.readline().strip()}")
+        replies = [client.request("/Evaluate", {}, 10, 1000) for _ in range(5)]
+    assert replies == [{"output": [[1.5]]}] * 5 and options.count(socket.TCP_QUICKACK) == 5

@@ -5,51 +5,141 @@ import pytest
 from scipy import stats
 
 from benchmarks import batched
-from poisson64 import reference_impl
 from poisson64.conformance.sampler.invariance import Drift
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.samplers import umbrella
-from tests.catalogue import FAULTY, check, models, named, samplers
+from tests.catalogue import (
+    FAULTY,
+    RIGHT,
+    check,
+    effort_for,
+    ensembles,
+    models,
+    named,
+    samplers,
+    tuned_suite,
+    unseen,
+)
+from tests.helpers import script
 
-# The smallest faults that `standard` promises to catch, and those that need its second round.
-SUBTLE = {
-    "rejections_retried_as_markov",
-    "half_hastings",
-    "likelihood_times_1_3",
+# Minutes each, so they are left to `make evidence`.
+LONG = {"adaptive_metropolis", "adaptive_without_hastings", "hastings_lost_after_1000_steps"}
+LONG |= unseen.DULL | unseen.TOO_SLIGHT
+GROSS = {
+    "no_hastings",
+    "inverted_hastings",
+    "double_hastings",
+    "rejections_retried",
+    "rejections_left_out",
+    "stale_density",
+    "samples_the_prior",
+    "likelihood_times_0_5",
     "prior_twice",
-    "biased_proposal",
+    "accepts_everything",
+    "shared_seed",
+    "last_cell_frozen",
+    "start_included",
+    "one_uniform_for_the_chain",
+    "mesh_16_inside",
+    "mesh_16_inside_without_hastings",
+    "no_hastings_and_likelihood_doubled",
+    "rejects_above_1000",
+    "states_transposed",
 }
-SLOW = {"adaptive_metropolis", "adaptive_without_hastings", "mala_without_correction", "width_0_03"}
+QUICK = GROSS | {
+    "z_transposed",
+    "lognormal_prior",
+    "float32_output",
+    "loose_cache",
+    "exact_cache",
+    "emcee",
+}
 
 
-@pytest.mark.parametrize("name", [n for n in models.RIGHT | samplers.RIGHT if n not in SLOW])
+def each(names):
+    return [
+        pytest.param(n, marks=() if n in QUICK else pytest.mark.slow)
+        for n in names
+        if n not in LONG
+    ]
+
+
+@pytest.fixture(autouse=True)
+def sooner(request):
+    if request.node.get_closest_marker("slow"):
+        with tuned_suite():
+            yield
+    else:
+        yield
+
+
+@pytest.mark.parametrize("name", each(RIGHT))
 def test_a_right_port_passes(name):
-    report = check(name, effort="quick")
+    report = check(name, effort=effort_for(name))
     assert (report["verdict"], report["diagnoses"]) == ("pass", []), report["headline"]
 
 
-@pytest.mark.parametrize("name", [name for name in FAULTY if name not in SLOW])
+@pytest.mark.parametrize("name", each(FAULTY))
 def test_a_faulty_port_fails_and_is_named_rightly(name):
-    report = check(name, effort="standard" if name in SUBTLE else "quick")
+    report = check(name, effort=effort_for(name))
     assert report["verdict"] == "fail"
     assert FAULTY[name].is_named_rightly(named(report)), report["diagnoses"]
     assert 1 <= len(report["diagnoses"]) <= max(1, len(FAULTY[name].causes))
+    assert name not in GROSS or report.steps <= 1000
 
 
+def test_a_proof_repeats_on_the_port_alone():
+    calls = next(c for c in check("no_hastings")["checks"] if c["status"] == "fail")["calls"]
+    theta, n_steps, seed = np.array(calls[0]["theta"]), calls[0]["n_steps"], calls[0]["seed"]
+    wrong, right = (samplers.walk(theta, n_steps, seed, hastings=h) for h in (0, 1))
+    assert not np.array_equal(wrong, right)
+
+
+@pytest.mark.parametrize("name", ["loose_cache", "cache_holds_the_input", "factor_never_renewed"])
+def test_a_fault_of_memory_is_reproduced_by_its_series(name):
+    failed = [c for c in check(name, effort="quick")["checks"] if "memory" in c["diagnoses"]]
+    assert failed and all(c["theta"] is None and len(c["calls"]) > 1 for c in failed)
+    port, given = FAULTY[name].make(), np.empty(64)
+    for call in failed[0]["calls"]:
+        given[:] = call["theta"]
+        z = port.forward(given)
+    assert not np.allclose(z, models.forward(given), rtol=3e-10, atol=0)
+
+
+@pytest.mark.slow
+def test_a_hastings_factor_that_is_lost_late_fails_at_thorough():
+    report = check("hastings_lost_after_1000_steps", "sampler[replay", effort="thorough")
+    assert (report["verdict"], named(report)) == ("fail", {"hastings"})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_authors_kind_of_solver_passes_on_other_seeds(seed):
+    report = check("authors_kind", ("forward", "log_", "agreement", "property"), seed=seed)
+    assert {c["status"] for c in report["checks"]} == {"pass"}
+
+
+@pytest.mark.slow
+def test_an_ensemble_is_checked_over_a_pipe_and_over_http(ensemble_server):
+    declared = [(key, str(value)) for key, value in ensembles.RIGHT["emcee"]().INFO.items()]
+    piped = check(script("cmd", "bridge.py", "emcee"), effort="quick")
+    served = check(ensemble_server, effort="quick", option=declared)
+    assert piped["verdict"] == "pass" and piped["facts"] == served["facts"]
+
+
+@pytest.mark.slow
 def test_the_reference_passes_within_the_budget_of_steps(monkeypatch):
-    steps, sample = [], reference_impl.sample
-    monkeypatch.setattr(
-        reference_impl, "sample", lambda t, n, s: steps.append(n) or sample(t, n, s)
-    )
-    monkeypatch.setattr(Drift, "is_decided", False)  # The costliest course.
-    assert check("poisson64.reference_impl")["verdict"] == "pass"
-    assert 30_000 < sum(steps) <= 40_000
+    # The costliest course, short of a suspicious p-value.
+    monkeypatch.setattr(Drift, "is_decided", property(lambda drift: drift.rounds > 1))
+    report = check("poisson64.reference_impl")
+    assert report["verdict"] == "pass" and 30_000 < report.steps <= 40_000
 
 
 CREEPING = samplers.paper({"sampler": "markov"}, sigma=0.002, hastings=0)()
 UNDECLARED = samplers.kernel(samplers.sweep, info={})()
 
 
+@pytest.mark.slow
 def test_the_umbrella_sampler_keeps_the_posterior():
     drift = batched.drift(
         lambda theta, rng: umbrella.advance(theta, 2, rng, best_solver()).theta[-1], 1500
@@ -57,10 +147,12 @@ def test_the_umbrella_sampler_keeps_the_posterior():
     assert drift.is_sharp and not drift.rejects
 
 
+@pytest.mark.slow
 def test_a_sampler_that_barely_moves_does_not_pass():
     assert check(f"{__name__}:CREEPING", effort="quick")["verdict"] == "inconclusive"
 
 
+@pytest.mark.slow
 def test_an_undeclared_kernel_is_told_to_declare_itself():
     report = check(f"{__name__}:UNDECLARED", effort="quick")
     assert named(report) == set() and 'sampler = "markov"' in report["diagnoses"][0]["fix"]
@@ -69,6 +161,7 @@ def test_an_undeclared_kernel_is_told_to_declare_itself():
 @pytest.mark.parametrize(
     ("port", "verdict"), [("adaptive_metropolis", "inconclusive"), ("hmc", "pass")]
 )
+@pytest.mark.slow
 def test_adaptive_samplers_are_judged_on_long_chains(port, verdict):
     report = check(port, effort="quick", option=[("sampler", "adaptive")])
     assert report["verdict"] == verdict, report["headline"]
@@ -90,6 +183,7 @@ def test_constants_are_found_once_and_reported():
     )
 
 
+@pytest.mark.slow
 def test_other_seeds_raise_no_alarm():
     outcomes = [batched.sampler_checks(seed, "quick") for seed in range(1, 13)]
     assert all(outcome.passed for outcome in outcomes)

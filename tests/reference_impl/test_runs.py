@@ -4,7 +4,9 @@ import errno
 import os
 import resource
 import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -115,3 +117,36 @@ def test_text_has_the_authors_columns_and_sums_cover_every_step(tmp_path):
     sums, evaluations = RunFolder.open(tmp_path).totals()
     assert sums["theta"][0] == pytest.approx(table[:, 2:].sum(axis=0), 1e-8)
     assert evaluations.tolist() == [2100]
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_dies_is_named_and_loses_nothing(undisturbed, tmp_path):
+    address, quiet = f"tcp://127.0.0.1:{free_port()}", {"stderr": subprocess.DEVNULL}
+    dask, local = (
+        Path(sys.executable).with_name("dask"),
+        ["--no-dashboard", "--dashboard-address=127.0.0.1:0"],
+    )
+    arguments = [*COMMAND, "sample", tmp_path, *SETTINGS, "--scheduler", address]
+    with (
+        served([dask, "scheduler", "--host", address, *local], **quiet) as scheduler,
+        served(
+            [dask, "worker", address, "--host=127.0.0.1", "--no-nanny", "--nthreads=1", *local],
+            **quiet,
+        ),
+        served(arguments, stderr=subprocess.PIPE, text=True) as process,
+    ):
+        wait_for((tmp_path / "checkpoint-0000.npz").exists)
+        scheduler.kill()
+        said = process.communicate(timeout=120)[1]
+    assert process.returncode == 2 and "was lost" in said and "Traceback" not in said
+    assert command("sample", tmp_path, "--resume").code == 0
+    assert contents(tmp_path) == contents(undisturbed)
+
+
+def test_without_compilation_the_plain_solver_is_used(undisturbed):
+    code = "from poisson64.reference_impl import forward\nforward([1] * 64)\n"
+    code += "from poisson64.conformance.commands import main\nmain(['sample', '.', '--resume'])"
+    done = run(
+        [sys.executable, "-c", code], undisturbed, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    )
+    assert "needs the tuned solver" in done.stderr and "Traceback" not in done.stderr

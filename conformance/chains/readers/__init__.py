@@ -1,5 +1,10 @@
-"""Saved chains in any supported format. A file's first bytes say which, not its name."""
+"""Saved draws in any supported format. A file's first bytes say which, not its name.
 
+A format yields either named columns or named arrays. `roles` says what each is for, and `intake`
+sorts the rows into chains, walkers or particles.
+"""
+
+import re
 import zipfile
 import zlib
 from collections.abc import Iterable
@@ -7,56 +12,102 @@ from pathlib import Path
 
 from poisson64.reference_impl.samplers.run_folder import SETTINGS_FILE, RunError, RunFolder
 
-from ..traces import ChainError, Reading, Traces
-from .binary import read_hdf5, read_matlab, read_npy, read_npz
+from ..reading import ChainError, NoDrawsError, Reading
+from ..traces import Traces
+from . import binary
+from .foreign import foreign_format
+from .intake import Intake
+from .octave import octave
+from .parquet import read_parquet
 from .table import read_table
+from .variables import read_variables
 
-_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".gz", ".npy", ".npz", ".mat", ".nc", ".h5", ".hdf5")
-_MAGIC = {
-    b"\x93NUMPY": read_npy,
-    b"PK": read_npz,
-    b"MATLAB": read_matlab,
-    b"\x89HDF": read_hdf5,
+_SUFFIXES = (
+    ".txt",
+    ".csv",
+    ".tsv",
+    ".dat",
+    ".gz",
+    ".npy",
+    ".npz",
+    ".mat",
+    ".nc",
+    ".h5",
+    ".hdf5",
+    ".json",
+    ".parquet",
+)
+_ARRAYS = {
+    rb"\x93NUMPY": binary.npy,
+    rb"PK": binary.npz,
+    rb"MATLAB": binary.matlab,
+    rb"\x89HDF": binary.hdf5,
+    rb"# Created by Octave": octave,
+    rb"(\xef\xbb\xbf)?\s*(\{|\[\s*\[)": binary.json,
 }
 
 
 def read_chains(paths: Iterable[Path], reading: Reading) -> Traces:
     """Raises ChainError with the file's name and the cause."""
-    traces = Traces(reading)
+    intake, paths = Intake(Traces(reading)), list(paths)
+    intake.has_several_files = len(paths) > 1 or any(path.is_dir() for path in paths)
     for path in paths:
         try:
             if (path / SETTINGS_FILE).exists():
-                _read_run(traces, path)
+                _read_run(intake, path)
+            elif path.is_dir():
+                _read_folder(intake, path)
             else:
-                for file in _listing(traces, path) if path.is_dir() else [path]:
-                    _read_file(traces, file)
+                _read_file(intake, path)
         except OSError as error:
             raise ChainError(f"{path} cannot be read: {error.strerror or error}") from None
         except RunError as error:
             raise ChainError(str(error).rstrip(".")) from None
-    return traces
+    return intake.finish()
 
 
-def _listing(traces: Traces, folder: Path) -> list[Path]:
-    entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
-    files = [entry for entry in entries if entry.suffix.lower() in _SUFFIXES and entry.is_file()]
-    if not files:
-        raise ChainError(f"{folder} holds no file that ends in {', '.join(_SUFFIXES)}")
-    if others := [entry.name for entry in entries if entry not in files]:
-        traces.note(f"Passed over in {folder}: {', '.join(others[:5])}.")
-    return files
+def _read_folder(intake: Intake, folder: Path) -> None:
+    if words := foreign_format(folder):
+        raise ChainError(f"{folder} is {words}")
+    traces, problems = intake.traces, []
+    before = traces.rows_read
+    for entry in sorted(entry for entry in folder.iterdir() if not entry.name.startswith(".")):
+        try:
+            if (
+                entry.name in traces.reading.ignore
+                or not entry.is_file()
+                or entry.suffix.lower() not in _SUFFIXES
+            ):
+                raise NoDrawsError(f"{folder} holds no file that ends in {', '.join(_SUFFIXES)}")
+            _read_file(intake, entry)
+        except NoDrawsError as problem:
+            if "weight" in entry.name.lower() and entry.name not in traces.reading.ignore:
+                raise ChainError(
+                    f"{entry} may hold the weights of the draws beside it. Save them in the same "
+                    f"file as a column or variable, or pass over them with --ignore {entry.name}"
+                ) from None
+            traces.tell("passed over", f"the file {entry.name!r}")
+            problems.append(problem)
+    if traces.rows_read == before:
+        raise problems[0] if problems else ChainError(f"{folder} is empty")
+    traces.tell("chains", "from separate files")
 
 
-def _read_file(traces: Traces, file: Path) -> None:
-    before = len(traces.chains)
+def _read_file(intake: Intake, file: Path) -> None:
+    before = intake.traces.rows_read
     try:
         with file.open("rb") as stream:
-            head = stream.peek(8)
-            binary = next((read for magic, read in _MAGIC.items() if head.startswith(magic)), None)
-            if binary:
-                binary(traces, file)
+            head = stream.peek(64)[:64]
+            arrays = next((form for start, form in _ARRAYS.items() if re.match(start, head)), None)
+            if words := foreign_format(file, head):
+                raise ChainError(f"{file} is {words}")
+            if arrays:
+                with arrays(file) as variables:
+                    read_variables(intake, str(file), variables)
+            elif head.startswith(b"PAR1"):
+                read_parquet(intake, file)
             else:
-                read_table(traces, str(file), stream)
+                read_table(intake, str(file), stream)
     except ChainError:
         raise
     except ImportError as error:
@@ -64,21 +115,24 @@ def _read_file(traces: Traces, file: Path) -> None:
     except (OSError, ValueError, EOFError, KeyError, zlib.error, zipfile.BadZipFile) as error:
         cause = getattr(error, "strerror", None) or error
         raise ChainError(f"{file} cannot be read: {cause}") from None
-    if not any(trace.rows for trace in traces.chains[before:]):
-        raise ChainError(f"{file} holds no draws")
+    if intake.traces.rows_read == before:
+        raise NoDrawsError(f"{file} holds no draws")
 
 
-def _read_run(traces: Traces, folder: Path) -> None:
-    run = RunFolder.open(folder)
+def _read_run(intake: Intake, folder: Path) -> None:
+    run, traces = RunFolder.open(folder), intake.traces
     if traces.reading.log_theta:
         raise ChainError(f"{folder} holds θ itself: leave out --log-theta")
     sums, evaluations = run.totals()
-    saved = [chain for chain in range(run.settings.chains) if sums["weight"][chain, 0]]
-    for chain in saved:
-        if run.chain_file(chain).exists():
-            _read_file(traces, run.chain_file(chain))
-            trace = traces.chains[-1]
-            trace.evaluations = float(evaluations[chain])
-            trace.running_mean = sums["theta"][chain] / sums["weight"][chain]
+    intake.trusts_order = True
+    for chain in range(run.settings.chains):
+        if sums["weight"][chain, 0] and run.chain_file(chain).exists():
+            _read_file(intake, run.chain_file(chain))
+            for trace in traces.chains[-1:]:
+                trace.evaluations, trace.thin = float(evaluations[chain]), 1
+                trace.running_mean = sums["theta"][chain] / sums["weight"][chain]
+    intake.trusts_order = False
+    traces.origins["chains"] = ["a run of poisson64 sample"]
+    traces.tell("cost", "the run's own count")
     if not run.is_finished():
         traces.note(f"The run in {folder} is not finished; what is saved so far is judged.")

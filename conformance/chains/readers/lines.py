@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from poisson64.adapters.text import encoding_of
 
-from ..traces import ChainError
+from ..reading import ChainError, NoDrawsError
 
 LONGEST_LINE = 2**20
 _CHUNK = 2**23
@@ -44,7 +44,7 @@ class Lines:
                 if (encoding := encoding_of(data)) != "utf-8-sig":
                     decoder = codecs.getincrementaldecoder(encoding)("replace")
                 elif b"\0" in data[:1024].rstrip(b"\0"):
-                    raise ChainError(f"{self.source} is a binary file in no format that is read")
+                    raise NoDrawsError(f"{self.source} is a binary file in no format that is read")
                 data = data.removeprefix(codecs.BOM_UTF8)
             yield decoder.decode(data).encode() if decoder else data
 

@@ -1,18 +1,21 @@
 """Chunks of text to rows of numbers: fast when they are regular, line by line when not."""
 
 import contextlib
+import csv
 import io
 import re
 import warnings
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, field
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 
 from poisson64.adapters.text import number
 from poisson64.fixtures import Array
 
-from ..traces import ChainError
+from ..reading import ChainError
 
 _QUOTED_COMMA = re.compile(r'"\s*([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)\s*"')
 # A spreadsheet's #DIV/0! or #N/A is a bad value, not a comment.
@@ -36,12 +39,39 @@ def fields_of(line: str, delimiter: str) -> list[str]:
         line = _QUOTED_COMMA.sub(r"\1.\2", line)
     if delimiter == " ":
         return line.replace('"', " ").split()
-    fields = line.rstrip(f"{delimiter} \t").split(delimiter)
-    return [field.strip().strip("\"'").strip() for field in fields]
+    return [word.strip("\"'").strip() for word in names_of(line, delimiter)]
 
 
-def value_of(field: str) -> float | None:
-    return number(field.replace(",", "."))
+def names_of(line: str, delimiter: str) -> list[str]:
+    """The fields of a line, where quotes may hold the delimiter, less empty ones at its end."""
+    line = line.replace("\ufeff", "").rstrip(f"{delimiter} \t")
+    line = line.replace("\t", " ").strip() if delimiter == " " else line
+    words = line.split(delimiter.strip() or None)
+    if '"' in line:
+        with contextlib.suppress(csv.Error):
+            words = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [word.strip() for word in words]
+
+
+def code_of(text: str) -> float:
+    """A number that stands for a label or a flag. NaN for a missing value."""
+    known = {"": np.nan, "na": np.nan, "true": 1.0, "false": 0.0}.get(text.lower(), value_of(text))
+    return 2.0 + zlib.crc32(text.encode()) if known is None else known
+
+
+def arrow_column(column: Any) -> Array:
+    """Floats, with text as its codes."""
+    import pyarrow
+
+    if pyarrow.types.is_floating(column.type) or pyarrow.types.is_integer(column.type):
+        return np.asarray(column.to_numpy(zero_copy_only=False), dtype=np.float64)
+    words = ["" if value is None else str(value) for value in column.to_pylist()]
+    codes = {word: code_of(word.strip()) for word in set(words)}
+    return np.array([codes[word] for word in words])
+
+
+def value_of(word: str) -> float | None:
+    return number(word.replace(",", "."))
 
 
 @dataclass
@@ -49,11 +79,12 @@ class Parser:
     source: str
     delimiter: str
     width: int
+    may_be_text: set[int] = field(default_factory=set)  # Columns, which may be empty too.
     has_points: bool = False
     has_commas: bool = False
 
     def rows(self, first_line: int, text: bytes) -> Array:
-        regular = b'"' not in text and b"#" not in text
+        regular = b"#" not in text and (b'"' not in text or bool(self.may_be_text))
         if regular and self.delimiter != "," and b"," in text:
             regular = not (self.has_points or b"." in text)
             self.has_commas |= regular
@@ -70,16 +101,18 @@ class Parser:
     def _quickly(self, text: bytes) -> Array:
         if find_spec("pyarrow"):
             with contextlib.suppress(ValueError):
-                return self._with_arrow(text)
+                return self._with_arrow(text, set())
+            with contextlib.suppress(ValueError):
+                return self._with_arrow(text, self.may_be_text)
         with warnings.catch_warnings(action="ignore"):  # About a chunk of blank lines.
             rows = np.loadtxt(io.BytesIO(text), delimiter=self.delimiter.strip() or None, ndmin=2)
         if rows.shape[1] != self.width:
             raise ValueError
         return rows
 
-    def _with_arrow(self, text: bytes) -> Array:
+    def _with_arrow(self, text: bytes, as_text: set[int]) -> Array:
         import pyarrow
-        from pyarrow import csv
+        from pyarrow import csv as arrow_csv
 
         if self.delimiter == " ":
             text = text.translate(_TO_SPACES) if b"\t" in text else text
@@ -87,24 +120,37 @@ class Parser:
                 codes = np.frombuffer(text, np.uint8)
                 text = codes[(codes != 32) | np.r_[False, codes[:-1] > 32]].tobytes()
         names = [str(n) for n in range(self.width)]
-        types = dict.fromkeys(names, pyarrow.float64())
-        if text[: text.find(b"\n")].endswith(self.delimiter.encode()):
+        types = {
+            name: pyarrow.string() if int(name) in as_text else pyarrow.float64() for name in names
+        }
+        if (
+            text[: text.find(b"\n")].endswith(self.delimiter.encode())
+            and self.width - 1 not in as_text
+        ):
             types["end"] = pyarrow.null()
-        table = csv.read_csv(
+        table = arrow_csv.read_csv(
             pyarrow.BufferReader(text),
-            csv.ReadOptions(column_names=list(types), block_size=2**22),
-            csv.ParseOptions(delimiter=self.delimiter, quote_char=False),
-            csv.ConvertOptions(column_types=types, null_values=[""]),
+            arrow_csv.ReadOptions(column_names=list(types), block_size=2**22),
+            arrow_csv.ParseOptions(delimiter=self.delimiter, quote_char=(as_text and '"') or False),
+            arrow_csv.ConvertOptions(column_types=types, null_values=[""]),
         )
         if any(table[name].null_count for name in names):
             raise ValueError
-        return np.array([table[name].to_numpy() for name in names]).T
+        return np.array([arrow_column(table[name]) for name in names]).T
 
     def row(self, at: int, line: str) -> list[float]:
         fields, where = fields_of(line, self.delimiter), f"{self.source}, line {at}"
+        if self.delimiter != " " and set(range(len(fields), self.width)) <= self.may_be_text:
+            fields += [""] * min(
+                self.width - len(fields), line.count(self.delimiter) + 1 - len(fields)
+            )
         if len(fields) != self.width:
             raise ChainError(f"{where}: it has {len(fields)} values, and the others {self.width}")
         data = _COMMENT.sub("", line)
+        if self.may_be_text:
+            data = " ".join(f for n, f in enumerate(fields) if n not in self.may_be_text) * (
+                self.delimiter != ","
+            )
         self.has_commas |= (
             "," in data if self.delimiter != "," else bool(_QUOTED_COMMA.search(data))
         )
@@ -116,8 +162,8 @@ class Parser:
             )
         with contextlib.suppress(ValueError):
             if "_" not in line and line.isascii():
-                return [float(field) for field in fields]
-        values = [value_of(field) for field in fields]
+                return [*map(float, fields)]
+        values = [(code_of if n in self.may_be_text else value_of)(f) for n, f in enumerate(fields)]
         if None in values:
             column = values.index(None)
             found = repr(fields[column][:40]) if fields[column] else "empty"

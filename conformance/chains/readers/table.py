@@ -1,56 +1,98 @@
-"""Text tables: the authors' 66 columns, plain ones of 64, CmdStan's, and any with a header."""
+"""Text: finding the header and the rows, and what a table without a header holds."""
 
 import io
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import chain, islice
 
 import numpy as np
 
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import N_THETA
+from poisson64.reference_impl.problem import N_THETA, log_prior_of
 
-from ..traces import ChainError, Trace, Traces
-from .arrays import MOST_CHAINS
+from ...posterior.likelihood import log_likelihoods
+from ..reading import ChainError
+from ..traces import Traces, logs_of
+from .columns import Layout, Table
+from .intake import Intake
 from .lines import Lines
-from .names import LOGGED, choose, families
-from .numbers import Parser, delimiter_of, fields_of, is_data, value_of
+from .numbers import Parser, delimiter_of, fields_of, is_data, names_of, value_of
+from .reshaped import read_by_columns, read_narrow
+from .roles import Roles, families, is_in_logs, role_of
 
 _MOST_HEADING_LINES = 1000
+Chunk = tuple[int, bytes]
 
 
-@dataclass(frozen=True)
-class _Columns:
-    theta: list[int] | slice
-    logged: int | None = None
-    accepted: int | None = None
-    chain: int | None = None
-    cost: int | None = None
-
-
-def read_table(traces: Traces, source: str, stream: io.BufferedReader) -> None:
-    lines = Lines(source, stream)
-    chunks, heading = iter(lines), list[str]()
-    for first_line, text in chunks:
-        at, rest = _skip_heading(source, first_line, text, heading)
-        if rest:
+def read_table(intake: Intake, source: str, stream: io.BufferedReader) -> None:
+    lines, heading, seen = Lines(source, stream), list[str](), list[Chunk]()
+    chunks = _whole_lines(lines)
+    for chunk in chunks:
+        seen.append(chunk)
+        at, rest = _skip_heading(*chunk, heading)
+        if rest or len(heading) > _MOST_HEADING_LINES:
             break
-    else:
-        return
+    if not seen or not rest:
+        return read_narrow(intake, source, chain(seen, chunks))
     first = rest[: rest.index(b"\n")].decode(errors="replace")
     parser = Parser(source, delimiter_of(first), len(fields_of(first, delimiter_of(first))))
-    table = _Table(traces, parser, heading)
-    for first_line, text in chain([(at, rest)], chunks):
-        table.add(first_line, text)
+    header, names = _header(heading, parser, first.count(parser.delimiter) + 1)
+    # So few lines may be a draw in each column.
+    body = [(at, rest)]
+    while sum(text.count(b"\n") for _, text in body) <= 2 * N_THETA and (
+        more := next(chunks, None)
+    ):
+        body.append(more)
+    if not (names and families(names)) and read_by_columns(intake, parser, body, names):
+        return None
+    if parser.width < N_THETA:
+        return read_narrow(intake, source, chain(seen, body[1:], chunks))
 
-    cut = lines.was_cut
-    if is_data(lines.unfinished.decode(errors="replace")):
+    table = None
+    if names:
+        layout = Layout.of(intake.traces, source, names)
+        settings = dict(re.findall(r"(?m)^#\s*(\w+) *= *(\w+)", "\n".join(heading)))
+        table, parser.may_be_text = Table(intake, source, layout, settings), layout.may_be_text
+    for first_line, text in chain(body, chunks):
+        text = _without(header, text, intake.traces, source)
         try:
-            table.add(lines.next_line, lines.unfinished + b"\n")
+            if len(rows := parser.rows(first_line, text)):
+                table = table or Table(
+                    intake, source, _by_count(intake.traces, parser, first_line, rows)
+                )
+                _add(table, rows, first_line, text)
         except ChainError:
-            cut = True
-    if cut:
-        traces.note(f"{source} is cut off at line {lines.next_line}; the lines before it are used.")
+            if not (lines.unfinished and first_line == lines.next_line):
+                raise
+            lines.was_cut = True
+    if lines.was_cut:
+        intake.traces.note(
+            f"{source} is cut off at line {lines.next_line}; the lines before it are used."
+        )
+    return table.finish() if table else None
+
+
+def _whole_lines(lines: Lines) -> Iterator[Chunk]:
+    yield from lines
+    if is_data(lines.unfinished.decode(errors="replace")):
+        yield lines.next_line, lines.unfinished + b"\n"
+
+
+def _add(table: Table, rows: Array, first_line: int, text: bytes) -> None:
+    try:
+        table.add(rows)
+    except ChainError as error:
+        numbered = enumerate(text.decode(errors="replace").split("\n"), first_line)
+        at = next(islice((at for at, line in numbered if is_data(line)), error.row or 0, None))
+        raise ChainError(f"{table.source}, line {at}: {error}") from None
+
+
+def _without(header: bytes, text: bytes, traces: Traces, source: str) -> bytes:
+    """A program that appends writes its header again each time."""
+    if not header or not (text.startswith(header) or b"\n" + header in text):
+        return text
+    traces.note(f"{source} repeats its header. Those lines are skipped, and the chain goes on.")
+    return re.sub(b"(?m)^" + re.escape(header), b"\n", text)
 
 
 def _is_row(line: str) -> bool:
@@ -58,11 +100,11 @@ def _is_row(line: str) -> bool:
     values = [value_of(field) for field in fields_of(line, delimiter_of(line))]
     numbers = [value for value in values if value is not None]
     # pandas names its columns 0, 1, 2, ...
-    counts_up = len(numbers) >= N_THETA and numbers[0] < 2 and np.all(np.diff(numbers) == 1)
+    counts_up = len(numbers) > 8 and numbers[0] < 2 and np.all(np.diff(numbers) == 1)
     return len(numbers) > max(8, 0.75 * len(values)) and not counts_up
 
 
-def _skip_heading(source: str, at: int, text: bytes, heading: list[str]) -> tuple[int, bytes]:
+def _skip_heading(at: int, text: bytes, heading: list[str]) -> Chunk:
     """Move titles, comments and the header to `heading`; return the rest with its line number."""
     start = 0
     while start < len(text):
@@ -73,96 +115,69 @@ def _skip_heading(source: str, at: int, text: bytes, heading: list[str]) -> tupl
         if line.strip():
             heading.append(line)
         if len(heading) > _MOST_HEADING_LINES:
-            raise ChainError(f"{source}, line {at}: there is still no row of 64 or more numbers")
+            return at, b""
         start, at = end, at + 1
     return at, text[start:]
 
 
-class _Table:
-    def __init__(self, traces: Traces, parser: Parser, heading: list[str]) -> None:
-        self.traces, self.parser, self.heading = traces, parser, heading
-        self.columns: _Columns | None = None
-        self.chains: dict[float, Trace] = {}
-
-    def add(self, first_line: int, text: bytes) -> None:
-        rows = self.parser.rows(first_line, text)
-        if not len(rows):
-            return
-        columns = self.columns = self.columns or self._by_name() or self._by_count(first_line, rows)
-        labels = np.zeros(1) if columns.chain is None else rows[:, columns.chain]
-        for label in np.unique(np.nan_to_num(labels)):
-            mine = slice(None) if columns.chain is None else np.flatnonzero(labels == label)
-            try:
-                self._extend(self._trace(float(label)), rows[mine], columns)
-            except ChainError as error:
-                numbered = enumerate(text.decode(errors="replace").split("\n"), first_line)
-                row = int(np.arange(len(rows))[mine][error.row or 0])
-                at = next(islice((at for at, line in numbered if is_data(line)), row, None))
-                raise ChainError(f"{self.parser.source}, line {at}: {error}") from None
-
-    def _trace(self, label: float) -> Trace:
-        if label not in self.chains:
-            if len(self.chains) == MOST_CHAINS:
-                raise ChainError(f"there are more chains than the limit of {MOST_CHAINS:,}")
-            several = self.columns and self.columns.chain is not None
-            name = self.parser.source + (f", chain {label:g}" if several else "")
-            self.chains[label] = self.traces.start(name)
-            self.chains[label].warm_up = self._saved_warm_up()
-        return self.chains[label]
-
-    @staticmethod
-    def _extend(trace: Trace, rows: Array, columns: _Columns) -> None:
-        trace.add(
-            rows[:, columns.theta], None if columns.logged is None else rows[:, columns.logged]
-        )
-        if columns.accepted is not None:
-            trace.is_thinned |= bool(np.any(np.diff(rows[:, columns.accepted]) > 1))
-        if columns.cost is not None:
-            trace.evaluations = (trace.evaluations or 0) + float(rows[:, columns.cost].sum())
-
-    def _saved_warm_up(self) -> int:
-        """CmdStan's comments say whether its first rows are warm-up."""
-        settings = dict(re.findall(r"(?m)^#\s*(\w+) *= *(\w+)", "\n".join(self.heading)))
-        count, thin = settings.get("num_warmup", ""), settings.get("thin", "1")
-        if settings.get("save_warmup") in ("1", "true") and (count + thin).isdecimal():
-            return -(-int(count or 0) // max(1, int(thin)))
-        return 0
-
-    def _by_name(self) -> _Columns | None:
-        delimiter, width = self.parser.delimiter, self.parser.width
-        for line in reversed(self.heading):
-            names = fields_of(line.lstrip("#% "), delimiter)
-            names = [""] * (len(names) == width - 1) + names  # R has no name for its row names.
-            found = families(names) if len(names) == width else {}
-            if found:
-                members = found[choose(self.parser.source, found, self.traces.reading)]
-                place = {re.sub(r"[ -]", "_", name.lower()): n for n, name in enumerate(names)}
-                return _Columns(
-                    theta=[names.index(member) for member in members],
-                    logged=next((place[name] for name in LOGGED if name in place), None),
-                    accepted=place.get("accepted"),
-                    chain=place.get("chain", place.get(".chain")),
-                    cost=place.get("n_leapfrog__"),
-                )
-        return None
-
-    def _by_count(self, first_line: int, rows: Array) -> _Columns:
-        def counts(column: int) -> bool:
-            values = rows[:, column]
-            return bool(np.all(values == np.rint(values)) and np.all(np.diff(values) >= 0))
-
-        extra = self.parser.width - N_THETA
-        has_index = extra in (1, 3) and counts(0) and np.all(np.diff(rows[:, 0]) > 0)
-        if extra - has_index == 0:
-            return _Columns(slice(extra, None))
-        if (
-            extra - has_index == 2
-            and counts(extra - 1)
-            and (len(rows) < 3 or not counts(extra - 2) or rows[0, extra - 2] < 0)
-        ):
-            return _Columns(slice(extra, None), logged=extra - 2, accepted=extra - 1)
+def _header(heading: list[str], parser: Parser, most: int) -> tuple[bytes, list[str]]:
+    """The last line above the rows that has a name for each column, and those names."""
+    for line in reversed(heading):
+        for delimiter in dict.fromkeys(parser.delimiter + ", "):
+            names = names_of(line.lstrip("#% "), delimiter)
+            if parser.delimiter != " " and parser.width < len(names) <= most:
+                parser.width = len(names)  # The first row ends in missing values.
+            names = [""] * (len(names) == parser.width - 1) + names  # R leaves out its row names'.
+            # A comment of as many numbers, such as Stan's metric, is no header.
+            is_numbers = all(value_of(name) is not None for name in names if name)
+            if len(names) == parser.width and not (is_numbers and "." in line):
+                return line.encode() + b"\n", names
+    if any(role_of(word) == "weight" for line in heading[-1:] for word in re.split(r"\W+", line)):
         raise ChainError(
-            f"{self.parser.source}, line {first_line}: it has {self.parser.width} columns, and it "
-            "is not clear which are θ. A table has 64, or the authors' 66 (log posterior, accepted "
-            "count, θ), perhaps after an index; others need a header with theta.1 to theta.64"
+            f"{parser.source} speaks of weights above its rows, but does not name every column. "
+            "Give it a header such as weight,theta1,…,theta64"
         )
+    return b"", []
+
+
+def _by_count(traces: Traces, parser: Parser, first_line: int, rows: Array) -> Layout:
+    def counts(column: int) -> bool:
+        values = rows[:, column]
+        return bool(np.all(values == np.rint(values)) and np.all(np.diff(values) >= 0))
+
+    extra = parser.width - N_THETA
+    has_index = extra in (1, 3) and counts(0) and np.all(np.diff(rows[:, 0]) > 0)
+    lead = None
+    if extra == has_index:
+        lead = []
+    elif extra - has_index == 2:
+        if counts(extra - 1) and (len(rows) < 3 or not counts(extra - 2) or rows[0, extra - 2] < 0):
+            lead = ["log_posterior", "accepted"]
+        elif _is_getdist(rows[:, extra - 2 :], traces.reading.log_theta):
+            lead = ["weight", "minuslogpost"]
+    if lead is None:
+        raise ChainError(
+            f"{parser.source}, line {first_line}: it has {parser.width} columns, and it is not "
+            "clear which are θ. A table has 64, or 66 as the authors' (log posterior, accepted "
+            "count, θ) or GetDist's (weight, -log posterior, θ), perhaps after an index; others "
+            "need a header with theta.1 to theta.64"
+        )
+    names = [*["step"] * bool(has_index), *lead]
+    before = f", after {', '.join(names)}" if names else ""
+    is_in_logs(traces, "", f"64 columns without names{before}, in the file's order")
+    roles = Roles.among(traces, parser.source, names)
+    return Layout([*names, *[""] * N_THETA], list(range(extra, parser.width)), roles, False)
+
+
+def _is_getdist(rows: Array, log_theta: bool) -> bool:
+    """Whether the second column is minus the log-posterior, after one that may be weights."""
+    some = rows[np.linspace(0, len(rows) - 1, 12).astype(int)]
+    if rows[:, 0].min() < 0 or (
+        len(rows) > 2
+        and np.all(np.diff(rows[:, 0]) == rows[1, 0] - rows[0, 0])
+        and rows[1, 0] > rows[0, 0]
+    ):
+        return False
+    x = logs_of(some[:, 2:], log_theta)
+    density = log_likelihoods(x) + log_prior_of(x)
+    return any(np.std(some[:, 1] + d) < 0.3 * np.std(d) for d in (density, density + x.sum(axis=1)))

@@ -15,7 +15,8 @@ from scipy.io import savemat
 
 from poisson64 import fixtures
 from poisson64.conformance.chains.readers import lines, numbers, read_chains
-from poisson64.conformance.chains.traces import Reading, Trace
+from poisson64.conformance.chains.reading import Reading
+from poisson64.conformance.chains.traces import Trace
 from poisson64.reference_impl import log_posterior
 from tests.helpers import command
 

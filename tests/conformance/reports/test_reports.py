@@ -36,8 +36,12 @@ document.body.textContent = JSON.stringify({
 
 
 def browse(record, folder, width):
-    need("chromium")
     write_reports(record, [folder / "page.html"])
+    return browse_file(folder, width)
+
+
+def browse_file(folder, width):
+    need("chromium")
     assert not re.search(r'(?:src|href)="(?!data:)', (folder / "page.html").read_text())
     (folder / "frame.html").write_text(FRAME % width)
     flags = ["headless", "dump-dom", "no-first-run", "allow-file-access-from-files"]

@@ -1,0 +1,93 @@
+"""What the draws cost, where that figure comes from, and whether the file belies it."""
+
+from dataclasses import dataclass, field
+
+from .judged import Judged
+from .traces import Trace
+
+_RANDOM_WALK = 0.3  # The largest move in ln θ of a walk that is ever accepted.
+
+
+@dataclass(frozen=True)
+class Cost:
+    by_chain: list[float] | None  # Evaluations, burn-in included.
+    origin: str
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def cost_of(judged: Judged) -> Cost:
+    reading, chains, origins = judged.reading, judged.chains, judged.traces.origins
+
+    def rows(trace: Trace) -> float:
+        if judged.kind == "particles":
+            return judged.traces.rows_read
+        return trace.steps or trace.rows if judged.traces.has_counts else trace.rows
+
+    def steps(trace: Trace) -> float:
+        """As the file shows them. Weights that are no counts show nothing."""
+        counted = trace.steps if judged.traces.has_counts or not len(trace.heaviest) else None
+        return max(counted or 0, rows(trace) * max(1, trace.thin))
+
+    def thinning(trace: Trace) -> float:
+        return trace.thin or max(reading.thin or 1, steps(trace) / rows(trace))
+
+    shown = None
+    if all(trace.evaluations for trace in chains):
+        origin = ", ".join(origins.get("cost", []))
+        if (thin := thinning(chains[0])) > 1:
+            origin += f", times {thin:.3g} for " + (origins.get("thinning") or ["the thinning"])[0]
+        is_whole = chains[0].running_mean is not None or chains[0].warm_up
+        notes = (
+            []
+            if is_whole
+            else ["The cost is that of the saved rows: any warm-up before them is left out."]
+        )
+        shown = Cost(
+            [(trace.evaluations or 0) * thinning(trace) for trace in chains], origin, notes
+        )
+
+    if reading.evaluations:
+        share = reading.evaluations / sum(map(rows, judged.every_chain))
+        stated = Cost([share * rows(trace) for trace in chains], "--evaluations")
+    elif shown:
+        return shown
+    elif reading.thin:
+        stated = Cost([reading.thin * rows(trace) for trace in chains], "--thin")
+    elif judged.kind != "particles" and all(_is_a_whole_walk(judged, t, steps(t)) for t in chains):
+        note = "One evaluation a step is assumed; --evaluations states another."
+        return Cost([*map(rows, chains)], "assumed, since most steps repeat the state", [note])
+    else:
+        return Cost(None, "not known. State it with --thin (steps a row) or --evaluations (in all)")
+    return _held_against_the_file(judged, stated, shown, [*map(steps, chains)])
+
+
+def _is_a_whole_walk(judged: Judged, trace: Trace, steps: float) -> bool:
+    """Only a random walk that is saved in full repeats itself this often, between small moves."""
+    if not 0 < trace.step_size < _RANDOM_WALK:
+        return False
+    if judged.traces.has_counts:
+        return steps > 2 * (trace.rows - trace.repeats)
+    return trace.repeats > trace.rows / 2 and steps == trace.rows
+
+
+def _held_against_the_file(
+    judged: Judged, stated: Cost, shown: Cost | None, steps: list[float]
+) -> Cost:
+    total = sum(stated.by_chain or ())
+    if shown and total < 0.99 * sum(shown.by_chain or ()):
+        warning = f"{stated.origin} is less than the file's own count, which is used instead."
+        return Cost(shown.by_chain, shown.origin, shown.notes, [warning])
+    if stated.origin == "--thin" and total < 0.99 * sum(steps):
+        warning = "--thin is less than the file's counters show. They are used, and may be too low."
+        return Cost(
+            steps, ", ".join(judged.traces.origins.get("steps", ["the file"])), [], [warning]
+        )
+    # A coarse mesh, or a fitted Gaussian, does give draws for less than a solve each.
+    if total < 0.99 * (distinct := sum(trace.rows - trace.repeats for trace in judged.chains)):
+        warning = (
+            f"{stated.origin} gives {total:,.0f} evaluations for {distinct:,} distinct draws, "
+            "less than one each. The score rests on that figure."
+        )
+        return Cost(stated.by_chain, stated.origin, [], [warning])
+    return stated

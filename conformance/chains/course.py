@@ -1,0 +1,108 @@
+"""How the error of one run falls as it goes on. An ensemble is one run, and so are particles."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from poisson64 import fixtures
+from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import MIRROR, squared_error
+
+from .judged import BURN_IN_SHARE, Judged
+from .traces import LOG_MEAN, Trace
+
+LOW_ERROR = 0.01
+_POINTS = 400
+
+
+@cache
+def _truth() -> tuple[Array, Array]:
+    """Means and variances of ln θ and of (ln θ - its true mean)²."""
+    variance = fixtures.posterior_summary("log_sd")[0] ** 2
+    squares = (np.log(fixtures.posterior_draws()) - LOG_MEAN) ** 2
+    of_squares = (squares.var(axis=0) + squares.var(axis=0)[MIRROR]) / 2
+    return np.array([LOG_MEAN, variance]), np.array([variance, of_squares])
+
+
+@dataclass(frozen=True)
+class Course:
+    """Running totals, from zero to the end of each block."""
+
+    rows: Array  # In one chain.
+    sums: Array
+    mass: Array
+    share_of_cost: Array
+    burn_in: int | None  # None drops a fifth of the rows so far.
+
+    @classmethod
+    def of(cls, traces: list[Trace], burn_in: int | None) -> "Course":
+        stride = max(trace.stride for trace in traces)
+        length = min(trace.rows for trace in traces)
+        rows = np.minimum(stride * np.arange(-(-length // stride) + 1), length)
+
+        def running(name: str) -> Array:
+            total: Array = np.zeros(1)
+            for trace in traces:
+                cumulative = np.cumsum(getattr(trace, name), axis=0)
+                total = total + np.insert(cumulative, 0, 0, axis=0)[-(-rows // trace.stride)]
+            return total
+
+        effort = running("effort")
+        return cls(
+            rows * 1.0, running("sums"), running("mass"), effort / (effort[-1] or 1), burn_in
+        )
+
+    def _means(self, dropped: Array) -> tuple[Array, np.typing.NDArray[np.intp]]:
+        """Up to each block's end that has something left, and which ends those are."""
+        first = np.searchsorted(self.rows, dropped).clip(max=len(self.rows) - 1)
+        ends = np.flatnonzero(self.mass > self.mass[first])
+        first = first[ends]
+        return (self.sums[ends] - self.sums[first]) / (self.mass[ends] - self.mass[first])[
+            :, None, None
+        ], ends
+
+    def squared_bias(self) -> tuple[Array, Array]:
+        """Shares of the cost, and the b² that a run would have had that stopped there."""
+        dropped = (
+            np.floor(BURN_IN_SHARE * self.rows)
+            if self.burn_in is None
+            else self.burn_in + 0 * self.rows
+        )
+        means, ends = self._means(dropped)
+        truth, variance = _truth()
+        return self.share_of_cost[ends], np.mean(
+            (means[:, ::2] - truth) ** 2 / variance, axis=(1, 2)
+        )
+
+    def squared_error(self) -> tuple[Array, Array]:
+        """Rows so far and the paper's e² there. Like the paper, this drops no burn-in unasked."""
+        means, ends = self._means((self.burn_in or 0) + 0 * self.rows)
+        return self.rows[ends], squared_error(means[:, 1])
+
+
+def courses(judged: Judged) -> list[Course]:
+    def burn_in(trace: Trace) -> int | None:
+        is_stated = (
+            judged.reading.burn_in is not None or trace.warm_up or judged.kind == "particles"
+        )
+        return judged.burn_in(trace) if is_stated else None
+
+    runs = [judged.chains] if judged.kind == "walkers" else [[trace] for trace in judged.chains]
+    return [Course.of(run, burn_in(run[0])) for run in runs]
+
+
+def median_bias(curves: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Costs, and the median over the runs of b² at each. A run that has ended keeps its last."""
+    first, last = max(cost[0] for cost, _ in curves), np.median([cost[-1] for cost, _ in curves])
+    costs = np.unique(np.geomspace(max(first, last * 1e-9), max(first, last), _POINTS))
+    biases = [
+        bias[(np.searchsorted(cost, costs * (1 + 1e-9)) - 1).clip(0)] for cost, bias in curves
+    ]
+    return costs, np.median(biases, axis=0)
+
+
+def cost_to_low_error(costs: Array, biases: Array) -> float | None:
+    high = np.flatnonzero(biases >= LOW_ERROR)
+    after = high[-1] + 1 if len(high) else 0
+    return float(costs[after]) if after < len(costs) else None

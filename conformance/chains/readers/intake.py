@@ -1,0 +1,173 @@
+"""Where every reader's rows go: sorted into chains, walkers or particles, less unfilled ones."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from poisson64.fixtures import Array
+
+from ..arrangement import Arrangement, arrangement_of, distances_by_lag, seams
+from ..cloud import Cloud
+from ..reading import ChainError
+from ..traces import Rows, Trace, Traces, logs_of
+
+MOST_CHAINS = 10_000
+_HEAD_ROWS = 16_384  # Held back, to see how a single sequence was put together.
+
+
+@dataclass
+class Intake:
+    """For all files of one command."""
+
+    traces: Traces
+    cloud: Cloud | None = None
+    has_several_files: bool = False
+    trusts_order: bool = False  # The rows are known to be one chain.
+
+    def to_cloud(self, name: str, log_theta: bool, rows: Rows) -> None:
+        self.cloud = self.cloud or Cloud(name, log_theta)
+        if log_theta != self.cloud.trace.log_theta:
+            rows = replace(rows, values=np.exp(rows.values) if log_theta else np.log(rows.values))
+        self.cloud.add(rows)
+
+    def finish(self) -> Traces:
+        traces, walkers = self.traces, self.traces.reading.walkers
+        if self.cloud and traces.chains:
+            raise ChainError(
+                f"{self.cloud.trace.name} looks like particles, and {traces.chains[0].name} like a "
+                "chain. Judge them apart, or say that all are --particles"
+            )
+        if self.cloud:
+            traces.kind, traces.chains = "particles", [self.cloud.finish()]
+        elif walkers and len(traces.chains) != walkers:
+            raise ChainError(f"--walkers is {walkers}, but there are {len(traces.chains)} chains")
+        return traces
+
+
+class Sequence:
+    """The rows of one file, or of one label in it. `alone` ones may hold several chains."""
+
+    def __init__(self, intake: Intake, name: str, log_theta: bool, alone: bool = False) -> None:
+        self.intake, self.traces, self.name = intake, intake.traces, name
+        self.log_theta = log_theta or self.traces.reading.log_theta
+        self.warm_up, self.thin = 0, 0
+        self.chains: dict[int, Trace] = {}
+        self._head: list[Rows] = []
+        self._blank: Rows | None = None
+        self._blanks, self._passed = 0, 0
+        self._arrangement = None if alone and not intake.trusts_order else Arrangement("one chain")
+        if self.traces.reading.particles:
+            self._arrangement = Arrangement("particles", why="--particles")
+
+    def add(self, rows: Rows) -> None:
+        """A ChainError's `row` counts within these."""
+        values = rows.values
+        maybe = np.flatnonzero((values[:, 0] == 0) | np.isnan(values[:, 0]))
+        is_blank = np.zeros(len(rows), bool)
+        is_blank[maybe] = (values[maybe] == 0).all(axis=1) | np.isnan(values[maybe]).all(axis=1)
+        filled = len(rows) - int(np.argmin(np.r_[is_blank[::-1], False]))
+        if filled:
+            self._put_back_blanks()
+            self._take(rows[:filled])
+        if filled < len(rows):
+            self._blank, self._blanks = rows[filled : filled + 1], self._blanks + len(rows) - filled
+
+    def _put_back_blanks(self) -> None:
+        """In ln θ, a row of zeros before the end is the paper's start."""
+        while self._blanks and self._blank:
+            count = min(self._blanks, _HEAD_ROWS)
+            self._blanks -= count
+            try:
+                self._take(self._blank[np.zeros(count, int)])
+            except ChainError as error:
+                raise ChainError(f"in the row before, {error}", 0) from None
+
+    def _take(self, rows: Rows) -> None:
+        _check(
+            rows, self.log_theta, deep=not self._arrangement or self._arrangement.how != "one chain"
+        )
+        self.traces.rows_read += len(rows)
+        if self._arrangement:
+            return self._deal(rows)
+        self._head.append(rows)
+        if sum(map(len, self._head)) >= _HEAD_ROWS:
+            self._decide()
+        return None
+
+    def _decide(self) -> None:
+        rows, reading = Rows.joined(self._head), self.traces.reading
+        x, self._head = logs_of(rows.values[:_HEAD_ROWS], self.log_theta), []
+        is_weighted = rows.log_weight is not None and not self.traces.has_counts
+        if reading.walkers:  # Several files have a walker each.
+            several = self.intake.has_several_files
+            found = Arrangement("one chain") if several else _walkers(x, reading.walkers)
+        else:
+            found = arrangement_of(x, is_weighted)
+        if found.how == "particles" and (reading.burn_in or self.warm_up):
+            found = Arrangement("one chain")
+        if found.how in ("interleaved", "end to end"):
+            self.traces.kind = "walkers"
+        self._arrangement = found
+        self._deal(rows)
+
+    def _deal(self, rows: Rows) -> None:
+        assert self._arrangement
+        how, size = self._arrangement.how, self._arrangement.size
+        at, self._passed = self._passed + np.arange(len(rows)), self._passed + len(rows)
+        if self._arrangement.why:
+            self.traces.tell(
+                "chains", f"{how}: {self._arrangement.why}".removeprefix("particles: ")
+            )
+        if how == "particles":
+            self.intake.to_cloud(self.name, self.log_theta, rows[at >= self.warm_up])
+        elif how == "one chain":
+            self._chain(0, self.name).add(rows)
+        else:
+            labels = at % size if how == "interleaved" else at // size
+            for label in np.unique(labels):
+                self._chain(int(label), f"{self.name}, walker {label}").add(rows[labels == label])
+
+    def _chain(self, label: int, name: str) -> Trace:
+        if label not in self.chains:
+            if len(self.traces.chains) == MOST_CHAINS:
+                raise ChainError(f"there are more chains than the limit of {MOST_CHAINS:,}")
+            self.chains[label] = self.traces.start(name, self.log_theta)
+        return self.chains[label]
+
+    def finish(self) -> None:
+        if self._blanks and not (self._passed or self._head) and self.log_theta:
+            self._put_back_blanks()  # A chain that never left all ones.
+        elif self._blanks:
+            self.traces.note(
+                f"{self.name} ends in {self._blanks:,} unfilled rows, which are dropped."
+            )
+        if self._head:
+            self._decide()
+        for trace in self.chains.values():
+            trace.warm_up, trace.thin = self.warm_up // len(self.chains), self.thin
+
+
+def _walkers(x: Array, count: int) -> Arrangement:
+    if len(x) > count and (by_lag := distances_by_lag(x, count))[1] < 0.5 * by_lag[count]:
+        if length := seams(x):
+            return Arrangement("end to end", length, "--walkers")
+        raise ChainError(
+            f"the rows are not those of {count} interleaved walkers: each is closest to the one "
+            "before it. Save them with an axis or a column for the walker"
+        )
+    return Arrangement("interleaved", count, "--walkers")
+
+
+def _check(rows: Rows, log_theta: bool, deep: bool) -> None:
+    """Errors are raised now, while the reader still knows the line."""
+    if deep:
+        logs_of(rows.values, log_theta)
+    tests: tuple[tuple[str, Array | None, Callable[[Array], np.typing.NDArray[np.bool_]]], ...] = (
+        ("weight", rows.log_weight, lambda values: values < np.inf),
+        ("cost", rows.cost, lambda values: (values >= 0) & (values < np.inf)),
+    )
+    for what, values, is_good in tests:
+        if values is not None and not (good := is_good(values)).all():
+            advice = '. Logs of weights need "log" in their name' * (what == "weight")
+            raise ChainError(f"the {what} is negative or no number{advice}", int(good.argmin()))

@@ -1,0 +1,282 @@
+"""Named arrays, wherever they are stored: which holds the draws, and which axis is which."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from poisson64.reference_impl.problem import N_THETA
+
+from ..arrangement import runs_across
+from ..reading import ChainError, NoDrawsError
+from ..traces import Rows, logs_of
+from .columns import grouped
+from .intake import MOST_CHAINS, Intake, Sequence
+from .roles import Roles, choose, families, is_in_logs, role_of
+
+LARGEST_ARRAY = 2**31  # Bytes, for an array that must be unpacked whole.
+_ROWS_IN_A_SLAB = 65_536
+_TOO_FEW_FOR_DRAWS = 32
+Index = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array that is read a slab at a time."""
+
+    shape: tuple[int, ...]
+    dtype: Any
+    read: Callable[[Index], Any]
+    axes: tuple[str, ...] | None = None  # If the file says.
+    is_assumed: bool = False  # The axes are only the usual ones.
+    by_columns: bool = False  # The first index runs fastest, as in MATLAB.
+
+    @classmethod
+    def of(cls, array: Any, **more: Any) -> "Variable":
+        return cls(tuple(array.shape), array.dtype, lambda at: array[at], **more)
+
+
+def check_size(source: str, size: float) -> None:
+    if size > LARGEST_ARRAY:
+        raise ChainError(
+            f"{source} unpacks to {size / 2**30:.3g} GiB, past the limit of 2 GiB. "
+            "Save it as .npy or text, which are streamed"
+        )
+
+
+def _may_hold_draws(shape: tuple[int, ...]) -> bool:
+    return 2 <= len(shape) <= 4 and (N_THETA in shape or shape.count(8) >= 2)
+
+
+def _candidates(variables: Mapping[str, Variable]) -> dict[str, list[str]]:
+    """By the name that selects them: an array, numbered arrays, or a variable for each cell."""
+    inside = [name for name in variables if name.startswith("posterior/")] or list(variables)
+    if any(variables[name].axes for name in inside):
+        inside = [name for name in inside if variables[name].axes]
+    scalars = [
+        n
+        for n in inside
+        if len(variables[n].shape) <= 2 and "theta" not in (variables[n].axes or ())
+    ]
+    cells = {
+        stem: members
+        for stem, members in families(scalars).items()
+        if len({variables[name].shape for name in members}) == 1
+        and (variables[members[0]].axes or N_THETA not in variables[members[0]].shape[1:])
+    }
+    used = {name for members in cells.values() for name in members}
+    arrays = [
+        name
+        for name in inside
+        if (name not in used and role_of(name) not in ("logged", "weight", "cost"))
+        or name == "posterior"
+    ]
+    arrays = [
+        n
+        for n in arrays
+        if _may_hold_draws(variables[n].shape) and "theta" in (variables[n].axes or ["theta"])
+    ]
+    arrays = [n for n in arrays if math.prod(variables[n].shape) > N_THETA] or arrays
+    numbered = {stem: names for stem, names in families(arrays, None).items() if len(names) > 1}
+    used = {name for names in numbered.values() for name in names}
+    return cells | numbered | {name: [name] for name in arrays if name not in used}
+
+
+def _stacked(parts: list[Variable]) -> Variable:
+    first = parts[0]
+    axes = first.axes and (*first.axes, "theta")
+
+    def read(at: Index) -> Any:
+        return np.stack([part.read(at[:-1]) for part in parts], axis=-1)
+
+    return Variable((*first.shape, N_THETA), first.dtype, read, axes)
+
+
+def read_variables(intake: Intake, source: str, variables: Mapping[str, Variable]) -> None:
+    traces, candidates = intake.traces, _candidates(variables)
+    if len(variables) == 1 and not candidates:
+        shape = next(iter(variables.values())).shape
+        raise NoDrawsError(f"{source} has shape {shape}, with no axis for the 64 values of θ")
+    if (asked := traces.reading.variable) and asked in variables:
+        candidates.setdefault(asked, [asked])
+    name = choose(source, candidates, traces.reading)
+    members = candidates[name]
+    first = variables[members[0]]
+    is_cells = len(members) == N_THETA and not (
+        "theta" in (first.axes or ()) or (not first.axes and _may_hold_draws(first.shape))
+    )
+    arrays = (
+        {name: _stacked([variables[m] for m in members])}
+        if is_cells
+        else {m: variables[m] for m in members}
+    )
+    what = (
+        f"the variables {members[0]!r} to {members[-1]!r}"
+        if members[1:]
+        else f"the variable {name!r}"
+        if name
+        else "the array"
+    )
+    in_logs = is_in_logs(traces, name, what + ", in the order of their numbers" * is_cells)
+    if len(arrays) > 1:
+        traces.tell("chains", "one in each numbered variable")
+    others = {other: variable for other, variable in variables.items() if other not in members}
+    used: set[str] = set()
+    for label, array in arrays.items():
+        where = f"{source}, {label}" if len(arrays) > 1 else source
+        used |= _read_array(intake, where, array, others, in_logs, alone=len(arrays) == 1)
+    traces.tell("passed over", *map(repr, grouped([n for n in others if n not in used])))
+
+
+def _find_axes(intake: Intake, source: str, array: Variable) -> tuple[tuple[str, ...], str]:
+    """As the user or the file states them, or else in the only way that makes sense."""
+    reading, shape = intake.traces.reading, array.shape
+    if reading.axes or array.axes:
+        origin = "--axes" if reading.axes else "its shape" if array.is_assumed else "the file"
+        return reading.axes or array.axes or (), origin
+    if shape.count(N_THETA) == 1 and len(shape) <= 3:
+        axes = ["theta" if size == N_THETA else "?" for size in shape]
+    elif N_THETA not in shape and 3 <= len(shape) <= 4 and (8, 8) in (shape[:2], shape[-2:]):
+        rest = ["?"] * (len(shape) - 2)
+        axes = ["theta", "theta", *rest] if shape[:2] == (8, 8) else [*rest, "theta", "theta"]
+    else:
+        raise _ambiguous(source, shape, ["?"] * (len(shape) - 1) + ["theta"])
+    open_ = sorted((n for n, axis in enumerate(axes) if axis == "?"), key=shape.__getitem__)
+    sizes = [shape[n] for n in open_]
+    if len(sizes) == 2 and sizes.count(reading.walkers or 0) == 1:
+        open_.sort(key=lambda n: shape[n] != reading.walkers)
+    elif len(sizes) == 2 and not (
+        sizes[0] == 1 or reading.particles or sizes[0] <= _TOO_FEW_FOR_DRAWS < sizes[1]
+    ):
+        raise _ambiguous(source, shape, axes)
+    for n, axis in zip(open_, ("chain", "draw")[-len(open_) :], strict=True):
+        axes[n] = axis
+    return tuple(axes), "its shape"
+
+
+def _ambiguous(source: str, shape: tuple[int, ...], axes: list[str]) -> ChainError:
+    open_ = [n for n, axis in enumerate(axes) if axis != "theta"]
+    if len(open_) == 2:
+        options = []
+        for chain, draw in (open_, open_[::-1]):
+            order = [{chain: "chain", draw: "draw"}.get(n, "theta") for n in range(len(axes))]
+            options.append(
+                f"--axes {','.join(order)} for {shape[chain]:,} chains of {shape[draw]:,} draws"
+            )
+        advice = f"Say {' or '.join(options)}"
+    else:
+        example = "draw,theta" if len(shape) == 2 else "chain,draw,theta,theta"
+        advice = f"State it, as in --axes {example}"
+    return ChainError(
+        f"{source} has shape {shape}, so the order of its axes is ambiguous. {advice}"
+    )
+
+
+def _read_array(
+    intake: Intake,
+    source: str,
+    array: Variable,
+    others: Mapping[str, Variable],
+    in_logs: bool,
+    alone: bool,
+) -> set[str]:
+    """Returns the names of the other variables that it has used."""
+    traces, shape = intake.traces, array.shape
+    axes, origin = _find_axes(intake, source, array)
+    theta = [n for n, axis in enumerate(axes) if axis == "theta"]
+    if len(axes) != len(shape) or math.prod(shape[n] for n in theta) != N_THETA:
+        raise ChainError(
+            f"{source} has shape {shape}, which does not fit the axes {','.join(axes)}"
+        )
+    if array.dtype.kind not in "fiu":
+        raise ChainError(f"{source} holds {array.dtype}, not real numbers")
+    across = [n for n, axis in enumerate(axes) if axis in ("chain", "walker")]
+    draw, count = axes.index("draw"), math.prod(shape[n] for n in across)
+    if count > MOST_CHAINS:
+        raise ChainError(f"{source} has {count:,} chains, past the limit of {MOST_CHAINS:,}")
+    traces.tell("chains", f"axes {','.join(axes)}, from {origin}")
+    if "walker" in axes:
+        traces.kind = "walkers"
+
+    beside = {name: fitted for name, v in others.items() if (fitted := _fitted(v, shape, theta))}
+    roles = Roles.among(
+        traces, source, [*beside, *_misfits(others, beside)], ("logged", "weight", "cost")
+    )
+    if misfit := next((name for name in roles.names.values() if name not in beside), None):
+        raise ChainError(
+            f"{source} has {misfit!r} of shape {others[misfit].shape}, which does not fit draws of "
+            f"shape {shape}. Pass over it with --ignore {misfit}"
+        )
+    names = [f"{source}, chain {n}" if count > 1 else source for n in range(count)]
+    sequences = [Sequence(intake, name, in_logs, alone and count == 1) for name in names]
+    order = [*across, draw, *(theta[::-1] if array.by_columns else theta)]
+    step = _ROWS_IN_A_SLAB // max(1, count)
+    for start in range(0, shape[draw] if count else 0, step):
+        at = tuple(
+            slice(start, start + step) if n == draw else slice(None) for n in range(len(axes))
+        )
+
+        def slab(variable: Variable, at: Index = at) -> Any:
+            return np.asarray(variable.read(at), dtype=np.float64).transpose(order)
+
+        values = slab(array).reshape(count, -1, N_THETA)
+        extras = {name: slab(beside[name]).reshape(count, -1) for name in roles.names.values()}
+        if not start and origin == "its shape" and _seems_turned(values, sequences[0].log_theta):
+            raise _ambiguous(source, shape, list(axes))
+        for n, sequence in enumerate(sequences):
+            mine = {name: extra[n] for name, extra in extras.items()}
+            _add(sequence, roles.rows(traces, values[n], mine.__getitem__), start)
+    for sequence in sequences:
+        sequence.finish()
+    return set(roles.names.values())
+
+
+def _add(sequence: Sequence, rows: Rows, start: int) -> None:
+    try:
+        sequence.add(rows)
+    except ChainError as error:
+        raise ChainError(f"{sequence.name}, draw {start + (error.row or 0)}: {error}") from None
+
+
+def _seems_turned(values: Any, log_theta: bool) -> bool:
+    try:
+        return runs_across(
+            logs_of(values[:, :256].reshape(-1, N_THETA), log_theta).reshape(
+                len(values), -1, N_THETA
+            )
+        )
+    except ChainError:  # It is raised again, with its place.
+        return False
+
+
+def _misfits(others: Mapping[str, Variable], beside: Mapping[str, Variable]) -> list[str]:
+    """Weights must not be passed over just because they have another shape."""
+    if any(role_of(name) == "weight" for name in beside):
+        return []
+    return [name for name in others if name not in beside and role_of(name) == "weight"]
+
+
+def _fitted(variable: Variable, shape: tuple[int, ...], theta: list[int]) -> Variable | None:
+    """A variable with one value for each draw, given the draws' axes, with 1 for those of θ."""
+    wanted = tuple(1 if n in theta else size for n, size in enumerate(shape))
+    long, ours = ([n for n, size in enumerate(s) if size > 1] for s in (variable.shape, wanted))
+    if variable.dtype.kind not in "fiub" or [variable.shape[n] for n in long] != [
+        wanted[n] for n in ours
+    ]:
+        return None
+
+    def read(at: Index) -> Any:
+        theirs = dict(zip(long, (at[n] for n in ours), strict=True))
+        values = np.asarray(
+            variable.read(tuple(theirs.get(n, slice(None)) for n in range(len(variable.shape))))
+        )
+        return values.reshape(
+            [
+                len(range(size)[part]) if n not in theta else 1
+                for n, (size, part) in enumerate(zip(wanted, at, strict=True))
+            ]
+        )
+
+    return replace(variable, shape=wanted, read=read)

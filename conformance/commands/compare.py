@@ -1,0 +1,36 @@
+"""Put runs side by side, from the JSON reports of `poisson64 chains`."""
+
+import argparse
+from pathlib import Path
+
+from ..options import UsageError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("reports", nargs="+", type=Path, metavar="REPORT.json", help="each names its run")
+    add(
+        "--report",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="PATH",
+        help="write a .json, .md or .html table, or the figure as .svg or .pdf; repeatable",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..reports import check_destinations, write_whole
+    from ..reports.comparison import as_text, comparison, render
+
+    check_destinations(args.report, "comparison")
+    if clash := {p.resolve() for p in args.report} & {p.resolve() for p in args.reports}:
+        raise UsageError(f"{clash.pop()} is one of the reports to compare. Name another file.")
+    record = comparison(args.reports)
+    for path in args.report:
+        try:
+            write_whole(path, render(record, path.suffix.lower()))
+        except OSError as error:
+            raise UsageError(f"the report {path} cannot be written: {error.strerror}.") from None
+    print(as_text(record))
+    return 0

@@ -1,0 +1,82 @@
+"""Error against cost for several runs (the extra `chains`)."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import cycle, product
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from poisson64.reference_impl.problem import ERROR_CONSTANT
+
+from .plots import STYLE, image_of, picture
+
+_COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"  # Okabe and Ito's.
+_CAPTIONS = {
+    "bias": "The squared error b² of a run, had it stopped at each cost. Lower and further left is "
+    "better. A right sampler keeps falling, and a biased one levels off.",
+    "error": "The paper's error e(n)² of the running mean of θ, against its law.",
+}
+
+
+def _draw(panel: Axes, runs: Sequence[dict[str, Any]], curve: str) -> tuple[list[Any], list[str]]:
+    """Returns the legend's lines and labels. A run has the same look in every panel."""
+    looks, greys = cycle(product("osD^", _COLOURS)), cycle(["0.15", "0.6"])
+    lines, labels = [], []
+    for run in runs:
+        marker, colour = ("", next(greys)) if run["is_baseline"] else next(looks)
+        x, y = np.reshape(run[curve], (-1, 2)).T
+        style: dict[str, Any] = {
+            "color": colour,
+            "marker": marker,
+            "markersize": 4,
+            "markevery": [-1] * bool(len(x)),
+        }
+        if run["bias"] or run["error"]:
+            lines += panel.plot(x, y, "--" if run["is_baseline"] else "-", linewidth=1.3, **style)
+            label = run["name"] if len(run["name"]) < 40 else f"…{run['name'][-38:]}"
+            labels.append(
+                label.replace("$", r"\$") + f" ({run['verdict']})" * (run["verdict"] != "agrees")
+            )
+    panel.set(xscale="log", yscale="log", xlabel="evaluations in one chain or ensemble")
+    panel.grid(color="0.92")
+    ends = np.array(panel.get_xlim())
+    guide = np.full(2, 0.01) if curve == "bias" else ERROR_CONSTANT / ends
+    panel.plot(ends, guide, ":", color="#8a6100", scalex=False, scaley=curve == "bias")
+    panel.set_ylabel("b² (dotted: 0.01)" if curve == "bias" else "e(n)² (dotted: 1.9e8 / n)")
+    return lines, labels
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    # A name may have letters that the font lacks. Journals ask for TrueType fonts.
+    with (
+        matplotlib.rc_context(STYLE | {"pdf.fonttype": 42}),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        yield
+
+
+def _figure(runs: Sequence[dict[str, Any]], curves: Sequence[str]) -> Figure:
+    columns = 2 * len(curves) - (len(curves) > 1)
+    figure = Figure(
+        (0.6 + 4.2 * len(curves), 3.5 + 0.2 * len(runs) / columns), layout="constrained"
+    )
+    for panel, curve in zip(figure.subplots(1, len(curves), squeeze=False)[0], curves, strict=True):
+        legend = _draw(panel, runs, curve)
+    figure.legend(*legend, loc="outside lower center", ncols=columns, frameon=False)
+    return figure
+
+
+def image(runs: Sequence[dict[str, Any]], form: str) -> bytes:
+    with _style():
+        return image_of(_figure(runs, list(_CAPTIONS)), form)
+
+
+def pictures(runs: Sequence[dict[str, Any]]) -> list[dict[str, str]]:
+    with _style():
+        return [picture(_figure(runs, [curve]), caption) for curve, caption in _CAPTIONS.items()]

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -56,11 +57,14 @@ def timed(name, jobs):
 
 
 def main():
-    rows = []
-    for name, jobs in (("WAITING", 8), ("WORKING", 2)):
-        (shared, results), (alone, same) = timed(name, jobs), timed(name, 1)
+    cases, rows = {"WAITING": 8, "WORKING": 2}, []
+    shared = {name: timed(name, jobs) for name, jobs in cases.items()}
+    with ThreadPoolExecutor() as pool:  # One of the two only sleeps, and the other needs one core.
+        alone = dict(zip(cases, pool.map(partial(timed, jobs=1), cases), strict=True))
+    for name, jobs in cases.items():
+        (few, results), (many, same) = shared[name], alone[name]
         assert results == same
-        rows.append([name.lower(), jobs, f"{alone:.0f}", f"{shared:.0f}", f"{alone / shared:.2f}×"])
+        rows.append([name.lower(), jobs, f"{many:.0f}", f"{few:.0f}", f"{many / few:.2f}×"])
     print_table(["Port", "Jobs", "One job, s", "All, s", "Speed"], rows)
 
 

@@ -79,7 +79,7 @@ def _open(args: argparse.Namespace) -> "RunFolder":
             raise UsageError(f"the run in {args.folder} has {flag} {saved[clashes[0]]}; keep it.")
         if folder.settings.solver == "fast" and not has_fast_solver():
             raise UsageError(
-                f'the run in {args.folder} needs the tuned solver: install poisson64 with "[fast]", '
+                f'the run in {args.folder} needs the tuned solver: install the extra "fast", '
                 "and unset NUMBA_DISABLE_JIT and POISSON64_SOLVER."
             )
         return folder

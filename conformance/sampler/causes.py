@@ -15,6 +15,7 @@ from .paths import longest_stall, moves
 from .replay.record import SAME_STEP
 from .steps import REUSED_BY_CHANCE, Steps
 
+_TELLING = 7.0
 _LOOK_AT = {
     "paper_mh": "check that the proposal is θ·exp(σξ) with standard normal ξ, never redrawn or "
     f"clipped, and that the stored density is the current state's. {DECLARE}",
@@ -123,9 +124,14 @@ def tilt_of(short: ShortChains) -> Tilt | None:
 def keeps_its_starts(short: ShortChains) -> bool:
     """Whether chains that moved well show no drift."""
     lively = moves(short.paths)[1].any(axis=1).mean() > 0.3
-    # Were the target the posterior after all, z would be half this norm.
-    is_telling = np.linalg.norm(short.drift.d[:, 0]) > 8 and abs(short.drift.z[0]) < 3
-    return bool(lively and is_telling and short.drift.p_value > 1e-3)
+    # Were the Hastings factor there after all, or the prior not, z would be half these norms.
+    is_telling = (
+        np.linalg.norm(short.drift.d[:, [0, 2]], axis=0).min() > _TELLING
+        and abs(short.drift.z[0]) < 3
+    )
+    # Far from the posterior the likelihood's changes have heavy tails, so their signs tell more.
+    by_signs = abs(self_normalized(np.sign(short.drift.d[:, :3]))).max()
+    return bool(lively and is_telling and short.drift.p_value > 1e-3 and by_signs < 4)
 
 
 def drift_remains(drift: Drift, errors: Array) -> bool:

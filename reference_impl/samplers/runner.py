@@ -137,7 +137,7 @@ def dask_workers(address: str) -> Iterator[Executor]:
     """The workers of a Dask scheduler, which runs a lost worker's tasks again."""
     try:
         from distributed import Client
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
     except ImportError:
         raise RunError('--scheduler needs Dask: install poisson64 with "[cluster]".') from None
     try:
@@ -145,7 +145,7 @@ def dask_workers(address: str) -> Iterator[Executor]:
     except (OSError, ValueError) as error:
         raise RunError(f"no Dask scheduler answers at {address}: {error}") from None
     # Dask tells of a lost scheduler in its log with a traceback, and to us in many ways.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.disable(logging.CRITICAL)
     try:
         yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
     except Exception as error:
@@ -159,3 +159,4 @@ def dask_workers(address: str) -> Iterator[Executor]:
     finally:
         with contextlib.suppress(Exception):
             client.close(timeout=_CONNECT_SECONDS)  # type: ignore[no-untyped-call]
+        logging.disable(logging.NOTSET)

@@ -132,8 +132,8 @@ def ball_of_walkers(x, n_steps, seed):
     ball = (
         x
         + 1e-3
-        * np.random.default_rng(seed).standard_normal((128, 64))
-        * (np.arange(128) > 0)[:, None]
+        * np.random.default_rng(seed).standard_normal((32, 64))
+        * (np.arange(32) > 0)[:, None]
     )
     return stretch_moves(ball, n_steps, seed)[:, 0]
 

@@ -110,7 +110,8 @@ def _density(prober: Prober, known: Probe, brackets: list[Bracket]) -> Fit | Fin
 
 def _without_likelihood(prober: Prober, known: Probe) -> Finding | None:
     """Only the prior's ratio changes much along ξ itself, so look for the flip there."""
-    reach = 6 / float(known.xi @ known.xi) ** 0.5 * 6
+    length = float(np.linalg.norm(known.xi))
+    reach = 36 / length
 
     def flip(base: np.ndarray, step: Step) -> float:
         low, high = -reach, reach
@@ -121,11 +122,13 @@ def _without_likelihood(prober: Prober, known: Probe) -> Finding | None:
             low, high = (
                 (middle, high) if step(base + middle * known.xi, 0).accepted else (low, middle)
             )
+        if low == -reach:
+            return -np.inf
         x = base + low * known.xi
         return float(log_prior_of(x + known.xi) - log_prior_of(x))
 
     flips = prober.each((known, partial(flip, base)) for base in prober.bases[:4])
-    if np.isfinite(flips).all() and np.ptp(flips) < 1e-3:
+    if np.isfinite(flips).all() and np.ptp(flips) < 2e-3 * length:
         return SAMPLES_PRIOR.finding
     if all(probe.accepted for probe in prober.replay.probes):
         steps = [np.diff(paths, axis=1) for _, paths in prober.replay.groups]

@@ -117,6 +117,9 @@ def _other_rules(seen: Intervals, prior: float) -> Iterator[Hypothesis]:
     shifts, one = _EITHER_WAY[::2, None], np.ones(len(_EITHER_WAY) // 2)
     yield weigh(one, one, lambda ratio: _metropolis(ratio + shifts))
     yield weigh(one, one, lambda ratio: _metropolis(ratio) * np.exp(-abs(shifts)))
+    size = abs(seen.total)  # A factor that depends on Σξ in another way.
+    yield weigh(one, one, lambda ratio: _metropolis(ratio + shifts * size))
+    yield weigh(np.ones(2), np.zeros(2), lambda ratio: _metropolis(ratio + np.outer([-1, 1], size)))
     yield weigh(np.ones(2), np.arange(2.0), special.expit)  # Barker's.
     # Any other law of the threshold, such as a constant, and any noise on top of a right one.
     grid = np.meshgrid(np.linspace(-3, 1, 17), np.geomspace(0.02, 100, 12), [-1, 0, 1, 2])

@@ -10,7 +10,8 @@ from poisson64.fixtures import Array
 
 from .connection import DENSITIES, PortError
 
-_SHAPES = {"forward": (169,), "grad_log_posterior": (64,)} | dict.fromkeys(DENSITIES, ())
+_SHAPES = {"forward": (169,), "jac_forward": (169, 64)} | dict.fromkeys(DENSITIES, ())
+_SHAPES |= dict.fromkeys(["grad_log_posterior", "hvp_log_posterior"], (64,))
 _GRIDS = {64: (8, 8), 169: (13, 13)}
 
 

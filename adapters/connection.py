@@ -12,7 +12,9 @@ from poisson64.fixtures import Array
 
 DENSITIES = ("log_prior", "log_likelihood", "log_posterior")
 MODEL_OPERATIONS = ("forward", *DENSITIES, "grad_log_posterior")
-OPERATIONS = (*MODEL_OPERATIONS, "sample")
+# Few ports have these, so their absence is not worth a word.
+OPTIONAL = ("jac_forward", "hvp_log_posterior")
+OPERATIONS = (*MODEL_OPERATIONS, *OPTIONAL, "sample")
 
 _CALL_SECONDS, _STATE_SECONDS, _COMPILE_SECONDS = 30.0, 0.1, 300.0
 _SLOWDOWN = 20  # How much slower than its last call a port may become.
@@ -49,7 +51,7 @@ class Connection(ABC):
 
     @abstractmethod
     def call(self, op: str, theta: Array, **arguments: Any) -> object:
-        """`arguments` are `n_steps` and `seed` for `sample`."""
+        """`arguments` are `n_steps` and `seed` for `sample`, and `v` for `hvp_log_posterior`."""
 
     def call_in_place(self, op: str, theta: Array, **arguments: Any) -> object:
         """The same, with every input handed over in one array, as samplers do."""

@@ -1,5 +1,6 @@
 """One interface to every port: checked answers, in the benchmark's own conventions."""
 
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,12 @@ from poisson64.fixtures import Array
 from .answers import checked_numbers
 from .connection import OPERATIONS, Connection, LoadError, PortDownError, PortError, states_owed
 from .info import read_info
+
+
+def direction_at(theta: Array, in_logs: bool) -> Array:
+    """The v that goes with θ in a Hessian-vector product: random, and of size 1 in ln θ."""
+    normal = np.random.default_rng(zlib.crc32(theta.tobytes())).standard_normal(len(theta))
+    return normal if in_logs else theta * normal
 
 
 class Port:
@@ -53,8 +60,8 @@ class Port:
     def checked(self, op: str, answer: object) -> Array:
         """A model operation's answer as a new array."""
         values = checked_numbers(op, answer)
-        if op == "forward" and self.info.z_order == "x_fastest":
-            return values.reshape(13, 13).T.ravel()
+        if op.endswith("forward") and self.info.z_order == "x_fastest":
+            return values.reshape(13, 13, -1).swapaxes(0, 1).reshape(values.shape)
         return values
 
     def sample(self, theta: Array, n_steps: int, seed: int) -> Array:
@@ -79,8 +86,9 @@ class Port:
     def _ask(self, method: str, op: str, theta: Array, **arguments: int) -> Any:
         if self.down:
             raise PortDownError(self.down)
+        more = {"v": direction_at(theta, self.info.in_logs)} if op == "hvp_log_posterior" else {}
         try:
-            return getattr(self.connection, method)(op, self.own_input(theta), **arguments)
+            return getattr(self.connection, method)(op, self.own_input(theta), **arguments, **more)
         except PortDownError as error:
             self.down = self.down or str(error)
             raise PortDownError(self.down) from None

@@ -3,8 +3,11 @@
 import time
 from typing import Any
 
+import numpy as np
+
 from poisson64.fixtures import Array
 
+from .answers import checked_numbers
 from .connection import (
     OPERATIONS,
     Connection,
@@ -20,6 +23,13 @@ from .http_client import HttpClient, NotReadyError
 MODEL_NAMES = {op: op for op in OPERATIONS} | {
     "log_posterior": "posterior",
     "grad_log_posterior": "posterior",
+    "hvp_log_posterior": "posterior",
+    "jac_forward": "forward",
+}
+_FEATURES = {
+    "grad_log_posterior": "Gradient",
+    "hvp_log_posterior": "ApplyHessian",
+    "jac_forward": "ApplyJacobian",
 }
 _START_UP_SECONDS = 10.0
 
@@ -44,8 +54,7 @@ class UmBridge(Connection):
         for op, name in MODEL_NAMES.items():
             if name in models:
                 support = self._request("/ModelInfo", {"name": name}).get("support")
-                feature = "Gradient" if op == "grad_log_posterior" else "Evaluate"
-                if isinstance(support, dict) and support.get(feature):
+                if isinstance(support, dict) and support.get(_FEATURES.get(op, "Evaluate")):
                     offered.append(op)
         if not offered:
             raise PortError(
@@ -68,11 +77,25 @@ class UmBridge(Connection):
         return self._client.request(route, body, self._patience.greeting, size_limit())
 
     def call(self, op: str, theta: Array, **arguments: Any) -> object:
-        route, states = "/Evaluate", states_owed(theta, arguments)
-        given = [theta.ravel().tolist()]
-        body: dict[str, Any] = {"name": MODEL_NAMES[op], "input": given, "config": arguments}
+        by_input = {"inWrt": 0, "outWrt": 0}
+        if op == "jac_forward":  # The protocol gives it a column at a time.
+            columns = (self._ask(op, theta, by_input | {"vec": v}) for v in np.eye(64).tolist())
+            return np.transpose([checked_numbers(op, column, (169,)) for column in columns])
+        if op == "hvp_log_posterior":
+            twice = {"inWrt1": 0, "inWrt2": 0, "outWrt": 0, "sens": [1.0]}
+            return self._ask(op, theta, twice | {"vec": arguments["v"].tolist()})
         if op == "grad_log_posterior":
-            route, body = "/Gradient", body | {"inWrt": 0, "outWrt": 0, "sens": [1.0]}
+            return self._ask(op, theta, by_input | {"sens": [1.0]})
+        return self._ask(op, theta, {"config": arguments})
+
+    def _ask(self, op: str, theta: Array, more: dict[str, Any]) -> object:
+        body: dict[str, Any] = {
+            "name": MODEL_NAMES[op],
+            "input": [theta.ravel().tolist()],
+            "config": {},
+        }
+        body |= more
+        route, states = f"/{_FEATURES.get(op, 'Evaluate')}", states_owed(theta, body["config"])
         try:
             with self._patience.allow(op, states) as seconds:
                 reply = self._client.request(route, body, seconds, size_limit(states))

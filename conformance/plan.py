@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from poisson64 import fixtures
-from poisson64.adapters.connection import OPERATIONS
+from poisson64.adapters.connection import OPERATIONS, OPTIONAL
 
 from .check import Check
 from .lab import Lab
@@ -20,7 +20,7 @@ def checks_for(lab: Lab) -> list[Check]:
     checks = [check for check in model_checks(lab) if lab.offers(*check.ops)]
     checks += sampler_checks(lab) if lab.offers("sample") else ()
     for op in OPERATIONS:
-        if not lab.offers(op):
+        if not lab.offers(op) and (op not in OPTIONAL or op in lab.options.required):
             checks.append(Check(op, (), offered, partial(tuple, [op, op in lab.options.required])))
     return checks
 

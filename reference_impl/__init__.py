@@ -2,14 +2,19 @@
 
 from poisson64 import __version__
 
+from .derivatives import hvp_log_posterior, jac_forward
+from .log_theta import LogThetaPosterior
 from .model import forward, grad_log_posterior, log_likelihood, log_posterior, log_prior
 from .problem import SIGMA_PROPOSAL
 from .samplers.metropolis import sample
 
 __all__ = [
     "INFO",
+    "LogThetaPosterior",
     "forward",
     "grad_log_posterior",
+    "hvp_log_posterior",
+    "jac_forward",
     "log_likelihood",
     "log_posterior",
     "log_prior",

@@ -44,22 +44,22 @@ def best_solver(mesh: int = MESH) -> Solver:
 
 def forward(theta: ArrayLike, *, mesh: int = MESH) -> Array:
     """The 169 predicted measurements z(θ)."""
-    theta = _shaped(theta)
+    theta = shaped(theta)
     z = best_solver(mesh).forward(theta.reshape(-1, N_THETA))
-    return _solved(z, theta).reshape(*theta.shape[:-1], N_Z)
+    return solved(z, theta).reshape(*theta.shape[:-1], N_Z)
 
 
 def log_prior(theta: ArrayLike) -> Any:
     """ln π_pr(θ) = -Σ (ln θ_k)² / 8, and -inf outside the support. A float for one θ."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return _density(log_prior_of(np.log(_shaped(theta))))
+        return as_density(log_prior_of(np.log(shaped(theta))))
 
 
 def log_likelihood(theta: ArrayLike, *, mesh: int = MESH) -> Any:
     """ln L(ẑ | θ) = -‖ẑ - z(θ)‖² / 2σ², and -inf outside the support. A float for one θ."""
-    theta = _shaped(theta)
+    theta = shaped(theta)
     values = log_likelihood_of(best_solver(mesh).forward(theta.reshape(-1, N_THETA)))
-    return _density(values.reshape(theta.shape[:-1]))
+    return as_density(values.reshape(theta.shape[:-1]))
 
 
 def log_posterior(theta: ArrayLike, *, mesh: int = MESH) -> Any:
@@ -69,9 +69,9 @@ def log_posterior(theta: ArrayLike, *, mesh: int = MESH) -> Any:
 
 def grad_log_posterior(theta: ArrayLike, *, mesh: int = MESH) -> Array:
     """The gradient of `log_posterior` with respect to θ, by one adjoint solve."""
-    theta = _shaped(theta)
+    theta = shaped(theta)
     _, gradient = best_solver(mesh).forward_and_gradient(theta.reshape(-1, N_THETA))
-    return _solved(gradient, theta).reshape(theta.shape) + grad_log_prior(theta)
+    return solved(gradient, theta).reshape(theta.shape) + grad_log_prior(theta)
 
 
 def grad_log_prior(theta: Array) -> Array:
@@ -81,7 +81,7 @@ def grad_log_prior(theta: Array) -> Array:
 
 def checked_theta(theta: ArrayLike) -> Array:
     """θ as floats, or a ValueError that says what is wrong with it."""
-    theta = _shaped(theta)
+    theta = shaped(theta)
     valid = (theta > 0) & (theta < np.inf)
     if not valid.all():
         index = np.argwhere(~valid)[0].tolist()
@@ -91,20 +91,20 @@ def checked_theta(theta: ArrayLike) -> Array:
     return theta
 
 
-def _shaped(theta: ArrayLike) -> Array:
+def shaped(theta: ArrayLike, name: str = "theta") -> Array:
     try:
         array = np.asarray(theta)
         if array.dtype.kind == "c":
             raise TypeError("it is complex")
         array = array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"theta must be an array of real numbers: {error}") from None
+        raise ValueError(f"{name} must be an array of real numbers: {error}") from None
     if array.shape[-1:] != (N_THETA,):
-        raise ValueError(f"theta must have shape (64,) or (..., 64), not {array.shape}")
+        raise ValueError(f"{name} must have shape (64,) or (..., 64), not {array.shape}")
     return array
 
 
-def _solved(values: Array, theta: Array) -> Array:
+def solved(values: Array, theta: Array) -> Array:
     # Looking at θ only after a failure keeps the common call short.
     if not np.isfinite(values).all():
         checked_theta(theta)
@@ -112,6 +112,6 @@ def _solved(values: Array, theta: Array) -> Array:
     return values
 
 
-def _density(values: Array) -> Any:
+def as_density(values: Array) -> Any:
     values = np.fmax(values, -np.inf)  # Turns NaN into -inf.
     return float(values) if values.ndim == 0 else values

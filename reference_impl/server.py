@@ -5,6 +5,7 @@ import json
 import socket
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -111,6 +112,32 @@ def _gradient(name: str, body: Body) -> Body:
     return {"output": gradient.tolist()}
 
 
+def _apply_jacobian(name: str, body: Body) -> Body:
+    if name != "forward":
+        return _unsupported(name, body)
+    theta, v = _theta(body), _direction(body, "inWrt", "outWrt")
+    return {"output": (_jacobian(theta.tobytes(), _config(body)["mesh"]) @ v).tolist()}
+
+
+@lru_cache(maxsize=16)  # Clients ask for one column after another.
+def _jacobian(theta: bytes, mesh: int) -> Array:
+    return reference.jac_forward(np.frombuffer(theta), mesh=mesh)
+
+
+def _apply_hessian(name: str, body: Body) -> Body:
+    if name != "posterior":
+        return _unsupported(name, body)
+    theta, v = _theta(body), _direction(body, "inWrt1", "inWrt2", "outWrt")
+    product = reference.hvp_log_posterior(theta, v, mesh=_config(body)["mesh"])
+    return {"output": (_vector(body.get("sens"), 1, "sens") * product).tolist()}
+
+
+def _direction(body: Body, *indices: str) -> Array:
+    if any(body.get(index) != 0 for index in indices):
+        raise _invalid(f"{' and '.join(indices)} must be 0")
+    return _vector(body.get("vec"), N_THETA, "vec")
+
+
 def _unsupported(name: str, _: Body) -> Body:
     raise RefusalError("UnsupportedFeature", f"{name} does not support that; see /ModelInfo")
 
@@ -118,7 +145,7 @@ def _unsupported(name: str, _: Body) -> Body:
 def _support(name: str, _: Body) -> Body:
     return {
         "support": {"Evaluate": True, "Gradient": name != "sample"}
-        | dict.fromkeys(["ApplyJacobian", "ApplyHessian"], False)
+        | {"ApplyJacobian": name == "forward", "ApplyHessian": name == "posterior"}
     }
 
 
@@ -128,8 +155,8 @@ _ROUTES: dict[str, Callable[[str, Body], Body]] = {
     "/OutputSizes": lambda name, body: {"outputSizes": [_output_size(body)]},
     "/Evaluate": _evaluate,
     "/Gradient": _gradient,
-    "/ApplyJacobian": _unsupported,
-    "/ApplyHessian": _unsupported,
+    "/ApplyJacobian": _apply_jacobian,
+    "/ApplyHessian": _apply_hessian,
 }
 
 

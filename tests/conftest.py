@@ -14,8 +14,6 @@ from .projects import PYTEST, write_project
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-# Tests run side by side, and BLAS threads would only fight over the cores.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.hookimpl(wrapper=True)

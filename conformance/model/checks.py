@@ -11,7 +11,7 @@ from poisson64.reference_impl.problem import MIRROR, log_likelihood_of
 
 from ..results import Finding, Measurement, Result
 from .answers import Answer, Cases, Slope
-from .oracle import point_name
+from .oracle import DERIVATIVES, point_name
 from .square import Symmetry
 
 _T = TypeVar("_T")
@@ -24,7 +24,7 @@ def accuracy(cases: Cases, op: str, case: str) -> Result:
     if op == "forward":
         error = (answer.value - answer.truth.z) / answer.truth.scale(op)
         result.facts["error_map"] = {"case": case, "values": error.tolist()}
-    elif op != "grad_log_posterior":
+    elif op not in DERIVATIVES:
         constant = result.facts[f"{op}_constant"] = cases.constant(op).value
         if constant and result.status == "pass" and not _varies(cases, op):
             message = (
@@ -51,9 +51,14 @@ def _compare(cases: Cases, answer: Answer) -> Result:
     if op == "forward":
         k = int(np.argmax(abs(observed - expected)))
         what, where, got, wanted = "z", f"worst is {point_name(k)}", observed[k], expected[k]
-    elif op == "grad_log_posterior":
-        k = int(np.argmax(abs(observed - expected) * (1 if truth.in_logs else truth.theta)))
-        what, where, got, wanted = "the gradient", f"worst is entry {k}", observed[k], expected[k]
+    elif op in DERIVATIVES:
+        errors = abs(observed - expected) * (1 if truth.in_logs else truth.theta)
+        at = np.unravel_index(errors.argmax(), errors.shape)
+        what, where = (
+            op.replace("grad_log_posterior", "the gradient"),
+            f"worst is entry {', '.join(map(str, at))}",
+        )
+        got, wanted = observed[at], expected[at]
     else:
         where = f"allowing for the constant {constant.value:.9g}" if constant.value else "value"
         what, got, wanted = op, observed, expected
@@ -63,6 +68,8 @@ def _compare(cases: Cases, answer: Answer) -> Result:
         f"got {got:.14g}, expected {wanted:.14g}.",
     )
     result.theta = truth.theta.tolist() if cases.live else None  # A recorded one has its file.
+    if op == "hvp_log_posterior":
+        result.calls = [{"op": op, "theta": result.theta, "v": truth.direction.tolist()}]
     return result
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from poisson64 import fixtures
 from poisson64.adapters import Port, PortDownError, PortError
-from poisson64.adapters.connection import MODEL_OPERATIONS
+from poisson64.adapters.connection import MODEL_OPERATIONS, OPTIONAL
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
@@ -23,7 +23,7 @@ SERIES_LENGTH = len(MOVES) + 2
 
 
 def model_operations(lab: Lab) -> tuple[str, ...]:
-    return tuple(op for op in MODEL_OPERATIONS if lab.offers(op))
+    return tuple(op for op in (*MODEL_OPERATIONS, *OPTIONAL) if lab.offers(op))
 
 
 def truth(lab: Lab, theta: Array, isolated: bool = False) -> Truth:
@@ -112,7 +112,8 @@ def _thetas(lab: Lab, purpose: str) -> list[Array]:
 
 @once
 def generated(lab: Lab, op: str, purpose: str = "agreement") -> list[Answer]:
-    return ask(lab, [(op, theta) for theta in _thetas(lab, purpose)])
+    # Over UM-Bridge, a Jacobian takes 64 requests.
+    return ask(lab, [(op, theta) for theta in _thetas(lab, purpose)[:: 6 if op in OPTIONAL else 1]])
 
 
 def scaled(lab: Lab) -> list[tuple[Answer, float, Answer]]:
@@ -147,8 +148,9 @@ def slopes(lab: Lab) -> list[Slope]:
 @once
 def series(lab: Lab) -> list[Answer]:
     """Short walks of repeats and small changes, all on one copy and in one array."""
-    ops, rng, calls = model_operations(lab), lab.rng("call order"), list[Call]()
-    for first in _thetas(lab, "series"):
+    ops = [op for op in model_operations(lab) if op not in OPTIONAL]
+    rng, calls = lab.rng("call order"), list[Call]()
+    for first in _thetas(lab, "series") if ops else ():
         theta, usual = first, ops[rng.integers(len(ops))]
         for move in ["same", *rng.permutation(list(MOVES)), "back"]:
             theta = first if move == "back" else MOVES[move](theta, rng)
@@ -159,6 +161,8 @@ def series(lab: Lab) -> list[Answer]:
 def overwritten(lab: Lab, op: str) -> list[str | None]:
     """What each of a few calls changed: its "input", an earlier "answer", or nothing."""
     thetas, arguments = _thetas(lab, "agreement")[:: lab.effort.examples // 6], {}
+    if op in OPTIONAL:
+        thetas = thetas[::3]
     if op == "sample":  # A sampler owes sensible behaviour only where the posterior is.
         walkers = lab.info.walkers
         starts = bank()[: 3 * (walkers or 1)].reshape(3, -1, N_THETA)

@@ -5,7 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from poisson64.adapters.connection import OPTIONAL
+from poisson64.adapters.port import direction_at
 from poisson64.fixtures import Array
+from poisson64.reference_impl.derivatives import hvp_log_posterior, jac_forward
 from poisson64.reference_impl.model import grad_log_prior
 from poisson64.reference_impl.plain import plain_solver
 from poisson64.reference_impl.precise import EPSILON, refined
@@ -17,6 +20,7 @@ from ..options import RTOL
 ROUNDINGS = 32
 # The authors stop CG at this relative residual, and start it from the last solution.
 RESIDUAL, START = 1e-10, 10.0
+DERIVATIVES = ("grad_log_posterior", *OPTIONAL)
 # A gradient divides the error in z by σ², and near the mode its terms cancel.
 GRADIENT_FACTOR = 1000
 # No normalizing constant is larger, so a larger one buys no more tolerance.
@@ -66,10 +70,30 @@ class Truth:
         """With respect to θ."""
         return np.asarray(plain_solver().forward_and_gradient(self.theta[None])[1][0])
 
+    @cached_property
+    def direction(self) -> Array:
+        return direction_at(self.theta, self.in_logs)
+
+    @cached_property
+    def _jacobian(self) -> Array:
+        return jac_forward(self.theta) * (self.theta if self.in_logs else 1)
+
+    @cached_property
+    def _hessian_product(self) -> Array:
+        return self.hessian_times(self.direction, self.in_logs)
+
+    def hessian_times(self, v: Array, by_logs: bool) -> Array:
+        if not by_logs:
+            return hvp_log_posterior(self.theta, v)
+        gradient = self.likelihood_gradient + grad_log_prior(self.theta)
+        return self.theta * (hvp_log_posterior(self.theta, self.theta * v) + gradient * v)
+
     def value(self, op: str) -> Array:
         """In the port's own parameterization."""
         if op == "forward":
             return self.z
+        if op in OPTIONAL:
+            return self._jacobian if op == "jac_forward" else self._hessian_product
         if op == "grad_log_posterior":
             gradient = self.likelihood_gradient + grad_log_prior(self.theta)
             return self.theta * gradient + 1 if self.in_logs else gradient
@@ -80,15 +104,15 @@ class Truth:
         return np.asarray(parts.get(op, prior + likelihood))
 
     def size(self, op: str, values: Array) -> float:
-        """The norm in which errors are measured. Gradients are compared in ln θ."""
-        weighted = op == "grad_log_posterior" and not self.in_logs
+        """The norm in which errors are measured. Derivatives are compared in ln θ."""
+        weighted = op in DERIVATIVES and not self.in_logs
         with np.errstate(over="ignore"):
             return float(np.linalg.norm(self.theta * values if weighted else values))
 
     def scale(self, op: str) -> float:
         """What errors are relative to."""
         size = self.size(op, self.value(op))
-        return size if op == "forward" else max(1.0, size)
+        return size if op.endswith("forward") else max(1.0, size)
 
     def error(self, op: str, observed: Array, constant: Constant = NO_CONSTANT) -> float:
         return self.size(op, observed - constant.value - self.value(op)) / self.scale(op)
@@ -96,7 +120,7 @@ class Truth:
     def limit(self, op: str, constant: Constant = NO_CONSTANT) -> float:
         if op == "forward":
             return self.z_limit
-        if op == "grad_log_posterior":
+        if op in DERIVATIVES:
             return GRADIENT_FACTOR * self.z_limit
         extra = constant.uncertainty + 4 * EPSILON * abs(constant.value)
         extra += self.rtol * min(abs(constant.value), _LARGEST_CONSTANT)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from poisson64.adapters.connection import DENSITIES
+from poisson64.adapters.connection import DENSITIES, OPTIONAL
 
 from ..check import Check
 from ..lab import Lab, once
@@ -45,7 +45,8 @@ def model_checks(lab: Lab) -> Iterator[Check]:
         def observe() -> tuple[Any, ...]:
             return tuple(given(lab) if callable(given) else given for given in arguments)
 
-        return Check(name, uses, judge, observe, partial(_explain, lab, uses), fixed | (cost or {}))
+        explain, is_recent = partial(_explain, lab, uses), uses[0] in OPTIONAL
+        return Check(name, uses, judge, observe, explain, fixed | (cost or {}), is_recent=is_recent)
 
     for op in ops:
         for case in case_names(lab, op):
@@ -70,9 +71,9 @@ def model_checks(lab: Lab) -> Iterator[Check]:
     yield check("property[scaling]", z, checks.scaling, cases, experiments.scaled, cost=cost)
     answers = partial(experiments.generated, op="forward", purpose="positivity")
     yield check("property[positivity]", z, checks.positivity, answers, cost={"sign": examples})
-    if ops:
+    if usual := tuple(op for op in ops if op not in OPTIONAL):
         series, cost = experiments.series, {"series": SERIES_LENGTH * examples}
-        yield check("property[call-order]", ops, checks.call_order, cases, series, cost=cost)
+        yield check("property[call-order]", usual, checks.call_order, cases, series, cost=cost)
     if lab.copies.first.connection.shares_memory:
         for op in ops:
             changes = partial(experiments.overwritten, op=op)

@@ -13,14 +13,16 @@ def results(record):
 
 
 @pytest.mark.parametrize("name", ["z_transposed", "mesh_16_inside_without_hastings"])
+@pytest.mark.slow
 def test_a_program_gets_the_same_report_on_any_number_of_copies(name):
     one, three = (check(script("cmd", "bridge.py", name), effort="quick", jobs=n) for n in (1, 3))
     assert one["verdict"] == "fail" and results(one) == results(three)
 
 
-def test_a_server_gets_the_same_statistics_on_several_connections(reference_server):
+@pytest.mark.slow
+def test_our_server_passes_with_the_same_statistics_on_several_connections(reference_server):
     shared = check(reference_server, effort="quick", jobs=3)
-    assert shared["verdict"] == "pass" and len(shared["subject"]["operations"]) >= 6
+    assert shared["verdict"] == "pass" and len(shared["subject"]["operations"]) == 8
     alone = check("poisson64.reference_impl", effort="quick", option=[("proposal_sigma", None)])
     assert shared["facts"] == alone["facts"]
 

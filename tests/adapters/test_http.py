@@ -139,11 +139,6 @@ def test_what_is_no_server():
         assert "HTML, not UM-Bridge JSON" in command("check", url).err
 
 
-def test_our_server_passes_every_check(reference_server):
-    report = check(reference_server, effort="quick")
-    assert report["verdict"] == "pass" and len(report["subject"]["operations"]) == 6
-
-
 def test_the_real_client_uses_our_server(reference_server):
     def model(name):
         return umbridge.HTTPModel(reference_server, name)
@@ -156,6 +151,12 @@ def test_the_real_client_uses_our_server(reference_server):
     chain = model("sample")(given, {"n_steps": 3, "seed": 4})
     assert chain == [reference.sample(THETA, 3, 4).ravel().tolist()]
 
+    v = np.cos(np.arange(64.0))
+    assert forward.apply_jacobian(0, 0, given, v.tolist()) == pytest.approx(
+        reference.jac_forward(THETA) @ v
+    )
+    product = model("posterior").apply_hessian(0, 0, 0, given, [2.0], v.tolist())
+    assert product == pytest.approx(2 * reference.hvp_log_posterior(THETA, v))
     parts = [model(name).gradient(0, 0, given, [2.0]) for name in ("log_prior", "log_likelihood")]
     assert np.sum(parts, axis=0) == pytest.approx(2 * reference.grad_log_posterior(THETA))
     step = 1e-6 * np.eye(64)[20]

@@ -142,7 +142,7 @@ def test_real_traffic_fits_the_schema(monkeypatch):
         for op in port.operations[:-1]:
             port.evaluate(op, np.ones(64))
         port.sample(np.ones(64), 3, 1)
-    assert len(lines) == 14
+    assert len(lines) == 18
     for line in lines:
         jsonschema.validate(json.loads(line), fixtures.schema("protocol"))
 

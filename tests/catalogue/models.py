@@ -10,6 +10,8 @@ from poisson64 import fixtures
 from poisson64.reference_impl import (
     forward,
     grad_log_posterior,
+    hvp_log_posterior,
+    jac_forward,
     log_likelihood,
     log_posterior,
     log_prior,
@@ -71,6 +73,16 @@ def from_logs(x):
 
 def log_gradient(x):
     return np.exp(x) * grad_log_posterior(np.exp(x)) + 1
+
+
+def log_hessian(x, v, gradient_term=1):
+    theta = np.exp(x)
+    return theta * hvp_log_posterior(theta, theta * v) + gradient_term * (log_gradient(x) - 1) * v
+
+
+def gauss_newton(x, v):
+    jacobian = jac_forward(np.exp(x)) * np.exp(x)
+    return jacobian.T @ (jacobian @ v) / 0.05**2 + v / 4
 
 
 class Cached:
@@ -182,6 +194,11 @@ RIGHT = {
         **vars(model(from_logs, normal(4, of=np.asarray), info=IN_LOGS)()),
         grad_log_posterior=log_gradient,
     ),
+    "derivatives_in_log_theta": port(
+        IN_LOGS | {"z_order": "x_fastest"},
+        jac_forward=lambda x: (jac_forward(np.exp(x)) * np.exp(x))[transposed(np.arange(169))].T,
+        hvp_log_posterior=log_hessian,
+    ),
     "declared_x_fastest": z_then(transposed, {"z_order": "x_fastest"}),
     "lists_of_13_digits": port(
         forward=lambda theta: printed(".13g")(theta).tolist(),
@@ -292,6 +309,25 @@ FAULTY = {
     "gradient_in_theta": fault(
         port(IN_LOGS, grad_log_posterior=lambda x: grad_log_posterior(np.exp(x))),
         "gradient-parameterization",
+    ),
+    "jacobian_by_log_theta": fault(
+        port(jac_forward=lambda t: jac_forward(t) * t), "gradient-parameterization"
+    ),
+    "jacobian_by_columns": fault(port(jac_forward=lambda t: jac_forward(t).T.ravel()), "order"),
+    "jacobian_of_another_sign": fault(port(jac_forward=lambda t: -jac_forward(t)), "sign"),
+    "jacobian_by_differences": fault(
+        port(jac_forward=lambda t: (forward(t + 1e-6 * np.diag(t)) - forward(t)).T / (1e-6 * t))
+    ),
+    "hessian_without_gradient_term": fault(
+        port(IN_LOGS, hvp_log_posterior=partial(log_hessian, gradient_term=0)),
+        "gradient-parameterization",
+    ),
+    "hessian_by_theta": fault(
+        port(IN_LOGS, hvp_log_posterior=lambda x, v: hvp_log_posterior(np.exp(x), v)),
+        "gradient-parameterization",
+    ),
+    "gauss_newton_of_the_cost": fault(
+        port(IN_LOGS, hvp_log_posterior=gauss_newton), "gauss-newton", "sign"
     ),
     "transposed_and_float32": fault(
         z_then(lambda z: np.float32(transposed(z))), "order", "single-precision"

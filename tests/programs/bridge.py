@@ -20,7 +20,7 @@ for line in sys.stdin:
     if request["op"] == "info":
         result = {"protocol": 1, "ops": [op for op in OPERATIONS if hasattr(port, op)]} | port.INFO
     else:
-        more = [request[key] for key in ("n_steps", "seed") if key in request]
+        more = [request[key] for key in ("n_steps", "seed", "v") if key in request]
         result = np.asarray(
             getattr(port, request["op"])(np.array(request["theta"]), *more)
         ).tolist()

@@ -34,6 +34,7 @@ def undisturbed(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_it_resumes_after_kill_9_on_other_workers(undisturbed, tmp_path):
     with served([*COMMAND, "sample", tmp_path, *SETTINGS], stderr=subprocess.DEVNULL) as process:
         wait_for((tmp_path / "chain-0000.npy").exists)
@@ -46,6 +47,7 @@ def test_it_resumes_after_kill_9_on_other_workers(undisturbed, tmp_path):
     assert contents(tmp_path) == contents(undisturbed)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_though_a_worker_is_killed(undisturbed, tmp_path):
     where = {
         "host": "127.0.0.1",
@@ -74,6 +76,7 @@ def test_dask_gives_the_same_though_a_worker_is_killed(undisturbed, tmp_path):
     assert contents(tmp_path) == contents(undisturbed)
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_halfway_loses_nothing(undisturbed, tmp_path):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (27_000 - 1500, 27_000 - 1500))

@@ -69,6 +69,7 @@ def test_pytest_keeps_its_options_and_the_checks_their_names(tmp_path):
         ("matlab", "octave-cli --version", "pipe:octave-cli --quiet --norc port.m"),
     ],
 )
+@pytest.mark.slow
 def test_a_starter_still_passes(language, build, impl, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(RELEASE / "starters" / language, tmp_path / "port"))
     if build:
@@ -78,6 +79,7 @@ def test_a_starter_still_passes(language, build, impl, tmp_path, monkeypatch):
     assert done.code == 0, done.out
 
 
+@pytest.mark.slow
 def test_the_starter_for_a_server_still_passes():
     port, server = free_port(), RELEASE / "starters" / "umbridge" / "server.py"
     with served([sys.executable, server, port], stdout=subprocess.DEVNULL):
@@ -85,6 +87,7 @@ def test_the_starter_for_a_server_still_passes():
 
 
 @pytest.mark.parametrize("port", ["old_prior", "no_hastings", "other_sigma"])
+@pytest.mark.slow
 def test_a_known_failures_file_still_makes_its_run_pass(port):
     known = RELEASE / "known-failures" / f"{port}.txt"
     report = check(f"{RELEASE / 'ports.py'}:{port}", effort="quick", xfail=str(known))
@@ -100,6 +103,7 @@ def test_a_stored_report_opens_whole(kind, tmp_path):
     assert all(c["name"] in (tmp_path / "out.html").read_text() for c in report["checks"][:9])
 
 
+@pytest.mark.slow
 def test_new_reports_keep_the_stored_ones_facts_and_checks(draws):
     new = {
         "port": check("poisson64.reference_impl", effort="quick"),

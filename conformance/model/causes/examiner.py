@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from poisson64.adapters import PortDownError, PortError
-from poisson64.adapters.connection import DENSITIES
+from poisson64.adapters.connection import DENSITIES, OPTIONAL
 from poisson64.adapters.info import Info
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, log_likelihood_of
@@ -17,6 +17,7 @@ from ...results import Finding, distinct
 from ..answers import Answer, Cases, Outcome
 from ..oracle import Constant, Truth
 from .densities import explain_density
+from .derivatives import explain_derivative
 from .evidence import Evidence
 from .forward import explain_forward
 from .gradient import explain_gradient
@@ -34,6 +35,8 @@ _PARTS = {
     "log_likelihood": ("forward",),
     "log_posterior": ("log_prior", "log_likelihood", "forward"),
     "grad_log_posterior": ("log_posterior", "log_prior", "log_likelihood", "forward"),
+    "jac_forward": ("forward",),
+    "hvp_log_posterior": ("grad_log_posterior", "log_posterior", "forward"),
 }
 Call = tuple[str, Array]
 
@@ -168,7 +171,7 @@ class Examiner:
         answers = [basic[name] for name in basic if name in names]
         if self._ask:
             # These stay valid whether the port takes their logarithm or their exponential.
-            count = 3 if op == "forward" else 9
+            count = 9 if op in (*DENSITIES, "grad_log_posterior") else 3
             given = np.random.default_rng(0).uniform(1.2, 7, (count, N_THETA))
             probes = [*(np.exp(given) if self._info.in_logs else given)]
             if op in DENSITIES:  # Only here does a density not underflow.
@@ -187,6 +190,8 @@ class Examiner:
     def _from(self, evidence: Evidence) -> list[Finding]:
         if evidence.op == "forward":
             return explain_forward(evidence, self._info.z_order == "x_fastest")
+        if evidence.op in OPTIONAL:
+            return explain_derivative(evidence)
         if evidence.op not in DENSITIES:
             return explain_gradient(evidence)
         if self._ask and evidence.op != "log_prior" and (faults := self.general_faults("forward")):

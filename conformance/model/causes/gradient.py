@@ -14,6 +14,8 @@ from .evidence import Evidence, simplest
 from .precision import lost_digits
 from .variants import confirmed
 
+Guess = tuple[list[Finding], Callable[[Truth], Array]]  # Faults, and the answer that they give.
+
 
 @dataclass(frozen=True)
 class _Fit:
@@ -32,15 +34,6 @@ def explain_gradient(evidence: Evidence) -> list[Finding]:
     def by_theta(truth: Truth) -> Array:
         return (truth.value(op) - 1) / truth.theta if in_logs else truth.value(op)
 
-    def fit(faults: list[Finding], predict: Callable[[Truth], Array]) -> _Fit:
-        answers = zip(evidence.truths, evidence.observed, strict=True)
-        errors = np.array(
-            [(t.size(op, g - predict(t)), t.size(op, predict(t))) for t, g in answers]
-        )
-        relative = errors[:, 0] / np.maximum(1, errors[:, 1])
-        limits = [truth.limit(op) for truth in evidence.truths]
-        return _Fit(faults, len(faults), np.max(relative / limits), np.max(relative))
-
     given, other = ("ln θ", "θ") if in_logs else ("θ", "ln θ")
     chain_rule = Finding(
         "gradient-parameterization",
@@ -52,27 +45,42 @@ def explain_gradient(evidence: Evidence) -> list[Finding]:
         return [Finding(name, cause, "differentiate log_posterior exactly as the port returns it.")]
 
     jacobian = slip("prior-jacobian", "the gradient is off by that of the Jacobian term Σ ln θ.")
-    candidates = [
-        fit(slip("sign", "the sign of the gradient is flipped."), lambda t: -t.value(op)),
-        fit(slip("order", "the gradient is transposed."), lambda t: t.value(op)[MIRROR]),
-        fit(jacobian, lambda t: t.value(op) + own(t, np.ones_like(t.theta))),
-        fit(jacobian, lambda t: t.value(op) - own(t, np.ones_like(t.theta))),
-        fit(
+    candidates: list[Guess] = [
+        (slip("sign", "the sign of the gradient is flipped."), lambda t: -t.value(op)),
+        (slip("order", "the gradient is transposed."), lambda t: t.value(op)[MIRROR]),
+        (jacobian, lambda t: t.value(op) + own(t, np.ones_like(t.theta))),
+        (jacobian, lambda t: t.value(op) - own(t, np.ones_like(t.theta))),
+        (
             slip("no-prior", "the gradient leaves out the prior."),
             lambda t: t.value(op) + own(t, np.log(t.theta) / SIGMA_PRIOR**2 - in_logs),
         ),
     ]
     if in_logs:
         candidates += [
-            fit([chain_rule], by_theta),
-            fit([chain_rule], lambda t: t.value(op) / t.theta),
+            ([chain_rule], by_theta),
+            ([chain_rule], lambda t: t.value(op) / t.theta),
         ]
     else:
         candidates += [
-            fit([chain_rule], lambda t: t.theta * by_theta(t)),
-            fit([chain_rule], lambda t: t.theta * by_theta(t) + 1),
+            ([chain_rule], lambda t: t.theta * by_theta(t)),
+            ([chain_rule], lambda t: t.theta * by_theta(t) + 1),
         ]
-    best = simplest(fit([], lambda t: t.value(op)), candidates)
+    return best_guess(evidence, candidates)
+
+
+def best_guess(evidence: Evidence, guesses: list[Guess]) -> list[Finding]:
+    op, in_logs = evidence.op, evidence.in_logs
+
+    def fit(faults: list[Finding], predict: Callable[[Truth], Array]) -> _Fit:
+        answers = zip(evidence.truths, evidence.observed, strict=True)
+        errors = np.array(
+            [(t.size(op, g - predict(t)), t.size(op, predict(t))) for t, g in answers]
+        )
+        relative = errors[:, 0] / np.maximum(op != "jac_forward", errors[:, 1] + 1e-300)
+        limits = [truth.limit(op) for truth in evidence.truths]
+        return _Fit(faults, len(faults), np.max(relative / limits), np.max(relative))
+
+    best = simplest(fit([], lambda t: t.value(op)), [fit(*guess) for guess in guesses])
     if best.faults or best.misfit <= 1:
         return confirmed(best.faults, best.remainder)
     first = evidence.truths[0]

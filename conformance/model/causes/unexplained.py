@@ -3,6 +3,7 @@
 import numpy as np
 
 from poisson64.adapters import PortError
+from poisson64.adapters.connection import OPTIONAL
 from poisson64.fixtures import Array
 
 from ...results import Finding
@@ -11,6 +12,8 @@ from ..oracle import Truth, point_name
 _CONTRACTS = {
     "forward": "forward(theta) returns 169 finite numbers",
     "grad_log_posterior": "grad_log_posterior(theta) returns 64 finite numbers",
+    "jac_forward": "jac_forward(theta) returns 169 rows of 64 finite numbers",
+    "hvp_log_posterior": "hvp_log_posterior(theta, v) returns 64 finite numbers",
     "sample": "sample(theta, n_steps, seed) returns n_steps rows of 64 finite numbers",
 }
 
@@ -54,6 +57,11 @@ def locate(op: str, basic: dict[str, tuple[Truth, Array]], wrong: list[str]) -> 
         )
     elif op == "grad_log_posterior":
         advice = "compare its likelihood and prior parts with difference quotients, one by one."
+    elif op in OPTIONAL:
+        advice = (
+            "compare it with that of poisson64.reference_impl. Difference quotients are not "
+            "accurate enough to pass."
+        )
     else:
         advice = (
             "compare its terms one by one with poisson64.reference_impl: the formula, the data ẑ "

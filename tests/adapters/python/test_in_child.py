@@ -94,6 +94,7 @@ def test_a_conftests_patches_reach_the_port(project, files):
     assert ("new interpreter" in done.stdout) == ("conftest" in files)
 
 
+@pytest.mark.slow
 def test_a_port_on_jax_that_the_conftest_has_used(project):
     port = (
         "import jax, jax.numpy as jnp\nlog_prior = jax.jit(lambda t: -jnp.sum(jnp.log(t) ** 2) / 8)"

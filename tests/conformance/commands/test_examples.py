@@ -28,6 +28,7 @@ def elsewhere(tmp_path, monkeypatch):
         ("matlab", "octave-cli", 1, ""),
     ],
 )
+@pytest.mark.slow
 def test_a_starter_passes_as_it_is(language, tool, operations, only, tmp_path):
     need(tool)
     *prepare, last = re.findall(r"(?m)^    (.*)", command("init", language).out)
@@ -41,6 +42,7 @@ def test_a_starter_passes_as_it_is(language, tool, operations, only, tmp_path):
     assert last in gate["jobs"]["conformance"]["steps"][3]["run"]
 
 
+@pytest.mark.slow
 def test_a_server_of_the_umbridge_package_passes():
     command("init", "umbridge")
     port = free_port()
@@ -58,6 +60,7 @@ def blocks(page, language):
     return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / page).read_text())
 
 
+@pytest.mark.slow
 def test_the_readmes_adapter_and_commands(tmp_path):
     (tmp_path / "mypkg").mkdir()
     (tmp_path / "mypkg" / "adapter.py").write_text(blocks("README.md", "python")[0])

@@ -2,6 +2,8 @@
 PYTHON ?= python3
 CORE := .venv-core/bin
 DEV := .venv/bin
+# The tests start Python hundreds of times, and each would compile everything anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: check test test-slow lint fixtures posterior speed evidence
 

@@ -95,7 +95,7 @@ def courses(judged: Judged) -> list[Course]:
 def median_bias(curves: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     """Costs, and the median over the runs of b² at each. A run that has ended keeps its last."""
     first, last = max(cost[0] for cost, _ in curves), np.median([cost[-1] for cost, _ in curves])
-    costs = np.unique(np.geomspace(max(first, last * 1e-9), max(first, last), _POINTS))
+    costs = np.geomspace(max(first, last * 1e-9), max(first, last), _POINTS if last > first else 1)
     biases = [
         bias[(np.searchsorted(cost, costs * (1 + 1e-9)) - 1).clip(0)] for cost, bias in curves
     ]

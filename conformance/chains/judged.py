@@ -69,7 +69,8 @@ class Sample:
         return np.array([values[at] for values, at in zip(self.values, picks, strict=True)])
 
 
-def _mcse(series: Array) -> Array:
+def mcse(series: Array) -> Array:
+    """Of the means of series of shape (chain, draw, statistic)."""
     # arviz-stats gives a constant series full marks, so it never sees one.
     error = np.zeros(series.shape[2])
     for n in np.flatnonzero(series.std(axis=(0, 1)) > 1e-11):
@@ -153,9 +154,9 @@ class Judged:
             # The influences understate the error if the heaviest particles lie near the mean.
             least = states.sd * np.linalg.norm(series.weights) / series.weights.size
             return Estimate(series.mean, np.maximum(error, least) * self.kinship**0.5, states.sd)
-        error = _mcse(series.influence)
+        error = mcse(series.influence)
         if self.kind == "walkers":  # They are not independent, but their average is one series.
-            error = np.maximum(error, _mcse(series.influence.mean(axis=0, keepdims=True)))
+            error = np.maximum(error, mcse(series.influence.mean(axis=0, keepdims=True)))
         return Estimate(series.mean, error, states.sd)
 
     @cached_property
@@ -179,8 +180,8 @@ class Judged:
             return self.slow_ess / len(self.chains)
         each = self.log_means.influence
         whole = each.mean(axis=0, keepdims=True)
-        alone = Estimate(whole[0, 0], _mcse(each), self.states.sd).slow_ess / len(self.chains)
-        return min(alone, Estimate(whole[0, 0], _mcse(whole), whole[0].std(axis=0)).slow_ess)
+        alone = Estimate(whole[0, 0], mcse(each), self.states.sd).slow_ess / len(self.chains)
+        return min(alone, Estimate(whole[0, 0], mcse(whole), whole[0].std(axis=0)).slow_ess)
 
     @property
     def freedom(self) -> float:

@@ -34,7 +34,8 @@ def name_target(judged: Judged) -> list[Finding]:
     if tilt and tilt.t[1] > -1 and not _is_as_steep(x, slopes, 1 + tilt.t[1]):
         tilt = None
     rival, typical = deviance(np.zeros(3)), fixtures.posterior_summary("log_likelihood_mean")[0]
-    for variant in [*meshes()][:3] if not tilt else ():
+    # Right draws have a deviance near 64, which no other mesh could better.
+    for variant in [*meshes()][:3] if not tilt and rival > N_THETA + 1.5 * _CLEARLY else ():
         # A finer mesh is costly, and moves the scores and the likelihood only a little.
         if variant.mesh > MESH and not (
             rival < 2 * _FITS and abs(likelihood.mean() - typical) < 1.5

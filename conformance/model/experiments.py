@@ -45,6 +45,8 @@ def _attempt(port: Port, call: Call, in_place: bool = False) -> Outcome:
 def _beside_truths(
     lab: Lab, calls: Sequence[Call], wait: Callable[[], list[Outcome]]
 ) -> list[Answer]:
+    if down := lab.copies.first.down:
+        raise PortDownError(down)
     truths = [truth(lab, theta) for _, theta in calls]  # While the port is at work.
     return [
         Answer(op, t, outcome) for (op, _), t, outcome in zip(calls, truths, wait(), strict=True)

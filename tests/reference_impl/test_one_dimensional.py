@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from poisson64.conformance.chains.judged import estimate
+from poisson64.conformance.chains.judged import Estimate, mcse
 from poisson64.conformance.sampler.invariance import self_normalized, self_normalized_limit
 from poisson64.reference_impl.one_dimensional import TwoCellPosterior, solution
 from tests.helpers import ROOT, run
@@ -63,7 +63,8 @@ def test_the_invariance_statistic_is_normal_for_a_right_kernel_and_large_for_a_w
 
 def test_error_bars_of_long_chains_cover_the_exact_mean():
     x = walk(POSTERIOR.draws(200, seed=3), 4000, np.random.default_rng(4))
-    found = estimate(x[None, :, :, 1])
+    series = x[None, :, :, 1]
+    found = Estimate(series.mean(axis=(0, 1)), mcse(series), series.std(axis=(0, 1), ddof=1))
     assert np.std((found.mean - log_mean(POSTERIOR)[1]) / found.error) == pytest.approx(1, abs=0.2)
 
 

@@ -100,7 +100,8 @@ def test_a_stored_report_opens_whole(kind, tmp_path):
     jsonschema.validate(report, fixtures.schema("report"))
     write_reports(report, [tmp_path / f"out.{suffix}" for suffix in ("json", "md", "html")])
     assert json.loads((tmp_path / "out.json").read_text()) == report
-    assert all(c["name"] in (tmp_path / "out.html").read_text() for c in report["checks"][:9])
+    page = (tmp_path / "out.html").read_text()
+    assert all(c["name"] in page for c in report["checks"] if c["status"] != "skip")
 
 
 @pytest.mark.slow

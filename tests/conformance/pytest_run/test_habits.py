@@ -125,6 +125,7 @@ def test_the_projects_own_numbers_change_no_input(project, tmp_path):
     assert len(seen) == 1 and seen.pop().count("\n") > 500
 
 
+@pytest.mark.slow
 def test_xdist_repeats_no_call(project, tmp_path):
     port = RIGHT.replace("    return", "    open('calls', 'a').write('.')\n    return")
     counts = []

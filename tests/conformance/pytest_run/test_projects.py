@@ -17,6 +17,7 @@ def test_the_checks_join_the_projects_tests_and_leave_no_files(project, tmp_path
     assert left == {"pkg", "port.py", "test_own.py"}
 
 
+@pytest.mark.slow
 def test_one_fault_is_told_once_and_xdist_gives_the_same_report(project, tmp_path):
     reports = []
     for extra in ([], ["-n2"]):

@@ -67,6 +67,7 @@ def test_the_page_on_a_model(tmp_path, name, width, verdict):
 @pytest.mark.parametrize(
     ("shift", "width", "verdict"), [(1, 360, "agrees"), (2, 1200, "disagrees")]
 )
+@pytest.mark.slow
 def test_the_page_on_chains(tmp_path, draws, shift, width, verdict):
     page = browse(judge_chains(shift * draws, thin=10).report, tmp_path, width)
     assert (page["heading"], page["images"], page["overflow"]) == (verdict, [True] * 9, 0)
@@ -88,6 +89,7 @@ def test_a_badge_owns_up_to_another_tolerance(tmp_path):
 
 
 @pytest.mark.parametrize("rows", [3, 20, 300])
+@pytest.mark.slow
 def test_even_a_constant_chain_gets_every_report(tmp_path, rows):
     judgement = judge_chains(np.ones((rows, 64)))
     for kind in ("json", "md", "svg", "html"):

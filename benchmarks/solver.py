@@ -1,5 +1,7 @@
 """The solvers against the baseline: a precomputed assembly map and LAPACK's banded Cholesky."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -57,6 +59,10 @@ def main():
         "tuned, one θ, gradient": each(reference.grad_log_posterior),
         "tuned, batch": (256, lambda: one_core.forward(bank[:256])),
         "tuned, batch, gradient": (256, lambda: one_core.forward_and_gradient(bank[:256])),
+        **{
+            f"tuned, batch, mesh {mesh}": (256, partial(FastSolver(1, mesh).forward, bank[:256]))
+            for mesh in (16, 8)
+        },
         "tuned, batch, all cores": (4096, lambda: reference.forward(bank[:4096])),
     }
     seconds = take_turns({name: call for name, (_, call) in rivals.items()}, 60)
@@ -75,6 +81,8 @@ def main():
     for name in ("tuned, one θ", "tuned, batch"):
         ratio = np.median(seconds[f"{name}, gradient"] / seconds[name])
         print(f"{name}: a gradient costs {ratio:.2f} forward solves")
+    for name in ("tuned, batch, mesh 16", "tuned, batch, mesh 8"):
+        print(f"{name}: {np.median(seconds['tuned, batch'] / seconds[name]):.1f}× cheaper than 32")
 
 
 if __name__ == "__main__":

@@ -35,10 +35,10 @@ def has_fast_solver() -> bool:
 @cache
 def best_solver(mesh: int = MESH) -> Solver:
     """The tuned solver where it applies, else the plain one."""
-    if mesh == MESH and has_fast_solver():
+    if isinstance(mesh, int | np.integer) and mesh in (8, 16, 32) and has_fast_solver():
         from .fast import FastSolver
 
-        return FastSolver()
+        return FastSolver(mesh=int(mesh))
     return plain_solver(mesh)
 
 

@@ -1,4 +1,4 @@
-"""The tuned solver for the 32×32 mesh (the extra `fast`). `plan.py` explains the method."""
+"""The tuned solver for the meshes 8, 16 and 32 (the extra `fast`). `plan.py` has the method."""
 
 import math
 import threading
@@ -11,7 +11,7 @@ from llvmlite import binding
 
 from poisson64.fixtures import Array
 
-from ..problem import N_THETA, N_Z, Z_HAT
+from ..problem import MESH, N_THETA, N_Z, Z_HAT
 from .kernels import solve_rows
 from .plan import make_plan
 
@@ -44,8 +44,8 @@ class _WorkArrays(threading.local):
 class FastSolver:
     """Safe to call from many threads. A row's result does not depend on its batch."""
 
-    def __init__(self, threads: int | None = None) -> None:
-        self._plan, slots = make_plan()
+    def __init__(self, threads: int | None = None, mesh: int = MESH) -> None:
+        self._plan, slots = make_plan(mesh)
         self._threads = threads or int(numba.config.NUMBA_NUM_THREADS)
         self._work = _WorkArrays(slots)
 

@@ -175,9 +175,10 @@ def _measure(w: Array, plan: Plan) -> None:
     for m in range(N_Z):
         cell = point_cell[m]
         even, odd = -H[m] / load(w, THETA + cell), load(w, ZERO)
-        for a in range(0, 16, 2):
-            even = minus_product(even, load(w, U + rims[cell, a]), G[m, a])
-            odd = minus_product(odd, load(w, U + rims[cell, a + 1]), G[m, a + 1])
+        for a in range(0, rims.shape[1], 4):
+            for b in (a, a + 2):
+                even = minus_product(even, load(w, U + rims[cell, b]), G[m, b])
+                odd = minus_product(odd, load(w, U + rims[cell, b + 1]), G[m, b + 1])
         store(w, Z + m, (even + odd) * -1.0)
 
 
@@ -185,8 +186,8 @@ def _measure(w: Array, plan: Plan) -> None:
 def _differentiate(w: Array, plan: Plan, z_hat: Array) -> None:
     """∇ ln L = -λᵀ (∂A/∂θ) U - Hᵀr / θ², with r = (ẑ - z) / σ² and A λ = Gᵀr."""
     rims, G, H, point_cell, schur = plan.rims, plan.G, plan.H, plan.point_cell, plan.schur
-    zero = load(w, ZERO)
-    for n in range(UNKNOWNS):
+    zero, rim = load(w, ZERO), rims.shape[1]
+    for n in range(len(plan.load)):
         store(w, ADJOINT + n, zero)
     for cell in range(N_THETA):
         store(w, GRADIENT + cell, zero)
@@ -194,7 +195,7 @@ def _differentiate(w: Array, plan: Plan, z_hat: Array) -> None:
         cell = point_cell[m]
         r = (z_hat[m] - load(w, Z + m)) * (1 / SIGMA**2)
         store(w, GRADIENT + cell, minus_product(load(w, GRADIENT + cell), r, H[m]))
-        for a in range(16):
+        for a in range(rim):
             slot = ADJOINT + rims[cell, a]
             store(w, slot, minus_product(load(w, slot), r, -G[m, a]))
     _substitute(w, plan, ADJOINT)
@@ -202,14 +203,15 @@ def _differentiate(w: Array, plan: Plan, z_hat: Array) -> None:
     for cell in range(N_THETA):
         # The matrix ignores constants; taking them out avoids cancellation on stiff patches.
         u0, adjoint0 = load(w, U + rims[cell, 0]), load(w, ADJOINT + rims[cell, 0])
-        for a in range(16):
+        for a in range(rim):
             store(w, FRONT + a, load(w, U + rims[cell, a]) - u0)
         theta = load(w, THETA + cell)
         gradient = load(w, GRADIENT + cell) / (theta * theta)
-        for a in range(1, 16):
+        for a in range(1, rim):
             flux = zero
-            for b in range(1, 16):
-                flux = minus_product(flux, load(w, FRONT + b), schur[a, b])
+            for four in range(0, rim, 4):  # A loop of fixed length is unrolled.
+                for b in (four, four + 1, four + 2, four + 3):
+                    flux = minus_product(flux, load(w, FRONT + b), schur[a, b])
             adjoint = adjoint0 - load(w, ADJOINT + rims[cell, a])
             gradient = minus_product(gradient, flux, adjoint)
         store(w, GRADIENT + cell, gradient)
@@ -230,7 +232,7 @@ def solve_rows(
                 theta = thetas[start + min(lane, used - 1), k]
                 numbers[THETA + k, lane] = theta if 0 < theta < math.inf else math.nan
         _factor(w, plan)
-        for n in range(UNKNOWNS):
+        for n in range(len(load_vector)):
             store(w, U + n, load(w, ZERO) + load_vector[n])
         _substitute(w, plan, U)
         _measure(w, plan)

@@ -1,7 +1,7 @@
 """Everything about the tuned solve that does not depend on θ, as index tables.
 
-θ is constant on each 4×4 patch of elements, so eliminating a patch's nine inner nodes leaves
-θ_k times one fixed matrix, and a fixed load. The 385 unknowns left on the patches' edges are
+θ is constant on each patch of elements, so eliminating a patch's inner nodes leaves θ_k times one
+fixed matrix, and a fixed load. The unknowns left on the patches' edges, 385 on mesh 32, are
 ordered by nested dissection: two boxes merge into a dense *front*, whose pivots are the nodes
 between them. Fronts are cut into 4×4 tiles, and every entry of a tile is the sum of two slots
 of one work array, less the products of earlier columns. The tables name those slots.
@@ -17,18 +17,15 @@ from numpy.typing import NDArray
 from poisson64.fixtures import Array
 
 from ..plain import SIX_A_LOCAL, plain_solver
-from ..problem import CELLS, FORCE, MESH, N_THETA, N_Z, POINTS
+from ..problem import CELLS, FORCE, N_THETA, N_Z, POINTS
 
 Node = tuple[int, int]
 Slots = NDArray[np.uint16]
 
 TILE = 4
-PATCH = MESH // CELLS
-_PATCH_NODES = [(i, j) for j in range(PATCH + 1) for i in range(PATCH + 1)]
-RIM = [(i, j) for i, j in _PATCH_NODES if {i, j} & {0, PATCH}]
-_INNER = [node for node in _PATCH_NODES if node not in RIM]
 
-# The work array. Vectors over the unknowns end with a slot for boundary and padding nodes.
+# The work array, with room for mesh 32. Vectors over the unknowns end with a slot for boundary
+# and padding nodes.
 UNKNOWNS = 448  # 385, with each of the 63 separators padded to whole tiles.
 ZERO, ONE = 0, TILE  # A whole column of zeros.
 THETA = 2 * TILE
@@ -47,36 +44,40 @@ class Plan(NamedTuple):
     summands: NDArray[np.uint8]  # For each tile, how many of the two are not all zero.
     rows: Slots  # The unknown of each row of each front.
     distinct: Array  # The few different entries of a patch's matrix.
-    schur: Array  # That matrix, 16 × 16.
+    schur: Array  # That matrix, over the rim.
     load: Array
-    rims: Slots  # The 16 unknowns around each patch.
+    rims: Slots  # The unknowns around each patch.
     point_cell: Slots
     G: Array  # z_m = G[m] · U[rims[k]] + H[m] / θ_k with k = point_cell[m].
     H: Array
 
 
-def _condense() -> tuple[Array, Array, Array, Array]:
+def _patch(side: int) -> tuple[list[Node], list[Node]]:
+    """A patch's inner nodes, and its rim."""
+    nodes = [(i, j) for j in range(side + 1) for i in range(side + 1)]
+    rim = [(i, j) for i, j in nodes if {i, j} & {0, side}]
+    return [node for node in nodes if node not in rim], rim
+
+
+def _condense(side: int) -> tuple[Array, Array, Array, Array]:
     """A patch's matrix and load on its rim; its nodes' values by rim value and by 1/θ."""
-    order = {node: n for n, node in enumerate(_INNER + RIM)}
+    inner, rim = _patch(side)
+    order = {node: n for n, node in enumerate(inner + rim)}
     # Exact arithmetic keeps the entries that are equal by symmetry equal.
     system: NDArray[Any] = np.full((len(order), len(order) + 1), Fraction(0), dtype=object)
-    for i, j in product(range(PATCH), repeat=2):
+    for i, j in product(range(side), repeat=2):
         corners = [order[i + di, j + dj] for dj in (0, 1) for di in (0, 1)]
         system[np.ix_(corners, corners)] += SIX_A_LOCAL.astype(object) * Fraction(1, 6)
-        system[corners, -1] += Fraction(FORCE) / (4 * MESH**2)
-    n = len(_INNER)
+        system[corners, -1] += Fraction(FORCE) / (4 * (CELLS * side) ** 2)
+    n = len(inner)
     for pivot in range(n):
         row = system[pivot] / system[pivot, pivot]
         system -= np.outer(system[:, pivot], row)
         system[pivot] = row
     reduced = system.astype(np.float64)
-    by_rim = np.vstack([-reduced[:n, n:-1], np.eye(len(RIM))])
-    by_load = np.append(reduced[:n, -1], np.zeros(len(RIM)))
+    by_rim = np.vstack([-reduced[:n, n:-1], np.eye(len(rim))])
+    by_load = np.append(reduced[:n, -1], np.zeros(len(rim)))
     return reduced[n:, n:-1].copy(), reduced[n:, -1], by_rim, by_load
-
-
-def _is_free(node: Node) -> bool:
-    return min(node) > 0 and max(node) < MESH
 
 
 def _padded(n: int) -> int:
@@ -93,7 +94,8 @@ class _Box(NamedTuple):
 class _Dissection:
     _UPDATE_SLOTS = 55 * TILE**2  # The largest update has 39 rows: 55 tiles.
 
-    def __init__(self, entry_kind: NDArray[np.int64]) -> None:
+    def __init__(self, entry_kind: NDArray[np.int64], patch: int) -> None:
+        self.patch = patch
         self.entry_kind, self.kinds = entry_kind, int(entry_kind.max()) + 1
         self.unknown: dict[Node, int] = {}
         self.fronts: list[list[int]] = []
@@ -108,16 +110,19 @@ class _Dissection:
         return self.n_slots - slots
 
     def box(self, x: int, y: int, width: int, height: int, side: int = 0) -> _Box:
+        patch = self.patch
         if width == height == 1:
-            nodes = [(PATCH * x + i, PATCH * y + j) for i, j in RIM]
-            free = [n for n, node in enumerate(nodes) if _is_free(node)]
+            nodes = [(patch * x + i, patch * y + j) for i, j in _patch(patch)[1]]
+            free = [
+                n for n, node in enumerate(nodes) if min(node) > 0 and max(node) < CELLS * patch
+            ]
             slots = LEAVES + (CELLS * y + x) * self.kinds + self.entry_kind
             return _Box([nodes[n] for n in free], slots[np.ix_(free, free)])
         w, h = (width // 2, height) if width > height else (width, height // 2)
         halves = self.box(x, y, w, h), self.box(x + width - w, y + height - h, w, h, side=1)
         nodes = sorted({*halves[0].nodes, *halves[1].nodes})
         pivots = [
-            (i, j) for i, j in nodes if x < i / PATCH < x + width and y < j / PATCH < y + height
+            (i, j) for i, j in nodes if x < i / patch < x + width and y < j / patch < y + height
         ]
         # Boxes of one shape and side never live at once, so they share their room.
         if (width, height, side) not in self.update_slot:
@@ -141,9 +146,8 @@ class _Dissection:
 
         slots = np.zeros((len(rows), len(rows)), dtype=np.int64)
         factor = self._allocate(len(rows) * width)
-        self.fronts.append(
-            [len(pivots), len(rows), self.n_unknowns, factor, update, len(self.rows)]
-        )
+        # The kernels skip a front's last pivot column, and take other padding for pivots.
+        self.fronts.append([width - 1, len(rows), self.n_unknowns, factor, update, len(self.rows)])
         for j in range(0, len(rows), TILE):
             for i in range(j, len(rows), TILE):
                 self.sources.append(summands[:, i : i + TILE, j : j + TILE].transpose(0, 2, 1))
@@ -157,24 +161,25 @@ class _Dissection:
         return _Box(rim, slots[width : width + len(rim), width : width + len(rim)])
 
 
-def make_plan() -> tuple[Plan, int]:
+def make_plan(mesh: int) -> tuple[Plan, int]:
     """The tables, and the number of slots that the work array needs."""
-    schur, rim_load, by_rim, by_load = _condense()
+    inner, rim = _patch(patch := mesh // CELLS)
+    schur, rim_load, by_rim, by_load = _condense(patch)
     distinct, entry_kind = np.unique(schur, return_inverse=True)
-    tree = _Dissection(entry_kind.reshape(schur.shape))
+    tree = _Dissection(entry_kind.reshape(schur.shape), patch)
     tree.box(0, 0, CELLS, CELLS)
 
     def unknowns(nodes: list[Any]) -> Slots:
         return np.array([tree.unknown.get(node, UNKNOWNS) for node in nodes], dtype=np.uint16)
 
-    corners = [(PATCH * x, PATCH * y) for y in range(CELLS) for x in range(CELLS)]
-    rims = np.array([unknowns([(x + i, y + j) for i, j in RIM]) for x, y in corners])
+    corners = [(patch * x, patch * y) for y in range(CELLS) for x in range(CELLS)]
+    rims = np.array([unknowns([(x + i, y + j) for i, j in rim]) for x, y in corners])
     load = np.bincount(rims.ravel(), np.tile(rim_load, N_THETA)).astype(np.float64)
 
     column, row = (np.array(np.divmod(np.arange(N_Z), POINTS)) + 1) * CELLS // (POINTS + 1)
-    M = np.pad(plain_solver().M.toarray().reshape(N_Z, MESH - 1, -1), [(0, 0), (1, 1), (1, 1)])
-    i, j = np.array(_INNER + RIM).T
-    weights = M[np.arange(N_Z)[:, None], PATCH * row[:, None] + j, PATCH * column[:, None] + i]
+    M = np.pad(plain_solver(mesh).M.toarray().reshape(N_Z, mesh - 1, -1), [(0, 0), (1, 1), (1, 1)])
+    i, j = np.array(inner + rim).T
+    weights = M[np.arange(N_Z)[:, None], patch * row[:, None] + j, patch * column[:, None] + i]
 
     sources = np.array(tree.sources, dtype=np.uint16)
     plan = Plan(
@@ -184,7 +189,7 @@ def make_plan() -> tuple[Plan, int]:
         rows=unknowns(tree.rows),
         distinct=distinct,
         schur=schur,
-        load=load,
+        load=load[: tree.n_unknowns],
         rims=rims,
         point_cell=(CELLS * row + column).astype(np.uint16),
         G=weights @ by_rim,

@@ -24,6 +24,14 @@ def test_it_stays_within_the_rounding_bound_on_posterior_draws(solver, draws):
         assert np.linalg.norm(z - exact.z) <= exact.rounding * np.linalg.norm(exact.z)
 
 
+@pytest.mark.parametrize("mesh", [8, 16])
+@pytest.mark.parametrize("rows", [1, 50])
+def test_on_coarse_meshes_it_is_the_plain_one(draws, mesh, rows):
+    solvers = FastSolver(mesh=mesh), plain_solver(mesh)
+    (z, gradient), (plain_z, plain) = (s.forward_and_gradient(draws[:rows]) for s in solvers)
+    assert abs(z - plain_z).max() < 1e-10 and abs((gradient - plain) * draws[:rows]).max() < 1e-7
+
+
 def test_its_gradient_is_the_plain_one(solver, draws):
     ours, plain = (s.forward_and_gradient(draws[:50])[1] for s in (solver, plain_solver()))
     assert abs((ours - plain) * draws[:50]).max() < 1e-7

@@ -43,7 +43,7 @@ _ARRAYS = {
     rb"MATLAB": binary.matlab,
     rb"\x89HDF": binary.hdf5,
     rb"# Created by Octave": octave,
-    rb"(\xef\xbb\xbf)?\s*(\{|\[\s*\[)": binary.json,
+    rb"[\xef\xbb\xbf\xfe\xff\0\s]*(\{|\[[\0\s]*\[)": binary.json,
 }
 
 

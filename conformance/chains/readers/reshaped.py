@@ -1,7 +1,7 @@
 """Text without a draw on each line: a draw in each column, over several lines, or in long form."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice, product
 
 import numpy as np
 
@@ -72,13 +72,12 @@ def _read_all(intake: Intake, source: str, blocks: Iterable[Array]) -> None:
 
 def read_narrow(intake: Intake, source: str, chunks: Iterable[Chunk]) -> None:
     lines = _numbered(chunks)
-    if (first := next(lines, None)) is None:
-        return None
-    for delimiter in ",;\t| ":
-        names = names_of(first[1], delimiter)
+    head = [*islice(lines, 20)]  # A title may stand above the header.
+    for (n, (_, line)), delimiter in product(enumerate(head, 1), ",;\t| "):
+        names = names_of(line, delimiter)
         if "value" in map(bare, names) and {*map(bare, names)} & set(_NAMES):
-            return _read_long(intake, source, names, delimiter, lines)
-    return _read_all(intake, source, _wrapped(intake, source, chain([first], lines)))
+            return _read_long(intake, source, names, delimiter, chain(head[n:], lines))
+    return _read_all(intake, source, _wrapped(intake, source, chain(head, lines))) if head else None
 
 
 def _wrapped(intake: Intake, source: str, lines: Iterator[tuple[int, str]]) -> Iterator[Array]:

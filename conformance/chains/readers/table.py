@@ -130,7 +130,8 @@ def _header(heading: list[str], parser: Parser, most: int) -> tuple[bytes, list[
             names = [""] * (len(names) == parser.width - 1) + names  # R leaves out its row names'.
             # A comment of as many numbers, such as Stan's metric, is no header.
             is_numbers = all(value_of(name) is not None for name in names if name)
-            if len(names) == parser.width and not (is_numbers and "." in line):
+            is_units = len(set(names)) < len(names) / 2
+            if len(names) == parser.width and not (is_units or (is_numbers and "." in line)):
                 return line.encode() + b"\n", names
     if any(role_of(word) == "weight" for line in heading[-1:] for word in re.split(r"\W+", line)):
         raise ChainError(

@@ -201,9 +201,10 @@ def _read_array(
         traces.kind = "walkers"
 
     beside = {name: fitted for name, v in others.items() if (fitted := _fitted(v, shape, theta))}
-    roles = Roles.among(
-        traces, source, [*beside, *_misfits(others, beside)], ("logged", "weight", "cost")
-    )
+    parts = ["logged", "weight", "cost", *["chain"] * (count == 1)]
+    roles = Roles.among(traces, source, [*beside, *_misfits(others, beside)], parts)
+    if count > 1 and "chain" in roles.names:
+        raise ChainError(f"{source} has an axis of chains already: leave out --chains-by")
     if misfit := next((name for name in roles.names.values() if name not in beside), None):
         raise ChainError(
             f"{source} has {misfit!r} of shape {others[misfit].shape}, which does not fit draws of "
@@ -211,6 +212,7 @@ def _read_array(
         )
     names = [f"{source}, chain {n}" if count > 1 else source for n in range(count)]
     sequences = [Sequence(intake, name, in_logs, alone and count == 1) for name in names]
+    labelled: dict[float, Sequence] = {}
     order = [*across, draw, *(theta[::-1] if array.by_columns else theta)]
     step = _ROWS_IN_A_SLAB // max(1, count)
     for start in range(0, shape[draw] if count else 0, step):
@@ -227,8 +229,15 @@ def _read_array(
             raise _ambiguous(source, shape, list(axes))
         for n, sequence in enumerate(sequences):
             mine = {name: extra[n] for name, extra in extras.items()}
-            _add(sequence, roles.rows(traces, values[n], mine.__getitem__), start)
-    for sequence in sequences:
+            rows = roles.rows(traces, values[n], mine.__getitem__)
+            if by := roles.names.get("chain"):
+                traces.tell("chains", f"told apart by {by!r}")
+                for label in np.unique(mine[by]):
+                    new = Sequence(intake, f"{source}, chain {label:g}", in_logs)
+                    _add(labelled.setdefault(label, new), rows[mine[by] == label], start)
+            else:
+                _add(sequence, rows, start)
+    for sequence in (*sequences, *labelled.values()):
         sequence.finish()
     return set(roles.names.values())
 

@@ -114,6 +114,11 @@ TWO_CHAINS = {
     "text labels": lambda f: LABELLED.assign(chain=np.repeat(["b", "a"], 40)).to_csv(f),
     "steps that begin again": lambda f: LABELLED.drop(columns="chain").to_csv(f, index=False),
     "long form": lambda f: LABELLED.melt(["chain", "draw"]).to_csv(f, index=False),
+    "long form under a title": lambda f: f.write_text(
+        "Run 7\n" + LABELLED.melt(["chain", "draw"]).to_csv()
+    ),
+    "json from powershell": lambda f: f.write_text(json.dumps({"theta": TWO.tolist()}), "utf-16"),
+    "an array of labels": saved(np.savez, theta=THETA, chain=LABELLED.chain),
     "an array for each chain": saved(np.savez, *TWO),
     "arviz as a frame": lambda f: inference_data().to_dataframe().to_csv(f),
     "arviz as json": lambda f: inference_data(**{f"x{k}": TWO[..., k] for k in range(64)}).to_json(

@@ -64,7 +64,7 @@ def seeded_walk(x, n_steps, seeds, **fault):
 def sampler_checks(seed, effort="standard", only="sampler[", **fault):
     """The paper's sampler, with a fault if one is given, under the checks for one seed."""
     PORT.sample = lambda x, n_steps, seed: seeded_walk(x[None], n_steps, [seed], **fault)[:, 0]
-    steps = []
+    steps, asked, done = [], {}, {}
 
     def first_steps(lab, starts):
         seeds, x = zip(*starts, strict=True)
@@ -73,8 +73,16 @@ def sampler_checks(seed, effort="standard", only="sampler[", **fault):
 
     def jobs(lab, purpose, starts, n_steps, seeds=(), real=runs.chain_jobs):
         def all_at_once(_):
+            if purpose not in done:  # Chains of one length share the solver's lanes.
+                group = {p: x for p, (x, n) in asked.items() if n == n_steps and p not in done}
+                paths = walk(np.concatenate([*group.values()]), n_steps, lab.rng(purpose), **fault)
+                ends = np.cumsum([len(x) for x in group.values()])
+                done.update(zip(group, np.split(paths, ends[:-1]), strict=True))
             steps.append(len(starts) * n_steps)
-            return walk(starts, n_steps, lab.rng(purpose), **fault)
+            return done[purpose]
+
+        if not seeds:
+            asked[purpose] = starts, n_steps
 
         return real(lab, purpose, starts, n_steps, seeds) if seeds else [all_at_once]
 

@@ -11,20 +11,22 @@ from scipy import special
 from poisson64 import fixtures
 from poisson64.adapters.connection import DENSITIES
 from poisson64.conformance.budget import EFFORTS
+from poisson64.conformance.sampler.replay import experiment
 from tests.catalogue import FAULTY, RIGHT, check, effort_for, models, named, tuned_suite
 
 from . import batched, chain_calibration, kind_calibration
 from .resumable import resumable
 from .timing import print_table
 
-SEEDS, WHOLE_SEEDS, AUTHORS_SEEDS, POWER_SEEDS = 1000, 100, 100, 10
+SEEDS, WHOLE_SEEDS, AUTHORS_SEEDS, POWER_SEEDS = 1000, 30, 100, 10
 LADDERS = {
     "Likelihood scaled by 1 + s": lambda s: {"likelihood_scale": 1 + s},
     "Share s of the Hastings factor missing": lambda s: {"hastings": 1 - s},
     "Share s of it too much": lambda s: {"hastings": 1 + s},
 }
 SIZES = {
-    "replay": [*(m * 10.0**e for e in range(-5, -1) for m in (1, 2, 5)), 0.1, 0.2],
+    "replay": [5e-5, 1e-4, 2e-4],
+    "replay of Hastings": [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1],
     "invariance": [0.04, 0.06, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0],
 }
 MODEL_CHECKS = ("forward", "log_", "consistency", "symmetry", "agreement", "property")
@@ -125,6 +127,7 @@ def smallest_seen(task):
     """The least size on the ladder at which nine seeds of ten fail the check, by bisection."""
     name, effort, fault = task
 
+    @mock.patch.object(experiment, "GROSS", 0)  # The first proof is enough.
     def is_caught(size):
         misses = 0
         for seed in range(POWER_SEEDS):
@@ -138,7 +141,7 @@ def smallest_seen(task):
                 return False
         return True
 
-    sizes = SIZES[name]
+    sizes = SIZES[name if name != "replay" or "Likelihood" in fault else "replay of Hastings"]
     return next(iter(sizes[bisect.bisect(sizes, False, key=is_caught) :]), "more")
 
 

@@ -47,6 +47,11 @@ def name_target(judged: Judged) -> list[Finding]:
         fit = _deviance(x, likelihoods_and_slopes(x, variant.mesh)[1])(np.zeros(3))
         if fit < min(_FITS, rival - _CLEARLY):
             return [*variant.faults]
+    if tilt and judged.traces.origins.get("weights") and (tilt.t % 1).any():
+        # Any slant in the weights fits some tilt, so an odd power is only a symptom.
+        cause = f"once weighted, the draws lie as if {tilt.fault.as_if}. Other faults do the same."
+        advice = "check that each weight is the posterior over the proposal, both in θ or in ln θ."
+        return [Finding("where-chains", cause, advice, named=False)]
     return [tilt.fault.finding] if tilt else []
 
 

@@ -23,7 +23,7 @@ def test_a_program_gets_the_same_report_on_any_number_of_copies(name):
 def test_our_server_passes_with_the_same_statistics_on_several_connections(reference_server):
     shared = check(reference_server, effort="quick", jobs=3)
     assert shared["verdict"] == "pass" and len(shared["subject"]["operations"]) == 8
-    alone = check("poisson64.reference_impl", effort="quick", option=[("proposal_sigma", None)])
+    alone = check("poisson64.reference_impl", effort="quick")
     assert shared["facts"] == alone["facts"]
 
 

@@ -304,8 +304,4 @@ FAULTY = {
     ),
 }
 
-# Right, but it moves too little for a verdict at `standard`: mesh 8 refuses most good proposals.
-DULL = {"delayed_acceptance"}
-# Wrong, but by less than the statistical tests see at `standard`.
-TOO_SLIGHT = {"delayed_rejection_uncorrected"}
 SET_ASIDE = [*list(RIGHT)[1::2], *list(FAULTY)[1::2]]

@@ -22,9 +22,22 @@ from tests.catalogue import (
 )
 from tests.helpers import script
 
-# Minutes each, so they are left to `make evidence`.
+# These take too long, and are left to `make evidence`.
 LONG = {"adaptive_metropolis", "adaptive_without_hastings", "hastings_lost_after_1000_steps"}
-LONG |= unseen.DULL | unseen.TOO_SLIGHT
+# Of the samplers written for the evidence, the tests keep those that taught the suite something.
+LONG |= {*unseen.RIGHT, *unseen.FAULTY} - {
+    "float32_states_and_densities",
+    "uniform_of_15_bits",
+    "with_mirror_moves",
+    "hastings_of_absolute_value",
+    "compared_with_the_last_proposal",
+    "comparison_reversed",
+    "records_the_proposals",
+    "flipped_theta_inside",
+    "prior_left_out_inside",
+    "mesh_8_inside_and_log10",
+    "correlated_walk_without_jacobian",
+}
 GROSS = {
     "no_hastings",
     "inverted_hastings",

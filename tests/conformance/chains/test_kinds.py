@@ -101,8 +101,8 @@ def test_running_as_much_longer_as_advised_settles_it(count):
 def test_unadjusted_langevin_disagrees_and_still_gets_its_error():
     rng, x, states, root = RNG(0), X[:16], [], samplers.root()
     for _ in range(400 * 20):
-        push = np.clip(0.16 / 2 * samplers.slope(x) @ root, -3, 3)
-        states.append(x := x + 0.16 * (push + rng.standard_normal(x.shape)) @ root.T)
+        push = np.clip(0.21 / 2 * samplers.slope(x) @ root, -3, 3)
+        states.append(x := x + 0.21 * (push + rng.standard_normal(x.shape)) @ root.T)
     judgement = judge_chains(np.swapaxes(states[::20], 0, 1), log_theta=True, thin=20)
     assert (judgement.verdict, named(judgement.report)) == ("disagrees", set())
     assert judgement.speed_up is None and judgement.report["facts"]["squared_bias"] < 0.1

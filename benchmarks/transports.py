@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 
 from poisson64 import fixtures
-from poisson64.adapters import connect
+from poisson64.adapters import Hosting, connect
 
 from .solver import peers
 from .timing import print_table, take_turns
@@ -64,7 +64,9 @@ def measure():
     }
     with contextlib.ExitStack() as stack:
         stack.enter_context(served([*me, "http", port], stdout=subprocess.DEVNULL))
-        ports = {name: stack.enter_context(connect(spec)).first for name, spec in specs.items()}
+        here = stack.enter_context(connect(specs["Python"], hosting=Hosting(in_process=True)))
+        ports = {"Python, with `--impl-in-process`": here.first}
+        ports |= {name: stack.enter_context(connect(spec)).first for name, spec in specs.items()}
         calls = {name: partial(port.evaluate, "forward") for name, port in ports.items()}
         theirs = umbridge.HTTPModel(url, "forward")
         calls["UM-Bridge, the `umbridge` client"] = lambda theta: theirs([theta.tolist()])

@@ -1,5 +1,6 @@
 """The posterior as sampler libraries want it."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from poisson64.fixtures import Array
 
 from .model import as_density, best_solver, shaped
-from .problem import MESH, N_THETA, SIGMA_PRIOR, log_likelihood_of, log_prior_of
+from .problem import MESH, N_THETA, N_Z, SIGMA_PRIOR, log_likelihood_of, log_prior_of
 
 
 class LogThetaPosterior:
@@ -35,6 +36,10 @@ class LogThetaPosterior:
             z, by_theta = best_solver(self.mesh).forward_and_gradient(theta := self._thetas(x))
             gradient = (by_theta * theta).reshape(x.shape) - x / SIGMA_PRIOR**2 + 1
             value = _value(x, z)
+            if x.ndim == 1 and math.isfinite(
+                value + gradient.sum()
+            ):  # Keeps the common call short.
+                return value, gradient
         is_sound = np.isfinite(value) & np.isfinite(gradient).all(axis=-1)
         value = as_density(np.where(is_sound, value, -np.inf))
         return value, np.where(is_sound[..., None], gradient, 0.0)
@@ -45,4 +50,5 @@ class LogThetaPosterior:
 
 
 def _value(x: Array, z: Array) -> Any:
-    return as_density(log_likelihood_of(z).reshape(x.shape[:-1]) + log_prior_of(x) + x.sum(axis=-1))
+    likelihood = log_likelihood_of(z.reshape(*x.shape[:-1], N_Z))
+    return as_density(likelihood + log_prior_of(x) + x.sum(axis=-1))

@@ -1,5 +1,6 @@
 """The forward model and the densities, for one θ or a batch of shape (…, 64)."""
 
+import math
 import os
 from functools import cache
 from typing import Any, Protocol
@@ -45,8 +46,8 @@ def best_solver(mesh: int = MESH) -> Solver:
 def forward(theta: ArrayLike, *, mesh: int = MESH) -> Array:
     """The 169 predicted measurements z(θ)."""
     theta = shaped(theta)
-    z = best_solver(mesh).forward(theta.reshape(-1, N_THETA))
-    return solved(z, theta).reshape(*theta.shape[:-1], N_Z)
+    z = solved(best_solver(mesh).forward(theta.reshape(-1, N_THETA)), theta)
+    return z[0] if theta.ndim == 1 else z.reshape(*theta.shape[:-1], N_Z)
 
 
 def log_prior(theta: ArrayLike) -> Any:
@@ -58,8 +59,9 @@ def log_prior(theta: ArrayLike) -> Any:
 def log_likelihood(theta: ArrayLike, *, mesh: int = MESH) -> Any:
     """ln L(ẑ | θ) = -‖ẑ - z(θ)‖² / 2σ², and -inf outside the support. A float for one θ."""
     theta = shaped(theta)
-    values = log_likelihood_of(best_solver(mesh).forward(theta.reshape(-1, N_THETA)))
-    return as_density(values.reshape(theta.shape[:-1]))
+    z = best_solver(mesh).forward(theta.reshape(-1, N_THETA))
+    with np.errstate(over="ignore"):
+        return as_density(log_likelihood_of(z.reshape(*theta.shape[:-1], N_Z)))
 
 
 def log_posterior(theta: ArrayLike, *, mesh: int = MESH) -> Any:
@@ -106,12 +108,14 @@ def shaped(theta: ArrayLike, name: str = "theta") -> Array:
 
 def solved(values: Array, theta: Array) -> Array:
     # Looking at θ only after a failure keeps the common call short.
-    if not np.isfinite(values).all():
+    if np.count_nonzero(np.isfinite(values)) < values.size:  # Quicker than all() on one row.
         checked_theta(theta)
         raise ValueError("theta's size or contrast is beyond what double precision can solve")
     return values
 
 
 def as_density(values: Array) -> Any:
-    values = np.fmax(values, -np.inf)  # Turns NaN into -inf.
-    return float(values) if values.ndim == 0 else values
+    """NaN becomes -inf, and one value a float."""
+    if values.ndim:
+        return np.fmax(values, -np.inf)
+    return -math.inf if math.isnan(values) else float(values)

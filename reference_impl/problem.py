@@ -34,12 +34,12 @@ def theta_hat() -> Array:
 def log_likelihood_of(z: Array) -> Array:
     """ln L(ẑ | θ) from the predicted measurements, along the last axis."""
     misfit = z - Z_HAT
-    return np.asarray(np.einsum("...k,...k", misfit, misfit) / (-2 * SIGMA**2))
+    return np.asarray(np.vecdot(misfit, misfit) / (-2 * SIGMA**2))
 
 
 def log_prior_of(log_theta: Array) -> Array:
     """ln π_pr(θ), a density in θ, along the last axis. It has no factor 1/θ."""
-    return np.asarray(np.einsum("...k,...k", log_theta, log_theta) / (-2 * SIGMA_PRIOR**2))
+    return np.asarray(np.vecdot(log_theta, log_theta) / (-2 * SIGMA_PRIOR**2))
 
 
 def squared_error(mean: Array) -> Array:

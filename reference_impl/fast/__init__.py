@@ -13,8 +13,9 @@ from poisson64.fixtures import Array
 
 from ..problem import MESH, N_THETA, N_Z, Z_HAT
 from .kernels import solve_rows
-from .plan import make_plan
+from .plan import QUADRANTS, make_plan
 
+_FEWEST_IN_A_BATCH = 6  # Fewer are quicker one by one.
 _ROWS_PER_THREAD = 128  # Fewer do not pay for starting a thread.
 _NO_GRADIENT = np.empty((0, N_THETA))
 
@@ -34,20 +35,24 @@ def _aligned(size: int) -> Array:
     return memory[start : start + size]
 
 
-class _WorkArrays(threading.local):
-    def __init__(self, slots: int) -> None:
-        self.single = _aligned(slots)
-        lanes = _lane_shape()
-        self.batch = _aligned(slots * math.prod(lanes)).reshape(slots, *lanes)
+class _Arguments(threading.local):
+    """What `solve_rows` needs beside its rows. Each thread has work arrays of its own."""
+
+    def __init__(self, mesh: int) -> None:
+        plan, slots = make_plan(mesh, side_by_side=True)
+        w = _aligned(slots)
+        self.single = w, w[QUADRANTS:].reshape(1, -1, 2, 2), Z_HAT, *plan
+        (plan, slots), lanes = make_plan(mesh, side_by_side=False), _lane_shape()
+        w = _aligned(slots * math.prod(lanes)).reshape(slots, *lanes)
+        self.batch = w, w[QUADRANTS:].reshape(4, -1, *lanes), Z_HAT, *plan
 
 
 class FastSolver:
     """Safe to call from many threads. A row's result does not depend on its batch."""
 
     def __init__(self, threads: int | None = None, mesh: int = MESH) -> None:
-        self._plan, slots = make_plan(mesh)
         self._threads = threads or int(numba.config.NUMBA_NUM_THREADS)
-        self._work = _WorkArrays(slots)
+        self._arguments = _Arguments(mesh)
 
     def forward(self, thetas: Array) -> Array:
         """z for each row."""
@@ -63,15 +68,15 @@ class FastSolver:
         if not thetas.flags.carray:
             thetas = np.array(thetas, order="C")
         z = np.empty((len(thetas), N_Z))
-        threads = min(self._threads, len(thetas) // _ROWS_PER_THREAD)
-        if threads < 2:
-            self._solve_here(thetas, z, gradient)
+        if len(thetas) < _FEWEST_IN_A_BATCH:
+            solve_rows(thetas, z, gradient, *self._arguments.single)
+        elif (threads := min(self._threads, len(thetas) // _ROWS_PER_THREAD)) < 2:
+            self._solve_batch(thetas, z, gradient)
         else:
             with ThreadPoolExecutor(threads) as pool:
                 parts = (np.array_split(rows, threads) for rows in (thetas, z, gradient))
-                list(pool.map(self._solve_here, *parts))
+                list(pool.map(self._solve_batch, *parts))
         return z
 
-    def _solve_here(self, thetas: Array, z: Array, gradient: Array) -> None:
-        work = self._work.batch if len(thetas) > 2 else self._work.single
-        solve_rows(work, thetas, z, gradient, Z_HAT, *self._plan)
+    def _solve_batch(self, thetas: Array, z: Array, gradient: Array) -> None:
+        solve_rows(thetas, z, gradient, *self._arguments.batch)

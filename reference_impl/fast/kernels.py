@@ -11,21 +11,21 @@ import numba
 from poisson64.fixtures import Array
 
 from ..problem import N_THETA, N_Z, SIGMA
-from .lanes import gather, load, load_column, minus_product, split, sqrt, store
-from .plan import (
+from .fronts import (
     ADJOINT,
-    FRONT,
     GRADIENT,
     INVERSE_PIVOTS,
-    LEAVES,
+    ON_CROSS,
     ONE,
+    RIM,
     THETA,
     UNKNOWNS,
     ZERO,
-    Plan,
     U,
     Z,
 )
+from .lanes import gather, load, load_column, minus_product, split, sqrt, store
+from .plan import Plan
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -41,18 +41,13 @@ def _compiled(function: _Function) -> _Function:
 
 
 @_compiled
-def _factor(w: Array, plan: Plan) -> None:
+def _factor_fronts(w: Array, plan: Plan, fronts: Any) -> None:
     """Left-looking Cholesky, one tile at a time in the columns c0 to c3."""
-    sources, summands, distinct, fronts = plan.sources, plan.summands, plan.distinct, plan.fronts
-    for cell in range(N_THETA):
-        theta = load(w, THETA + cell)
-        for kind in range(len(distinct)):
-            store(w, LEAVES + cell * len(distinct) + kind, theta * distinct[kind])
-
-    tile, zero = 0, load_column(w, ZERO)
+    sources, summands, zero = plan.sources, plan.summands, load_column(w, ZERO)
+    store(w, ONE, load(w, ZERO) + 1.0)
     for f in range(len(fronts)):
         pivots, size, first = fronts[f, 0], fronts[f, 1], fronts[f, 2]
-        factor, update = fronts[f, 3], fronts[f, 4]
+        factor, update, tile = fronts[f, 3], fronts[f, 4], fronts[f, 6]
         width = pivots + 1
         for j in range(0, size, 4):
             right = factor + j * width
@@ -108,9 +103,8 @@ def _factor(w: Array, plan: Plan) -> None:
 
 
 @_compiled
-def _substitute(w: Array, plan: Plan, x: int) -> None:
-    """Overwrite the vector at slot x with L⁻ᵀ L⁻¹ times it."""
-    fronts, rows = plan.fronts, plan.rows
+def _substitute_forward(w: Array, rows: Any, fronts: Any, x: int) -> None:
+    """Apply L⁻¹ to the vector at slot x."""
     store(w, x + UNKNOWNS, load(w, ZERO))
     for f in range(len(fronts)):
         pivots, size, first = fronts[f, 0], fronts[f, 1], fronts[f, 2]
@@ -136,6 +130,10 @@ def _substitute(w: Array, plan: Plan, x: int) -> None:
             store(w, x + rows[row + i + 2], x2)
             store(w, x + rows[row + i + 3], x3)
 
+
+@_compiled
+def _substitute_back(w: Array, rows: Any, fronts: Any, x: int) -> None:
+    """Apply L⁻ᵀ to the vector at slot x."""
     for f in range(len(fronts) - 1, -1, -1):
         pivots, size, first = fronts[f, 0], fronts[f, 1], fronts[f, 2]
         factor, row = fronts[f, 3], fronts[f, 5]
@@ -170,6 +168,40 @@ def _total(column: Any) -> Any:
 
 
 @_compiled
+def _factor(w: Array, quadrants: Array, plan: Plan) -> None:
+    leaves, distinct = plan.leaves, plan.distinct
+    for cell in range(N_THETA):
+        theta = load(w, THETA + cell)
+        for kind in range(len(distinct)):
+            store(w, leaves[cell, kind], theta * distinct[kind])
+    for q in range(len(quadrants)):
+        _factor_fronts(quadrants[q], plan, plan.fronts[:-3])
+    _factor_fronts(w, plan, plan.fronts[-3:])
+
+
+@_compiled
+def _substitute(w: Array, quadrants: Array, plan: Plan, x: int) -> None:
+    """Overwrite the vector at slot x with A⁻¹ times it."""
+    links, rows, inner, cross = plan.links, plan.rows, plan.fronts[:-3], plan.fronts[-3:]
+    for n in range(len(links)):
+        store(w, links[n, 1], load(w, ZERO if links[n, 0] < ON_CROSS else x + links[n, 0]))
+    for q in range(len(quadrants) - 1, -1, -1):  # The last is still in the cache.
+        _substitute_forward(quadrants[q], rows, inner, U)
+    for n in range(len(links)):
+        if links[n, 0] < ON_CROSS:
+            store(w, x + links[n, 0], load(w, x + links[n, 0]) + load(w, links[n, 1]))
+    _substitute_forward(w, rows, cross, x)
+    _substitute_back(w, rows, cross, x)
+    for n in range(len(links)):
+        if links[n, 0] < ON_CROSS:
+            store(w, links[n, 1], load(w, x + links[n, 0]))
+    for q in range(len(quadrants)):
+        _substitute_back(quadrants[q], rows, inner, U)
+    for n in range(len(links)):
+        store(w, x + links[n, 0], load(w, links[n, 1]))
+
+
+@_compiled
 def _measure(w: Array, plan: Plan) -> None:
     rims, G, H, point_cell = plan.rims, plan.G, plan.H, plan.point_cell
     for m in range(N_Z):
@@ -183,7 +215,7 @@ def _measure(w: Array, plan: Plan) -> None:
 
 
 @_compiled
-def _differentiate(w: Array, plan: Plan, z_hat: Array) -> None:
+def _differentiate(w: Array, quadrants: Array, plan: Plan, z_hat: Array) -> None:
     """∇ ln L = -λᵀ (∂A/∂θ) U - Hᵀr / θ², with r = (ẑ - z) / σ² and A λ = Gᵀr."""
     rims, G, H, point_cell, schur = plan.rims, plan.G, plan.H, plan.point_cell, plan.schur
     zero, rim = load(w, ZERO), rims.shape[1]
@@ -198,20 +230,20 @@ def _differentiate(w: Array, plan: Plan, z_hat: Array) -> None:
         for a in range(rim):
             slot = ADJOINT + rims[cell, a]
             store(w, slot, minus_product(load(w, slot), r, -G[m, a]))
-    _substitute(w, plan, ADJOINT)
+    _substitute(w, quadrants, plan, ADJOINT)
 
     for cell in range(N_THETA):
         # The matrix ignores constants; taking them out avoids cancellation on stiff patches.
         u0, adjoint0 = load(w, U + rims[cell, 0]), load(w, ADJOINT + rims[cell, 0])
         for a in range(rim):
-            store(w, FRONT + a, load(w, U + rims[cell, a]) - u0)
+            store(w, RIM + a, load(w, U + rims[cell, a]) - u0)
         theta = load(w, THETA + cell)
         gradient = load(w, GRADIENT + cell) / (theta * theta)
         for a in range(1, rim):
             flux = zero
             for four in range(0, rim, 4):  # A loop of fixed length is unrolled.
                 for b in (four, four + 1, four + 2, four + 3):
-                    flux = minus_product(flux, load(w, FRONT + b), schur[a, b])
+                    flux = minus_product(flux, load(w, RIM + b), schur[a, b])
             adjoint = adjoint0 - load(w, ADJOINT + rims[cell, a])
             gradient = minus_product(gradient, flux, adjoint)
         store(w, GRADIENT + cell, gradient)
@@ -219,28 +251,27 @@ def _differentiate(w: Array, plan: Plan, z_hat: Array) -> None:
 
 @_compiled
 def solve_rows(
-    w: Array, thetas: Array, z: Array, gradient: Array, z_hat: Array, *tables: Any
+    thetas: Array, z: Array, gradient: Array, w: Array, quadrants: Array, z_hat: Array, *tables: Any
 ) -> None:
     """Fill z, and `gradient` if it has rows."""
     plan, numbers = Plan(*tables), w.reshape(len(w), -1)
     lanes, load_vector = numbers.shape[1], plan.load
-    numbers[ONE] = 1.0
     for start in range(0, len(thetas), lanes):
         used = min(lanes, len(thetas) - start)
         for lane in range(lanes):
             for k in range(N_THETA):
                 theta = thetas[start + min(lane, used - 1), k]
                 numbers[THETA + k, lane] = theta if 0 < theta < math.inf else math.nan
-        _factor(w, plan)
+        _factor(w, quadrants, plan)
         for n in range(len(load_vector)):
             store(w, U + n, load(w, ZERO) + load_vector[n])
-        _substitute(w, plan, U)
+        _substitute(w, quadrants, plan, U)
         _measure(w, plan)
         for lane in range(used):
             for m in range(N_Z):
                 z[start + lane, m] = numbers[Z + m, lane]
         if len(gradient):
-            _differentiate(w, plan, z_hat)
+            _differentiate(w, quadrants, plan, z_hat)
             for lane in range(used):
                 for k in range(N_THETA):
                     gradient[start + lane, k] = numbers[GRADIENT + k, lane]

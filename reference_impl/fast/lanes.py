@@ -1,9 +1,9 @@
 """SIMD values for Numba.
 
-A slot of the work array holds one number for each of several θ, its *lanes*. A *column* is four
-slots in a row. Both are LLVM vectors, which the compiler splits into whatever registers the CPU
-has; a slot combined with a column is repeated four times. So one kernel serves a batch (eight
-lanes, a column in four registers) and a single θ (one lane, a column in one register).
+A slot of the work array holds one number for each of several problems, its *lanes*. A *column* is
+four slots in a row. Both are LLVM vectors, which the compiler splits into whatever registers the
+CPU has; a slot combined with a column is repeated four times. So one kernel serves a batch (eight
+lanes), the quadrants of a single θ (four lanes), and the cross between those (one lane).
 """
 
 import operator
@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from .plan import TILE
+from .fronts import TILE
 
 _F64, _I32, _I64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 

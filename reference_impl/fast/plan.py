@@ -2,12 +2,15 @@
 
 θ is constant on each patch of elements, so eliminating a patch's inner nodes leaves θ_k times one
 fixed matrix, and a fixed load. The unknowns left on the patches' edges, 385 on mesh 32, are
-ordered by nested dissection: two boxes merge into a dense *front*, whose pivots are the nodes
-between them. Fronts are cut into 4×4 tiles, and every entry of a tile is the sum of two slots
-of one work array, less the products of earlier columns. The tables name those slots.
+ordered by nested dissection: first those inside each quadrant, then the cross between them.
+
+The quadrants are mirror images, so one set of tables serves all four. A batch takes them in turn,
+with a θ in each lane. A single θ takes them side by side, with a quadrant in each lane. Both do the
+same arithmetic in the same order.
 """
 
 from fractions import Fraction
+from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -18,31 +21,21 @@ from poisson64.fixtures import Array
 
 from ..plain import SIX_A_LOCAL, plain_solver
 from ..problem import CELLS, FORCE, N_THETA, N_Z, POINTS
+from .fronts import ON_CROSS, UNKNOWNS, Box, Fronts, Node, U
 
-Node = tuple[int, int]
 Slots = NDArray[np.uint16]
 
-TILE = 4
-
-# The work array, with room for mesh 32. Vectors over the unknowns end with a slot for boundary
-# and padding nodes.
-UNKNOWNS = 448  # 385, with each of the 63 separators padded to whole tiles.
-ZERO, ONE = 0, TILE  # A whole column of zeros.
-THETA = 2 * TILE
-GRADIENT = THETA + N_THETA
-Z = GRADIENT + N_THETA
-FRONT = Z + N_Z + 3
-U = FRONT + 64
-ADJOINT = U + UNKNOWNS + TILE
-INVERSE_PIVOTS = ADJOINT + UNKNOWNS + TILE
-LEAVES = INVERSE_PIVOTS + UNKNOWNS
+QUADRANTS = 8192  # Where their work arrays begin within the whole one, past the cross's slots.
+_HALF = CELLS // 2
 
 
 class Plan(NamedTuple):
-    fronts: NDArray[np.int64]  # Rows: pivots, rows, first unknown, factor slot, update slot, row 0.
+    fronts: NDArray[np.int64]  # As in `Fronts`: a quadrant's, and then the cross's three.
     sources: Slots  # For each tile, 16 first and 16 second summands.
     summands: NDArray[np.uint8]  # For each tile, how many of the two are not all zero.
     rows: Slots  # The unknown of each row of each front.
+    links: Slots  # Pairs of an unknown and the slot of a quadrant's copy of it.
+    leaves: Slots  # For each patch, the slots of θ_k times `distinct`.
     distinct: Array  # The few different entries of a patch's matrix.
     schur: Array  # That matrix, over the rim.
     load: Array
@@ -59,6 +52,7 @@ def _patch(side: int) -> tuple[list[Node], list[Node]]:
     return [node for node in nodes if node not in rim], rim
 
 
+@cache
 def _condense(side: int) -> tuple[Array, Array, Array, Array]:
     """A patch's matrix and load on its rim; its nodes' values by rim value and by 1/θ."""
     inner, rim = _patch(side)
@@ -80,97 +74,71 @@ def _condense(side: int) -> tuple[Array, Array, Array, Array]:
     return reduced[n:, n:-1].copy(), reduced[n:, -1], by_rim, by_load
 
 
-def _padded(n: int) -> int:
-    return -(-n // TILE) * TILE
+@cache
+def _quadrant(patch: int) -> tuple[Fronts, Box, NDArray[np.int64]]:
+    """The fronts of the one at the origin, what they leave, and its patches' slots by [y, x]."""
+    fronts, rim, schur = Fronts(), _patch(patch)[1], _condense(patch)[0]
+    distinct, kinds = np.unique(schur, return_inverse=True)
+    count = _HALF**2 * len(distinct)
+    leaves = (fronts.allocate(count) + np.arange(count)).reshape(_HALF, _HALF, -1)
 
-
-class _Box(NamedTuple):
-    """What a rectangle of patches leaves to its parent: a matrix over its free rim nodes."""
-
-    nodes: list[Node]
-    slots: NDArray[np.int64]
-
-
-class _Dissection:
-    _UPDATE_SLOTS = 55 * TILE**2  # The largest update has 39 rows: 55 tiles.
-
-    def __init__(self, entry_kind: NDArray[np.int64], patch: int) -> None:
-        self.patch = patch
-        self.entry_kind, self.kinds = entry_kind, int(entry_kind.max()) + 1
-        self.unknown: dict[Node, int] = {}
-        self.fronts: list[list[int]] = []
-        self.sources: list[NDArray[np.int64]] = []
-        self.rows: list[Node | None] = []
-        self.n_unknowns = 0
-        self.n_slots = _padded(LEAVES + N_THETA * self.kinds)
-        self.update_slot: dict[tuple[int, int, int], int] = {}
-
-    def _allocate(self, slots: int) -> int:
-        self.n_slots += slots
-        return self.n_slots - slots
-
-    def box(self, x: int, y: int, width: int, height: int, side: int = 0) -> _Box:
-        patch = self.patch
+    def box(x: int, y: int, width: int, height: int, side: int) -> Box:
         if width == height == 1:
-            nodes = [(patch * x + i, patch * y + j) for i, j in _patch(patch)[1]]
-            free = [
-                n for n, node in enumerate(nodes) if min(node) > 0 and max(node) < CELLS * patch
-            ]
-            slots = LEAVES + (CELLS * y + x) * self.kinds + self.entry_kind
-            return _Box([nodes[n] for n in free], slots[np.ix_(free, free)])
+            nodes = [(patch * x + i, patch * y + j) for i, j in rim]
+            free = [n for n, node in enumerate(nodes) if min(node) > 0]
+            slots = leaves[y, x, kinds.reshape(schur.shape)]
+            return Box([nodes[n] for n in free], slots[np.ix_(free, free)])
         w, h = (width // 2, height) if width > height else (width, height // 2)
-        halves = self.box(x, y, w, h), self.box(x + width - w, y + height - h, w, h, side=1)
-        nodes = sorted({*halves[0].nodes, *halves[1].nodes})
-        pivots = [
-            (i, j) for i, j in nodes if x < i / patch < x + width and y < j / patch < y + height
-        ]
-        # Boxes of one shape and side never live at once, so they share their room.
-        if (width, height, side) not in self.update_slot:
-            self.update_slot[width, height, side] = self._allocate(self._UPDATE_SLOTS)
-        rim = [node for node in nodes if node not in pivots]
-        rim.sort(key=lambda node: (node in halves[1].nodes) - (node in halves[0].nodes))
-        return self._front(pivots, rim, halves, self.update_slot[width, height, side])
+        return fronts.merge(
+            [box(x, y, w, h, 0), box(x + width - w, y + height - h, w, h, 1)],
+            lambda i, j: x < i / patch < x + width and y < j / patch < y + height,
+            (width, height, side),
+        )
 
-    def _front(
-        self, pivots: list[Node], rim: list[Node], halves: tuple[_Box, _Box], update: int
-    ) -> _Box:
-        width = _padded(len(pivots))
-        rows = [*pivots, *[None] * (width - len(pivots)), *rim, *[None] * (-len(rim) % TILE)]
-        summands = np.full((2, len(rows), len(rows)), ZERO)
-        for summand, half in zip(summands, halves, strict=True):
-            place = [rows.index(node) for node in half.nodes]
-            summand[np.ix_(place, place)] = half.slots
-        padding = range(len(pivots), width)
-        summands[0, padding, padding] = ONE
-        summands = np.sort(summands, axis=0)[::-1]
-
-        slots = np.zeros((len(rows), len(rows)), dtype=np.int64)
-        factor = self._allocate(len(rows) * width)
-        # The kernels skip a front's last pivot column, and take other padding for pivots.
-        self.fronts.append([width - 1, len(rows), self.n_unknowns, factor, update, len(self.rows)])
-        for j in range(0, len(rows), TILE):
-            for i in range(j, len(rows), TILE):
-                self.sources.append(summands[:, i : i + TILE, j : j + TILE].transpose(0, 2, 1))
-                if j >= width:
-                    slots[i : i + TILE, j : j + TILE] = update + np.arange(16).reshape(4, 4).T
-                    update += TILE**2
-        self.unknown |= {node: self.n_unknowns + n for n, node in enumerate(pivots)}
-        self.n_unknowns += width
-        self.rows += rows
-        slots = np.tril(slots) + np.tril(slots, -1).T
-        return _Box(rim, slots[width : width + len(rim), width : width + len(rim)])
+    return fronts, box(0, 0, _HALF, _HALF, 0), leaves
 
 
-def make_plan(mesh: int) -> tuple[Plan, int]:
+def _mirrored(point: Node, quadrant: int, last: int) -> Node:
+    i, j = point
+    return (last - i if quadrant % 2 else i), (last - j if quadrant // 2 else j)
+
+
+def _cross(quadrants: list[Box], middle: int) -> Fronts:
+    cross = Fronts()
+    halves = [cross.merge(quadrants[n : n + 2], lambda _, j: j != middle, n) for n in (0, 2)]
+    cross.merge(halves, lambda *_: True, 0)  # It leaves nothing, so any room will do.
+    assert cross.n_slots <= QUADRANTS and cross.n_unknowns <= ON_CROSS
+    return cross
+
+
+@cache
+def make_plan(mesh: int, side_by_side: bool) -> tuple[Plan, int]:
     """The tables, and the number of slots that the work array needs."""
     inner, rim = _patch(patch := mesh // CELLS)
     schur, rim_load, by_rim, by_load = _condense(patch)
-    distinct, entry_kind = np.unique(schur, return_inverse=True)
-    tree = _Dissection(entry_kind.reshape(schur.shape), patch)
-    tree.box(0, 0, CELLS, CELLS)
+    quadrant, left, its_leaves = _quadrant(patch)
 
-    def unknowns(nodes: list[Any]) -> Slots:
-        return np.array([tree.unknown.get(node, UNKNOWNS) for node in nodes], dtype=np.uint16)
+    def placed(q: int, slots: Any) -> Any:
+        return QUADRANTS + (4 * slots + q if side_by_side else q * quadrant.n_slots + slots)
+
+    edges = [[_mirrored(node, q, mesh) for node in left.nodes] for q in range(4)]
+    cross = _cross([Box(edges[q], placed(q, left.slots)) for q in range(4)], mesh // 2)
+
+    # A quadrant's vector holds its own unknowns, and then copies of those on the cross.
+    own, unknown, links = quadrant.n_unknowns, dict(cross.unknown), list[tuple[int, int]]()
+    in_quadrant = quadrant.unknown | {node: own + n for n, node in enumerate(left.nodes)}
+    leaves = np.empty((N_THETA, its_leaves.shape[-1]), dtype=np.uint16)
+    for q in range(4):
+        first = ON_CROSS + q * own
+        unknown |= {_mirrored(node, q, mesh): first + n for node, n in quadrant.unknown.items()}
+        copied = [*range(first, first + own), *(cross.unknown[node] for node in edges[q])]
+        links += [(number, placed(q, U + n)) for n, number in enumerate(copied)]
+        for x, y in product(range(_HALF), repeat=2):
+            column, row = _mirrored((x, y), q, CELLS - 1)
+            leaves[CELLS * row + column] = placed(q, its_leaves[y, x])
+
+    def unknowns(nodes: list[Any], numbers: dict[Node, int] = unknown) -> Slots:
+        return np.array([numbers.get(node, UNKNOWNS) for node in nodes], dtype=np.uint16)
 
     corners = [(patch * x, patch * y) for y in range(CELLS) for x in range(CELLS)]
     rims = np.array([unknowns([(x + i, y + j) for i, j in rim]) for x, y in corners])
@@ -181,18 +149,21 @@ def make_plan(mesh: int) -> tuple[Plan, int]:
     i, j = np.array(inner + rim).T
     weights = M[np.arange(N_Z)[:, None], patch * row[:, None] + j, patch * column[:, None] + i]
 
-    sources = np.array(tree.sources, dtype=np.uint16)
+    sources = np.array(quadrant.sources + cross.sources, dtype=np.uint16)
+    later = np.add(cross.table, [0, 0, 0, 0, 0, len(quadrant.rows), len(quadrant.sources)])
     plan = Plan(
-        fronts=np.array(tree.fronts),
+        fronts=np.vstack([quadrant.table, later]),
         sources=sources.ravel(),
         summands=sources.any(axis=(2, 3)).sum(axis=1, dtype=np.uint8),
-        rows=unknowns(tree.rows),
-        distinct=distinct,
+        rows=np.r_[unknowns(quadrant.rows, in_quadrant), unknowns(cross.rows)],
+        links=np.array(links, dtype=np.uint16),
+        leaves=leaves,
+        distinct=np.unique(schur),
         schur=schur,
-        load=load[: tree.n_unknowns],
+        load=load[: ON_CROSS + 4 * own],
         rims=rims,
         point_cell=(CELLS * row + column).astype(np.uint16),
         G=weights @ by_rim,
         H=weights @ by_load,
     )
-    return plan, tree.n_slots
+    return plan, QUADRANTS + 4 * quadrant.n_slots

@@ -48,7 +48,8 @@ def _walk(
     theta: Array, n_steps: int, rng: np.random.Generator, solver: Solver, sigma: float
 ) -> tuple[Array, Array]:
     def log_posterior(theta: Array) -> Array:
-        return log_likelihood_of(solver.forward(theta)) + log_prior_of(np.log(theta))
+        with np.errstate(over="ignore"):
+            return log_likelihood_of(solver.forward(theta)) + log_prior_of(np.log(theta))
 
     states = np.empty((n_steps, len(theta), N_THETA))
     densities = np.empty((n_steps, len(theta)))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from poisson64.fixtures import Array
 
@@ -55,13 +56,21 @@ class TwoCellPosterior:
         return theta, weights / weights.sum()
 
     def draws(self, n: int, seed: int) -> Array:
-        """Exact independent draws: from the prior, each kept with probability L ≤ 1."""
-        rng, kept = np.random.default_rng(seed), np.empty((0, 2))
+        """Exact independent draws, by rejection from the prior times a bound on the likelihood."""
+        # Whatever the other cell is, cell k's measurement lies between 1/32θ_k and 5/32θ_k.
+        edges, data = np.linspace(-14, 22, 1441), solution(_THETA_HAT, _POINTS)[:, None]
+        nearest = np.clip(data, np.exp(-edges[1:]) / 32, 5 * np.exp(-edges[:-1]) / 32)
+        bound = (nearest - data) ** 2 / (-2 * self.sigma**2)  # By cell and bin of ln θ.
+        below = special.ndtr((edges - 4) / 2)
+        mass = np.diff(below) * np.exp(bound)
+        rng, kept = np.random.default_rng(seed), list[Array]()
         while len(kept) < n:
-            trial = np.exp(rng.normal(4, 2, (500_000, 2)))
-            keep = -rng.standard_exponential(len(trial)) < self._log_likelihood(trial)
-            kept = np.concatenate([kept, trial[keep]])
-        return kept[:n]
+            bins = np.transpose([rng.choice(len(row), 5000, p=row / row.sum()) for row in mass])
+            x = 4 + 2 * special.ndtri(rng.uniform(below[bins], below[bins + 1]))
+            trial = np.exp(x.clip(edges[0], edges[-1]))
+            odds = self._log_likelihood(trial) - bound[[0, 1], bins].sum(axis=1)
+            kept.extend(trial[-rng.standard_exponential(len(trial)) < odds])
+        return np.reshape(kept[:n], (-1, 2))
 
     def _log_likelihood(self, theta: ArrayLike) -> Array:
         misfit = solution(theta, _POINTS) - solution(_THETA_HAT, _POINTS)

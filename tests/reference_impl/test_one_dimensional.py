@@ -49,7 +49,7 @@ def test_any_number_of_cells_solves_the_equation(cells):
 def test_the_quadrature_has_converged_and_matches_exact_draws(sigma):
     posterior = TwoCellPosterior(sigma)
     assert log_mean(posterior) == pytest.approx(log_mean(posterior, 800), abs=1e-8)
-    x = np.log(posterior.draws(60 if sigma < 0.1 else 5000, seed=0))
+    x = np.log(posterior.draws(20_000, seed=0))
     assert np.all(abs(x.mean(axis=0) - log_mean(posterior)) < 4 * stats.sem(x))
 
 

@@ -46,12 +46,12 @@ def checked_numbers(op: str, answer: Any, shape: tuple[int, ...] | None = None) 
 
 
 def _reshaped(values: Array, shape: tuple[int, ...]) -> Array:
-    """Read a flat list, a column, a grid, or the axes in another order. Rows come first."""
+    """Read a flat list, a column, a grid, walkers side by side, or the axes in another order."""
     if values.shape == shape or values.size != math.prod(shape):
         return values
     axes = [n for n, size in enumerate(shape) if size > 1]
     given = [size for size in values.shape if size > 1]
-    if len(given) <= 1:
+    if len(given) <= 1 or values.shape == (shape[0], math.prod(shape[1:])):
         return values.reshape(shape)
     orders = [axes, axes[::-1], [*axes[1:2], *axes[:1], *axes[2:]]]
     for order in orders:

@@ -43,6 +43,7 @@ class Connection(ABC):
     declared: Mapping[str, object] = MappingProxyType({})
     notes: tuple[str, ...] = ()  # What the user should know about how the port was reached.
     shares_memory = False
+    longest_chain: int | None = None  # If longer ones must be joined from several calls.
     # Inputs by name, each with the operations answered for it, where no others can be asked.
     recorded: Mapping[str, tuple[Array, tuple[str, ...]]] | None = None
 

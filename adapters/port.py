@@ -34,6 +34,12 @@ class Port:
         self.calls = self.steps = 0
         if not self.operations:
             raise LoadError(f"the port offers none of {', '.join(OPERATIONS)}.")
+        if self.info.sampler == "adaptive" and connection.longest_chain:
+            raise LoadError(
+                "an adaptive sampler must run whole chains, but the server's output is fixed at "
+                f"{connection.longest_chain:,} steps. Take `sample` out of the server, save long "
+                "chains, and judge those with `poisson64 chains`."
+            )
         self.recorded = self._read_recorded() if connection.recorded is not None else None
 
     def _read_recorded(self) -> dict[str, tuple[Array, tuple[str, ...]]]:

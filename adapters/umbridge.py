@@ -19,6 +19,7 @@ from .connection import (
     states_owed,
 )
 from .http_client import HttpClient, NotReadyError
+from .pieces import Pieces
 
 MODEL_NAMES = {op: op for op in OPERATIONS} | {
     "log_posterior": "posterior",
@@ -42,6 +43,7 @@ class UmBridge(Connection):
     def greet(self) -> None:
         try:
             self.operations = self._discover()
+            self._pieces = self._in_pieces() if "sample" in self.operations else None
         except (PortError, PortDownError) as error:
             raise LoadError(str(error)) from None
 
@@ -62,6 +64,31 @@ class UmBridge(Connection):
                 f"{', '.join(dict.fromkeys(MODEL_NAMES.values()))}."
             )
         return tuple(offered)
+
+    def _in_pieces(self) -> Pieces | None:
+        """UMBridge.jl, for one, cannot let the size of an output depend on `config`."""
+
+        def size(kind: str, n_steps: int) -> int:
+            body = {"name": "sample", "config": {"n_steps": n_steps, "seed": 0}}
+            match self._request(f"/{kind.title()}Sizes", body).get(f"{kind}Sizes"):
+                case [int(count)] if count > 0:
+                    return count
+            raise PortError("no size")
+
+        try:
+            width, room = size("input", 1), size("output", 1)
+            if room != size("output", 2) or room % width or width % 64:
+                return None
+        except PortError:  # The sizes are not needed for anything else.
+            return None
+        if pieces := Pieces.found(self._chain, width, room // width):
+            self.longest_chain, self.notes = pieces.steps, (pieces.note,)
+        return pieces
+
+    def _chain(self, theta: Array, n_steps: int, seed: int, room: int = 0) -> object:
+        config = {"n_steps": n_steps, "seed": seed}
+        states = states_owed(theta, {"n_steps": max(n_steps, room)})
+        return self._ask("sample", theta, {"config": config}, states)
 
     def _await_start(self) -> dict[str, Any]:
         deadline = time.monotonic() + (self._timeout or _START_UP_SECONDS)
@@ -86,28 +113,31 @@ class UmBridge(Connection):
             return self._ask(op, theta, twice | {"vec": arguments["v"].tolist()})
         if op == "grad_log_posterior":
             return self._ask(op, theta, by_input | {"sens": [1.0]})
-        return self._ask(op, theta, {"config": arguments})
+        if op != "sample":
+            return self._ask(op, theta, {})
+        if self._pieces:
+            return self._pieces.chain(theta, **arguments)
+        flat = self._chain(theta, **arguments)
+        if not isinstance(flat, list) or len(flat) == theta.size * arguments["n_steps"]:
+            return flat
+        return [flat[n : n + 64] for n in range(0, len(flat), 64)]  # So that rows can be counted.
 
-    def _ask(self, op: str, theta: Array, more: dict[str, Any]) -> object:
+    def _ask(self, op: str, theta: Array, more: dict[str, Any], states: int = 0) -> object:
         body: dict[str, Any] = {
             "name": MODEL_NAMES[op],
             "input": [theta.ravel().tolist()],
             "config": {},
         }
         body |= more
-        route, states = f"/{_FEATURES.get(op, 'Evaluate')}", states_owed(theta, body["config"])
+        route = f"/{_FEATURES.get(op, 'Evaluate')}"
         try:
             with self._patience.allow(op, states) as seconds:
                 reply = self._client.request(route, body, seconds, size_limit(states))
         except (PortError, PortDownError) as error:
             raise type(error)(f"{op}: {error}") from None
-        output = reply.get("output")
-        if not (isinstance(output, list) and len(output) == 1 and isinstance(output[0], list)):
-            return output
-        flat = output[0]
-        if op != "sample" or len(flat) == 64 * states:
-            return flat
-        return [flat[n : n + 64] for n in range(0, len(flat), 64)]  # So that rows can be counted.
+        output: Any = reply.get("output")
+        is_one_list = isinstance(output, list) and len(output) == 1 and isinstance(output[0], list)
+        return output[0] if is_one_list else output
 
     def close(self) -> None:
         self._client.close()

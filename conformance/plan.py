@@ -39,7 +39,9 @@ def remarks(lab: Lab) -> dict[str, list[str]]:
     if port.recorded is not None:
         if idle := [name for name, (_, ops) in port.recorded.items() if not ops]:
             not_checked.append(f"inputs without any output: {', '.join(idle)}.")
-        not_checked.append("symmetry and properties: recorded files answer no new input.")
+        not_checked.append(
+            "symmetry and other properties: they need new inputs, and so a live port."
+        )
         exact = [case.z for case in fixtures.golden_cases()]
         answers = [z for _, z in cases(lab).basic("forward").values()]
         if any(np.array_equal(z, right) for z in answers for right in exact):

@@ -27,7 +27,7 @@ from .results import Result
 from .stopping import stopped_by
 
 _UNFINISHED = "The run began, but has not finished: it is still going, or it was killed."
-POINTLESS = "the sampler's other checks: a quicker one has proved it wrong. Mend that first."
+POINTLESS = "the sampler's slower checks: they run once the fault that was found is fixed."
 
 
 def announce(options: Options) -> None:

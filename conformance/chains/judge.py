@@ -20,9 +20,10 @@ from .weights import weights
 # the second by 0.23. Chains that could hide either do not agree.
 _WIDEST_LIMITS = (0.4, 0.2)
 _AGREES = (
-    "no error shows. These would have: {visible_share_of_hastings_factor:.0%} of the Hastings "
-    "factor missing, the likelihood's scale off by {visible_error_in_likelihood_scale:.0%}, or a "
-    "typical cell's mean off by {visible_shift_in_a_typical_cell:.2g} standard deviations."
+    "the draws match the reference posterior. They would have disagreed with "
+    "{visible_share_of_hastings_factor:.0%} of the Hastings factor missing, a log-likelihood "
+    "{visible_error_in_likelihood_scale:.0%} too large, or a typical cell's mean off by "
+    "{visible_shift_in_a_typical_cell:.2g} standard deviations."
 )
 
 
@@ -56,7 +57,7 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
     if mixed.status == outcome.checks[0].status == "pass":
         _compare(outcome, comparisons(judged), rate)
     else:
-        note = "means and spreads: these draws give no honest error bars."
+        note = "means and spreads: their errors cannot be estimated from these draws."
         outcome.checks.append(Result("skip", note, name="means"))
 
     first = {check.status: check for check in reversed(outcome.checks)}

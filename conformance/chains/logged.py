@@ -28,7 +28,7 @@ def logged_values(judged: Judged) -> Result:
     chosen = having[:: -(-len(having) // _CHAINS) or 1]
     fits = [fit for trace in chosen if (fit := _fit(trace))]
     if not fits:
-        return Result("skip", "logged posterior values: there are none.")
+        return Result("skip", "the sampler's own values of the log-posterior: none were saved.")
     name, measurement, evidence = max(fits, key=lambda fit: fit[1].value / fit[1].limit)
     result = Result.of(
         [measurement],

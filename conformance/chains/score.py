@@ -15,8 +15,8 @@ from .judged import Judged
 # the cells. `benchmarks/chain_calibration.py` measures it, and the coverage of the interval.
 PAPER_COST = 5250.0
 _FLATTERY = (
-    "The paper's e(n)² flatters short runs, even wrong ones, since they have met none of the rare "
-    "excursions that make up most of its law. Quote b² or the speed-up instead."
+    "Quote b² or the speed-up, and not the paper's score. That one flatters short runs, even wrong "
+    "ones, since most of its error comes from rare excursions that they have not met."
 )
 
 

@@ -25,6 +25,7 @@ HEADER = (
     "e(n)² / law",
     "Evaluations",
 )
+_BASELINES = {"hmc": " (baseline, comes tuned)"}
 _SCORES = (
     "speed_up",
     "speed_up_interval",
@@ -35,11 +36,13 @@ _SCORES = (
     "evaluations",
 )
 _NOTES = (
-    "The speed-up is effective draws for each evaluation, over the paper's sampler. Only a run "
-    "that agrees with the reference gets one.",
-    "b² is the squared error of the means and variances of ln θ, in units of their variance: N "
-    "independent draws give 1/N. It and its cost are those of one chain or one ensemble.",
-    "e(n)² is the paper's own error, and the law is 1.9e8/n. That ratio flatters short runs.",
+    "The speed-up says how many times more effective draws an evaluation gives than in the paper's "
+    "sampler. Only a run that agrees with the reference gets one.",
+    "b² is the squared error of the means and variances of ln θ, in units of their variance, so N "
+    "independent draws give 1/N. b² and its cost in evaluations are for one chain or one ensemble; "
+    "the last column counts all chains.",
+    "e(n)² is the paper's own measure of error, and its law is 1.9e8/n after n evaluations. Their "
+    "ratio flatters short runs.",
     "The baseline hmc comes tuned for this posterior, and the cost of that tuning is not counted.",
 )
 
@@ -124,7 +127,7 @@ def rows_of(runs: Sequence[Run]) -> list[list[str]]:
         is_known = bias is not None and evaluations is not None
         rows.append(
             [
-                run["name"] + " (baseline)" * run["is_baseline"],
+                run["name"] + _BASELINES.get(run["name"], " (baseline)") * run["is_baseline"],
                 run["verdict"],
                 "{} ({} to {})".format(*map(cell, [speed_up, *interval])) if speed_up else "-",
                 "not reached" if cost is None and is_known else cell(cost),

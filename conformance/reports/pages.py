@@ -8,6 +8,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from . import terminal, text
+from .facts import facts
 from .record import Record
 
 _TEMPLATES = {".md": "summary.md", ".svg": "badge.svg", ".html": "page.html"}
@@ -41,7 +42,7 @@ def render(record: Record, suffix: str) -> str:
         label=verdict + (", with caveats" if record["warnings"] and verdict == "pass" else ""),
         understood=record.get("understood", []),
         groups=_groups(record),
-        learned=terminal.facts(record),
+        learned=facts(record),
         pictures=_pictures(record) if suffix == ".html" else [],
         error_map=_error_map(record),
     )

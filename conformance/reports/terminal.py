@@ -1,15 +1,18 @@
 """Failures and the closing summary, as text."""
 
-from collections.abc import Callable
+import textwrap
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from poisson64 import fixtures
-from poisson64.adapters.connection import DENSITIES
 
 from ..options import Options
 from ..results import Finding, Result
+from .facts import facts
 from .record import Record
-from .text import number, plain
+from .text import plain
+
+_WIDTH = 100
 
 
 def heading(options: Options) -> str:
@@ -80,71 +83,24 @@ def finding_of(diagnosis: dict[str, object]) -> Finding:
 
 
 def seen_in(checks: list[str]) -> str:
-    return checks[0] + (f" and {len(checks) - 1} more" if len(checks) > 1 else "")
+    others = len(checks) - 1
+    return checks[0] + f" and {others} other check{'s' * (others > 1)}" * bool(others)
 
 
-def _share(value: float) -> str:
-    return f"{100 * value:.2g}%" if value < 0.1 else f"{value:.0%}"
-
-
-# A label, and how to put the value in words.
-_FACTS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "replay_margin": (
-        "Replay would have caught a log density that is off by",
-        lambda v: f"{5 * v:.1g}",
-    ),
-    "replay_share_of_hastings_factor": (
-        "Replay would have caught a Hastings factor that is off by",
-        _share,
-    ),
-    "visible_share_of_hastings_factor": (
-        "The statistics would have caught a Hastings factor that is off by",
-        _share,
-    ),
-    "visible_error_in_likelihood_scale": (
-        "The statistics would have caught a likelihood that is off by",
-        _share,
-    ),
-    "visible_shift_in_a_typical_cell": (
-        "They would have caught a typical cell's mean that is off by",
-        lambda v: f"{v:.2g} standard deviations",
-    ),
-    "invariance_p_value": (
-        "Chance of so much drift in a right sampler",
-        lambda v: f"{v:.2g} (it fails below 2.5e-06)",
-    ),
-    "p_value": (
-        "Chance of so large a gap in right draws",
-        lambda v: f"{v:.2g} (they disagree below 1e-05)",
-    ),
-    "acceptance_rate": ("Share of proposals accepted", _share),
-    "estimated_proposal_sigma": ("Width of the proposal, as measured", number),
-    "largest_r_hat": ("Largest R-hat", number),
-    "smallest_ess": ("Effective draws in the slowest cell", number),
-    "pareto_k": ("Pareto's k of the weights", number),
-    "squared_bias": ("Squared error b² of the means and variances", number),
-    "squared_bias_of_independent_draws": ("b² of as many independent draws", number),
-    "evaluations_to_low_error": ("Evaluations until b² stays below 0.01", number),
-    "evaluations": ("Evaluations in all", number),
-    "squared_error": ("The paper's error e(n)²", number),
-    "squared_error_of_the_papers_law": ("e(n)² by the paper's law, 1.9e8/n", number),
-    "speed_up": ("Speed-up over the paper's sampler", number),
-    "speed_up_interval": ("Its 95% interval", lambda v: " to ".join(map(number, v))),
-} | {
-    f"{op}_constant": (f"Constant that the port adds to {op}", "{:.12g}".format) for op in DENSITIES
-}
-
-
-def facts(record: Record) -> list[tuple[str, str]]:
-    """What was learned, by label. A constant of zero is no news."""
-    known, found = record["facts"], []
-    for key, value in known.items():
-        label, words = _FACTS.get(key, (key.replace("_", " ").capitalize(), number))
-        if key == "evaluations_to_low_error" and value is None and "evaluations" in known:
-            found.append((label, "not reached"))
-        elif value is not None and (value or "constant" not in key):
-            found.append((label, words(value)))
-    return found
+def _topics(pairs: Iterable[Sequence[str]]) -> list[str]:
+    """Texts in a column beside their topics, and then an empty line."""
+    lines = [
+        textwrap.fill(
+            text,
+            _WIDTH,
+            initial_indent=f"{topic + ':':<15}",
+            subsequent_indent=15 * " ",
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for topic, text in pairs
+    ]
+    return lines + [""] * bool(lines)
 
 
 def summary(record: Record) -> str:
@@ -159,11 +115,9 @@ def summary(record: Record) -> str:
             c for c in unexplained if not c["name"].startswith(("symmetry", "consistency"))
         ]
     lines += [f"\n{check['name']}: {check['message']}" for check in unexplained[:6]]
-    if len(lines) > 1:
-        lines.append("")
-    lines += [f"{label}: {value}" for label, value in facts(record)]
+    lines += ["", *_topics(facts(record))]
     lines += [f"Not checked: {item}" for item in record["not_checked"]]
     lines += [f"Note: {note}" for note in record["notes"]]
     if record["kind"] == "port":
         lines.append(f"Repeat with: {record['run']['command']}")
-    return "\n".join(lines)
+    return "\n".join(lines).rstrip()

@@ -32,7 +32,7 @@ def number(value: object) -> str:
     if value is None:
         return "not finite"
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:.3g}"
+        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
     if isinstance(value, list):
         return ", ".join(map(number, value))
     return f"{value:,}" if type(value) is int else str(value)

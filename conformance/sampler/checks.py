@@ -94,7 +94,8 @@ def replay(outcome: Outcome) -> Result:
     result.facts = {"replay_margin": record.margin, "replay_share_of_hastings_factor": visible}
     if not outcome.saw_later_steps:
         result.left_out = [
-            "replay after a chain's first step: the port's random numbers depend on its past."
+            "the exact test of steps after a chain's first: the port's later random numbers "
+            "depend on its past, as they may. The statistical checks cover those steps."
         ]
     return result
 

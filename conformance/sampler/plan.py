@@ -99,7 +99,7 @@ def left_out(lab: Lab) -> list[str]:
     if lab.info.sampler == "ensemble":
         return ["long runs of the ensemble: save one, and judge it with `poisson64 chains`."]
     if lab.options.effort != "thorough":
-        return ["long chains from all ones: they need --impl-effort=thorough."]
+        return ["long chains from θ = 1: add --impl-effort=thorough to run them."]
     return []
 
 

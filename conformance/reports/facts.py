@@ -1,0 +1,94 @@
+"""A report's facts as sentences, by topic."""
+
+from collections import defaultdict
+from string import Formatter
+from typing import Any
+
+from poisson64.adapters.connection import DENSITIES
+
+from .record import Record
+from .text import number
+
+# A sentence is said if the report has every fact that it names.
+_PORT = [
+    ("Strictness", "A sampler that lost {hastings:%} of its Hastings factor would have failed."),
+    ("Strictness", "So would one whose log acceptance ratio is off by {ratio:.1g}."),
+    ("Strictness", "So would one whose log-likelihood is {likelihood:%} too large."),
+    ("Proposals", "The sampler accepts {acceptance_rate:%} of them."),
+    ("Proposals", "Their width in ln θ was measured as {estimated_proposal_sigma}."),
+    (
+        "Drift",
+        "The test that chains stay in the posterior gave p = {invariance_p_value:.2g}; a p below "
+        "2.5e-06 fails.",
+    ),
+    *(
+        ("Constant", f"The port adds {{{op}_constant:.12g}} to {op}, as it may.")
+        for op in DENSITIES
+    ),
+]
+_DRAWS = [
+    (
+        "Strictness",
+        "A fault would show only from these sizes: {hastings:%} of the Hastings factor missing, or "
+        "a typical cell's mean off by {shift:.2g} standard deviations.",
+    ),
+    (
+        "Agreement",
+        "The comparison with the reference gave p = {p_value:.2g}; below 1e-05 disagrees.",
+    ),
+    ("Mixing", "The slowest cell has {smallest_ess} effective draws."),
+    ("Mixing", "The largest R-hat is {largest_r_hat}, where 1 is ideal."),
+    ("Weights", "Pareto's k is {pareto_k}. The lower, the less they hang on a few draws."),
+    ("Error", "The means and variances of ln θ have the squared error b² = {squared_bias}."),
+    ("Error", "As many independent draws would have {squared_bias_of_independent_draws}."),
+    ("Efficiency", "The run took {evaluations} evaluations in all."),
+    (
+        "Efficiency",
+        "b² stays below 0.01 after {evaluations_to_low_error} in one chain or ensemble.",
+    ),
+    ("Efficiency", "b² has not come below 0.01 to stay.{never}"),
+    ("Efficiency", "One effective draw takes {evaluations_per_effective_draw}."),
+    ("Speed-up", "This sampler is {speed_up} times as efficient as the paper's."),
+    ("Speed-up", "The 95% interval is {speed_up_interval[0]} to {speed_up_interval[1]}."),
+    ("Paper's score", "The means of θ have the squared relative error e(n)² = {squared_error}."),
+    ("Paper's score", "The paper's law for this cost is {squared_error_of_the_papers_law}."),
+]
+
+
+class _Words(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if format_spec == "%":
+            return f"{100 * value:.2g}%" if value < 0.1 else f"{value:.0%}"
+        return format(value, format_spec) if format_spec else number(value)
+
+
+def _derived(record: Record) -> dict[str, Any]:
+    """Of two tests that look for one fault, only the sharper is worth a sentence."""
+    known, found = record["facts"], dict[str, Any]()
+    if known.get("evaluations") and known.get("evaluations_to_low_error", 0) is None:
+        found["never"] = ""
+    if record["verdict"] in ("agrees", "disagrees"):  # The first says it in its headline.
+        return found
+    shares = (known.get(f"{test}_share_of_hastings_factor") for test in ("replay", "visible"))
+    margin = known.get("replay_margin")
+    return found | {
+        "hastings": min(filter(None, shares), default=None),
+        "ratio": margin and 5 * margin,
+        "likelihood": None if margin else known.get("visible_error_in_likelihood_scale"),
+        "shift": known.get("visible_shift_in_a_typical_cell"),
+    }
+
+
+def facts(record: Record) -> list[tuple[str, str]]:
+    """Pairs of a topic and its text. A constant of zero is no news."""
+    values = {
+        key: value
+        for key, value in (record["facts"] | _derived(record)).items()
+        if value is not None and (value or not key.endswith("_constant"))
+    }
+    said = defaultdict(list)
+    for topic, sentence in _PORT if record["kind"] == "port" else _DRAWS:
+        needed = {name.partition("[")[0] for _, name, _, _ in _Words().parse(sentence) if name}
+        if needed <= values.keys():
+            said[topic].append(_Words().format(sentence, **values))
+    return [(topic, " ".join(sentences)) for topic, sentences in said.items()]

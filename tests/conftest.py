@@ -1,3 +1,4 @@
+import contextlib
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from hypothesis import settings
 
 from poisson64 import fixtures
 
+from .catalogue import tuned_suite
 from .helpers import ROOT, free_port, run, served
 from .projects import PYTEST, write_project
 
@@ -64,3 +66,14 @@ def ensemble_server():
     port = free_port()
     with served([sys.executable, "-m", "tests.programs.ensemble_server", port], cwd=ROOT):
         yield f"http://127.0.0.1:{port}"
+
+
+@pytest.fixture(autouse=True)
+def sooner_if_slow(request):
+    with tuned_suite() if request.node.get_closest_marker("slow") else contextlib.nullcontext():
+        yield
+
+
+@pytest.fixture
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -1,6 +1,7 @@
-"""Write a starter adapter that runs as it is, and a GitHub Actions gate."""
+"""Write a starter port that runs as it is, and a GitHub Actions gate."""
 
 import argparse
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,57 +9,111 @@ from .export import write_new
 
 _INSTALLED = Path(__file__).resolve().parents[1] / "starters"
 _EXAMPLES = _INSTALLED if _INSTALLED.is_dir() else _INSTALLED.parents[1] / "examples"  # In a clone.
+_GATE = ".github/workflows/poisson64.yml"
 _APT = "sudo apt-get update && sudo apt-get install -y --no-install-recommends"
+# A pyproject.toml may hold nothing but the settings of tools.
+_PROJECT = (
+    "if [ -f requirements.txt ]; then pip install -r requirements.txt; fi",
+    r"if [ -f setup.py ] || grep -qsE '^\[(project|build-system)\]' pyproject.toml; then",
+    "  pip install --editable .",
+    "fi",
+)
+_CREDIT = "The measurements, from Aristoff and Bangerth, SIAM Review 65(4), 2023."
+_MEASUREMENTS: dict[str, Callable[[list[str]], str]] = {
+    "z_hat.h": lambda z: (
+        f"/* {_CREDIT} */\nstatic const double Z_HAT[169] = {{\n    " + ",\n    ".join(z) + "};\n"
+    ),
+    "z_hat.inc": lambda z: (
+        f"! {_CREDIT}\nreal(dp), parameter :: z_hat(169) = [ &\n  "
+        + "_dp, &\n  ".join(z)
+        + "_dp]\n"
+    ),
+    "z_hat.txt": lambda z: "\n".join(z) + "\n",
+}
 
 
 @dataclass(frozen=True)
 class _Starter:
-    files: tuple[str, ...]
+    files: tuple[str, ...]  # The first is the user's to edit.
     impl: str
     prepare: tuple[str, ...] = ()
     install: tuple[str, ...] = ()  # What a fresh CI machine lacks.
+    remark: str = ""
 
 
-_C = ("c/port.c", "c/z_hat.h")
 _MATLAB = _Starter(
-    ("matlab/port.m",), '"pipe:octave-cli --quiet --norc port.m"', install=(f"{_APT} octave",)
+    ("matlab/port.m", "matlab/poisson64_serve.m", "z_hat.txt"),
+    '"cmd:octave-cli --quiet --norc --eval port"',
+    install=(f"{_APT} octave",),
+    remark='With MATLAB, run: poisson64 check "cmd:matlab -batch port"\nThe starter uses only '
+    "what MATLAB and Octave share, but it is tested under Octave, not MATLAB.",
 )
 _STARTERS = {
-    "python": _Starter(("python/adapter.py",), "adapter.py"),
-    "c": _Starter(_C, "cmd:./port", ("cc -O2 -o port port.c -lm",)),
-    "cpp": _Starter(_C, "cmd:./port", ("c++ -O2 -o port -x c++ port.c",)),
+    "python": _Starter(("python/adapter.py",), "adapter.py", install=_PROJECT),
+    "c": _Starter(
+        ("c/port.c", "c/poisson64.h", "z_hat.h"), "cmd:./port", ("cc -O2 -o port port.c -lm",)
+    ),
+    "cpp": _Starter(
+        ("cpp/port.cpp", "cpp/poisson64.hpp", "z_hat.h"),
+        "cmd:./port",
+        ("c++ -O2 -std=c++17 -o port port.cpp",),
+    ),
     "fortran": _Starter(
-        ("fortran/port.f90",),
-        "pipe:./port",
+        ("fortran/port.f90", "fortran/poisson64.f90", "z_hat.inc"),
+        "cmd:./port",
         ("gfortran -O2 -o port port.f90",),
         (f"{_APT} gfortran",),
     ),
     "matlab": _MATLAB,
     "octave": _MATLAB,
+    "r": _Starter(
+        ("r/port.R", "r/poisson64.R", "z_hat.txt"),
+        '"cmd:Rscript port.R"',
+        install=(f"{_APT} r-base-core r-cran-matrix",),
+    ),
     "umbridge": _Starter(
-        ("umbridge/server.py",),
+        ("python/adapter.py", "umbridge/server.py"),
         "http://127.0.0.1:4242",
         ("pip install umbridge", "python server.py 4242 &"),
+        _PROJECT,
+        "UM-Bridge cannot carry INFO. If you change it, add the options that the server prints.",
     ),
 }
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("language", type=str.lower, choices=_STARTERS)
+    parser.add_argument(
+        "--source",
+        help="where the gate's pip gets poisson64, such as git+https://…@COMMIT; by default, where "
+        "this one came from",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    starter = _STARTERS[args.language]
+    from .gate import source_of, workflow
+
+    starter, source = _STARTERS[args.language], source_of(args.source)
     commands = [*starter.prepare, f"poisson64 check {starter.impl}"]
-    files = {Path(name).name: _read(name) for name in starter.files}
-    steps = "\n          ".join([*starter.install, *commands])
-    files[".github/workflows/poisson64.yml"] = _read("gate.yml").replace("@COMMANDS@", steps)
-    write_new(Path(), files)
-    print(f"Wrote {', '.join(files)}.\nPut your code where it says YOUR SOLVER HERE, and run:\n")
+    files = {Path(name).name: _content(name) for name in starter.files}
+    mine, *others = files
+    gate = workflow(_content("gate.yml"), source.spec, starter.install, commands)
+    write_new(Path(), files | {_GATE: gate})
+    print(f"Wrote {mine}, a port that passes as it is. Check it with:\n")
     print("\n".join(f"    {command}" for command in commands))
-    print("\nFor the gate, set the repository variable POISSON64_SOURCE to poisson64's git URL.")
+    print("\nThen put your code into it, where it says YOUR SOLVER HERE and YOUR SAMPLER HERE.")
+    if others:
+        print(f"Keep {' and '.join(others)} beside it, unchanged.")
+    if starter.remark:
+        print(starter.remark)
+    print(f"\nWrote {_GATE}, which checks the port on every push and pull request.")
+    print(source.remark)
     return 0
 
 
-def _read(name: str) -> str:
+def _content(name: str) -> str:
+    if name in _MEASUREMENTS:
+        from poisson64 import fixtures
+
+        return _MEASUREMENTS[name]([*map(repr, fixtures.z_hat().tolist())])
     return (_EXAMPLES / name).read_text(encoding="utf-8")

@@ -1,12 +1,11 @@
-/* A port in C (or C++) that speaks JSON lines.
+/* A port in C. `poisson64 init c` writes it, with the measurements in z_hat.h.
  *
  *     cc -O2 -o port port.c -lm && poisson64 check cmd:./port
  */
+#include "poisson64.h"
+
 #include <math.h>
 #include <stdint.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "z_hat.h"
 
@@ -80,7 +79,7 @@ static double log_likelihood(const double *theta) {
 
 static double log_posterior(const double *theta) { return log_prior(theta) + log_likelihood(theta); }
 
-/* This reuses L and u from forward(). Take it out of "ops" if your solver has no adjoint. */
+/* This reuses L and u from forward(). Take it out of main() if your solver has no adjoint. */
 static void gradient(const double *theta, double *g) {
     double z[169], adjoint[N + 1] = {0}, weight;
     forward(theta, z);
@@ -95,11 +94,6 @@ static void gradient(const double *theta, double *g) {
             g[cell(e)] -= adjoint[corner(e, n / 4)] * LOCAL[n / 4][n % 4] / 6 * u[corner(e, n % 4)];
 }
 
-static void print_list(const double *values, int count) {
-    for (int k = 0; k < count; k++) printf("%c%.17g", k ? ',' : '[', values[k]);
-    printf("]");
-}
-
 /* In (0, 1), from Steele, Lea and Flood's SplitMix64. */
 static double uniform(uint64_t *state) {
     uint64_t x = *state += 0x9e3779b97f4a7c15u;
@@ -108,55 +102,40 @@ static double uniform(uint64_t *state) {
     return (((x ^ x >> 31) >> 12) + 0.5) / 4503599627370496.0;
 }
 
-/* YOUR SAMPLER HERE: print the state after each step, without the start. */
-static void sample(double *theta, long n_steps, uint64_t seed) {
+/* YOUR SAMPLER HERE: write the state after each step, without the start, as rows of 64. */
+static void sample(const double *start, long n_steps, long seed, double *states) {
+    uint64_t rng = seed;
+    const double *theta = start;
     double density = log_posterior(theta), trial[64];
     for (long step = 0; step < n_steps; step++) {
         double log_hastings = 0;
         for (int k = 0; k < 64; k++) {
-            double radius = sqrt(-2 * log(uniform(&seed)));
-            double xi = WIDTH * radius * cos(6.283185307179586 * uniform(&seed));
+            double radius = sqrt(-2 * log(uniform(&rng)));
+            double xi = WIDTH * radius * cos(6.283185307179586 * uniform(&rng));
             trial[k] = theta[k] * exp(xi);
             log_hastings += xi;
         }
         double trial_density = log_posterior(trial);
-        if (log(uniform(&seed)) < trial_density - density + log_hastings) {
-            memcpy(theta, trial, sizeof trial);
+        if (log(uniform(&rng)) < trial_density - density + log_hastings) {
+            theta = trial;
             density = trial_density;
         }
-        printf(step ? "," : "[");
-        print_list(theta, 64);
+        theta = memcpy(states + 64 * step, theta, sizeof trial);
     }
-    printf("]");
-}
-
-/* Where a key's value begins. Requests are flat, so they need no JSON library. */
-static char *value(char *line, const char *quoted_key) {
-    char *at = strstr(line, quoted_key) + strlen(quoted_key);
-    return at + strspn(at, ": [");
 }
 
 int main(void) {
-    static char line[8192];
-    while (fgets(line, sizeof line, stdin)) {
-        double theta[64], out[169];
-        if (strstr(line, "\"theta\"")) {
-            char *at = value(line, "\"theta\"");
-            for (int k = 0; k < 64; k++) theta[k] = strtod(at + (k > 0), &at);
-        }
-        printf("{\"id\": %ld, \"result\": ", atol(value(line, "\"id\"")));
-        if (strstr(line, "\"info\""))
-            printf("{\"protocol\": 1, \"name\": \"C starter\", \"proposal_sigma\": %g, \"ops\": "
-                   "[\"forward\", \"log_prior\", \"log_likelihood\", \"log_posterior\", "
-                   "\"grad_log_posterior\", \"sample\"]}", WIDTH);
-        else if (strstr(line, "\"forward\"")) forward(theta, out), print_list(out, 169);
-        else if (strstr(line, "\"log_prior\"")) printf("%.17g", log_prior(theta));
-        else if (strstr(line, "\"log_likelihood\"")) printf("%.17g", log_likelihood(theta));
-        else if (strstr(line, "\"log_posterior\"")) printf("%.17g", log_posterior(theta));
-        else if (strstr(line, "\"grad_log_posterior\"")) gradient(theta, out), print_list(out, 64);
-        else sample(theta, atol(value(line, "\"n_steps\"")), atol(value(line, "\"seed\"")));
-        printf("}\n");
-        fflush(stdout); /* Without this the answer stays in the buffer. */
-    }
-    return 0;
+    /* Delete what your port lacks. Any other sampler than the paper's is "markov" or "adaptive". */
+    poisson64_port port = {
+        .name = "C starter",
+        .sampler = "paper_mh",
+        .proposal_sigma = WIDTH,
+        .forward = forward,
+        .log_prior = log_prior,
+        .log_likelihood = log_likelihood,
+        .log_posterior = log_posterior,
+        .grad_log_posterior = gradient,
+        .sample = sample,
+    };
+    return poisson64_serve(&port);
 }

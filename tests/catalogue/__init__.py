@@ -1,13 +1,19 @@
 """Right and faulty ports. The tests run them, and `benchmarks/evidence.py` tabulates them."""
 
 import contextlib
+import functools
+from types import SimpleNamespace
 from unittest import mock
 
+import numpy as np
+
+from poisson64.conformance.model.causes import variants
 from poisson64.conformance.options import Options
 from poisson64.conformance.posterior import likelihood
 from poisson64.conformance.sampler.replay import ratios
 from poisson64.conformance.suite import Suite
 from poisson64.reference_impl.model import best_solver
+from poisson64.reference_impl.plain import plain_solver
 
 from . import ensembles, field, models, samplers, unseen
 
@@ -67,12 +73,25 @@ def check(impl, only="", **options):
         suite.close()
 
 
+@functools.lru_cache(20_000)
+def _solved(mesh, theta):
+    return plain_solver(mesh).forward(np.frombuffer(theta)[None])[0]
+
+
+def _remembering(mesh):
+    """Every diagnosis tries the same wrong models on the same cases."""
+    return SimpleNamespace(
+        forward=lambda rows: np.reshape([_solved(mesh, row.tobytes()) for row in rows], (-1, 169))
+    )
+
+
 @contextlib.contextmanager
 def tuned_suite():
     """Let the suite's statistics use the tuned solver, which makes thousands of runs affordable."""
     with (
         mock.patch.object(likelihood, "plain_solver", best_solver),
         mock.patch.object(ratios, "plain_solver", best_solver),
+        mock.patch.object(variants, "plain_solver", _remembering),
     ):
         yield
 

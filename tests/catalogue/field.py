@@ -129,12 +129,8 @@ def ball_of_walkers(x, n_steps, seed):
     """One walker of an ensemble whose others start in a small ball round it."""
     from .ensembles import stretch_moves
 
-    ball = (
-        x
-        + 1e-3
-        * np.random.default_rng(seed).standard_normal((32, 64))
-        * (np.arange(32) > 0)[:, None]
-    )
+    ball = x + 1e-3 * np.random.default_rng(seed).standard_normal((16, 64))
+    ball[0] = x
     return stretch_moves(ball, n_steps, seed)[:, 0]
 
 

@@ -1,0 +1,129 @@
+"""Each starter in its real toolchain, as `poisson64 init` hands it out."""
+
+import contextlib
+import json
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pytest
+
+from poisson64 import fixtures
+from poisson64.adapters import PortError, connect
+from tests.catalogue import check, named
+from tests.helpers import ROOT, command, free_port, need, run, served
+
+TOOLS = {"c": "cc", "cpp": "c++", "fortran": "gfortran", "matlab": "octave-cli", "r": "Rscript"}
+MAIN = {"forward", "log_prior", "log_likelihood", "log_posterior", "sample"}
+# It looks like a reply, and leaves its line open.
+NOISE = '{"id": 0, "result": 1}\\n{"id": '
+QUOTED = NOISE.replace('"', '\\"')
+# A line of each solver, and a statement to put before it.
+CHATTER = {
+    "python": ("    a = np.reshape", f"    print('{NOISE}', end='')"),
+    "c": ("    memset(L", f'printf("{QUOTED}");'),
+    "cpp": ("    auto on_element", f'std::cout << "{QUOTED}" << std::flush;'),
+    "fortran": ("    band = 0", "print '(a)', '" + NOISE.replace("\\n", "', '") + "'"),
+    "matlab": ("    u = sparse", f"fprintf('{NOISE}');"),
+    "r": ("  stiffness@x", f"cat('{NOISE}')"),
+}
+CHATTER["umbridge"] = CHATTER["python"]
+
+pytestmark = pytest.mark.usefixtures("elsewhere")
+
+
+def init(language):
+    """The user's file, and the commands that are printed."""
+    need(TOOLS.get(language, sys.executable))
+    said = command("init", language).out
+    return Path(said.split()[1].rstrip(",")), re.findall(r"(?m)^    (.*)", said)
+
+
+@contextlib.contextmanager
+def prepared(commands):
+    """Do all but the last command, and give what that one checks."""
+    port = str(free_port())
+    *steps, last = (shlex.split(line.replace("4242", port)) for line in commands)
+    assert last[:2] == ["poisson64", "check"]
+    with contextlib.ExitStack() as stack:
+        for step in steps:
+            if step[-1] == "&":
+                stack.enter_context(
+                    served([sys.executable, *step[1:-1]], stdout=subprocess.DEVNULL)
+                )
+            elif step[0] != "pip":  # The tests' own environment has it.
+                subprocess.run(step, check=True)
+        yield last[2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("language", CHATTER)
+def test_a_starter_passes_and_fails_without_its_hastings_factor(language):
+    mine, commands = init(language)
+    options = {"effort": "quick", "timeout": 120, "in_process": False}
+    with prepared(commands) as impl:
+        report = check(impl, **options)
+    assert report["verdict"] == "pass" and set(report["subject"]["operations"]) >= MAIN
+
+    text, (line, statement) = mine.read_text(), CHATTER[language]
+    assert "YOUR SOLVER HERE" in text and "YOUR SAMPLER HERE" in text and text.count(line) == 1
+    text = re.sub(r" \+ (log_hastings|xi\.sum\(\))", "", text)
+    mine.write_text(text.replace(line, f"{statement}\n{line}"))
+    with prepared(commands) as impl:
+        report = check(impl, ("forward[", "sampler"), **options)
+    assert (report["verdict"], named(report)) == ("fail", {"hastings"})
+    assert [c["name"] for c in report["checks"] if c["status"] == "fail"] == ["sampler[replay]"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("language", [*TOOLS, "umbridge"])
+def test_a_protocol_file_carries_the_other_operations_too(language):
+    mine, commands = init(language)
+    mine.write_text((ROOT / "tests" / "programs" / "toys" / mine.name).read_text())
+    theta, declared = np.exp(np.linspace(-9, 9, 64)), {"sampler": "ensemble", "walkers": 3}
+    with prepared(commands) as impl, connect(impl, declared, timeout=60) as copies:
+        port, starts = copies.first, theta * [[1], [2], [3]]
+        assert set(port.operations) == {"log_prior", "jac_forward", "hvp_log_posterior", "sample"}
+        exactly = {"rtol": 1e-15}
+        np.testing.assert_allclose(
+            port.evaluate("jac_forward", theta), np.arange(1, 170)[:, None] * theta, **exactly
+        )
+        product = port.connection.call("hvp_log_posterior", theta, v=-theta[::-1])
+        np.testing.assert_allclose(product, theta - theta[::-1], atol=1e-11)
+        with pytest.raises(PortError, match=r"log_prior.*(NaN|it \"broke\"|null|status 500)"):
+            port.evaluate("log_prior", theta)
+        states = np.exp(port.sample(starts, 2, 2**31 - 1))
+        np.testing.assert_allclose(states, [starts * 2**31, starts * (2**31 + 1)], rtol=1e-13)
+        if language != "umbridge":
+            assert dict(port.connection.declared) == declared | {"name": 'a "toy" \\'}
+            assert_replies_fit_the_schema(impl, starts)
+
+
+def assert_replies_fit_the_schema(impl, starts):
+    requests = [
+        {"id": 0, "op": "info", "protocol": 1},
+        {"id": 100_000, "op": "sample", "theta": starts.tolist(), "n_steps": 1, "seed": 0},
+    ]
+    lines = "".join(json.dumps(request) + "\n" for request in requests)
+    done = run(shlex.split(impl.removeprefix("cmd:")), ".", input=lines)
+    replies = [json.loads(line) for line in done.stdout.splitlines() if line]
+    assert done.returncode == 0 and [reply["id"] for reply in replies] == [0, 100_000]
+    for reply in replies:
+        jsonschema.validate(reply, fixtures.schema("protocol"))
+
+
+def test_init_overwrites_nothing():
+    Path("adapter.py").write_text("mine")
+    assert command("init", "python").code == 2
+    assert Path("adapter.py").read_text() == "mine" and not Path(".github").exists()
+
+
+def test_matlab_users_get_their_command_and_are_told_what_was_tested():
+    said = command("init", "MATLAB").out
+    assert '"cmd:matlab -batch port"' in said and "tested under Octave" in said
+    code = re.sub(r"% .*", "", Path("port.m").read_text() + Path("poisson64_serve.m").read_text())
+    assert not re.search(r"\b(input|fflush|printf|end(if|for|while|function))\b|!=|#|\+=", code)

@@ -5,7 +5,7 @@ DEV := .venv/bin
 # The tests start Python hundreds of times, and each would compile everything anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: check test test-slow lint fixtures posterior speed evidence
+.PHONY: check test test-slow lint fixtures posterior speed evidence leaderboard
 
 check: .venv-core/ready  ## The main job, on an example port.
 	cd examples/python && ../../$(CORE)/pytest -q --impl=adapter
@@ -43,6 +43,9 @@ speed: .venv/ready
 evidence: .venv/ready
 	$(DEV)/python -m benchmarks.evidence
 
+leaderboard: .venv/ready
+	$(DEV)/python examples/samplers/leaderboard.py runs/leaderboard --page docs/leaderboard.md
+
 .venv-core/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-core
 	$(CORE)/pip install --quiet --editable .
@@ -50,5 +53,5 @@ evidence: .venv/ready
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(DEV)/pip install --quiet --editable ".[dev]"
+	$(DEV)/pip install --quiet --no-compile --editable ".[dev]"
 	touch $@

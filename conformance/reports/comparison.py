@@ -25,7 +25,6 @@ HEADER = (
     "e(n)² / law",
     "Evaluations",
 )
-_BASELINES = {"hmc": " (baseline, comes tuned)"}
 _SCORES = (
     "speed_up",
     "speed_up_interval",
@@ -111,6 +110,11 @@ def comparison(paths: Sequence[Path]) -> Record:
     return {"format_version": 1, "kind": "comparison", "runs": runs, "notes": [*notes, *_NOTES]}
 
 
+def title_of(run: Run) -> str:
+    remark = " (baseline, comes tuned)" if run["name"] == "hmc" else " (baseline)"
+    return str(run["name"]) + remark * bool(run["is_baseline"])
+
+
 def rows_of(runs: Sequence[Run]) -> list[list[str]]:
     """The table, with the least cost to a low error first."""
 
@@ -127,7 +131,7 @@ def rows_of(runs: Sequence[Run]) -> list[list[str]]:
         is_known = bias is not None and evaluations is not None
         rows.append(
             [
-                run["name"] + _BASELINES.get(run["name"], " (baseline)") * run["is_baseline"],
+                title_of(run),
                 run["verdict"],
                 "{} ({} to {})".format(*map(cell, [speed_up, *interval])) if speed_up else "-",
                 "not reached" if cost is None and is_known else cell(cost),

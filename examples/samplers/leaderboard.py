@@ -1,0 +1,95 @@
+"""Run every sampler in this folder, judge the draws, and compare them.
+
+Each finished chain is saved, so the same command goes on after an interruption.
+"""
+
+import argparse
+import importlib
+import math
+import multiprocessing
+import os
+import pickle
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from poisson64.conformance import judge_chains
+
+# A name, its module, its chains, and the steps of each. The slowest come first.
+ENTRIES = {
+    "tinyDA multilevel": ("tinyda_multilevel", 1, 16_000),
+    "pints adaptive Metropolis": ("pints_adaptive", 1, 1_800_000),
+    "emcee": ("emcee_ensemble", 1, 100_000),
+    "BlackJAX NUTS": ("blackjax_nuts", 4, 2000),
+    "Laplace": ("laplace", 1, 4000),
+}
+FEWEST_STEPS = 20
+
+
+def run_chain(job):
+    path, module, steps, seed = job
+    run, began = importlib.import_module(module).run, time.process_time()
+    result = run(steps, seed) | {"seconds": time.process_time() - began}
+    scratch = path.with_suffix(".part")
+    scratch.write_bytes(pickle.dumps(result))
+    scratch.replace(path)
+    return f"{path.stem} took {result['seconds']:.0f} s"
+
+
+def joined(chains):
+    """The arguments of `judge_chains` for several chains of one sampler."""
+    if len(chains) == 1:
+        return chains[0]
+    first, draws = chains[0] | {"axes": "chain,draw,theta"}, [chain["draws"] for chain in chains]
+    if isinstance(first["draws"], dict):  # These hold the cost of each row too.
+        return first | {"draws": {name: np.stack([d[name] for d in draws]) for name in draws[0]}}
+    return first | {"draws": np.stack(draws), "evaluations": sum(c["evaluations"] for c in chains)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="for the draws, the reports and the figure")
+    parser.add_argument("--share", type=float, default=1, help="of the chains and the steps")
+    parser.add_argument("--workers", type=int, help="chains at once; by default one for each core")
+    parser.add_argument("--page", type=Path, help="a Markdown page whose table and figure to renew")
+    args = parser.parse_args()
+    args.folder.mkdir(parents=True, exist_ok=True)
+
+    jobs = {}
+    for name, (module, chains, steps) in ENTRIES.items():
+        chains = math.ceil(args.share * chains)
+        steps = max(FEWEST_STEPS, round(args.share * steps))
+        paths = [args.folder / f"{module}-{steps}-{seed}.pickle" for seed in range(chains)]
+        jobs[name] = [(path, module, steps, seed) for seed, path in enumerate(paths)]
+    # One thread for each chain, and no progress bars.
+    os.environ |= dict.fromkeys(["OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "TQDM_DISABLE"], "1")
+    if left := [job for group in jobs.values() for job in group if not job[0].exists()]:
+        with multiprocessing.get_context("spawn").Pool(args.workers) as pool:
+            for news in pool.imap_unordered(run_chain, left):
+                print(news, flush=True)
+            pool.close()
+            pool.join()
+
+    for name, group in jobs.items():
+        chains = [pickle.loads(path.read_bytes()) for path, *_ in group]
+        minutes = sum(chain.pop("seconds") for chain in chains) / 60
+        judgement = judge_chains(**joined(chains), report=args.folder / f"{name}.json")
+        print(f"{name}, {minutes:.1f} CPU-minutes: {judgement.verdict}: {judgement.message}")
+
+    table = args.folder / "leaderboard.md"
+    figure = (args.page or table).with_suffix(".svg")
+    reports = [args.folder / f"{name}.json" for name in ENTRIES]
+    compare = [sys.executable, "-m", "poisson64.conformance", "compare", *reports]
+    subprocess.run([*compare, "--report", table, "--report", figure], check=True)
+    if args.page:
+        rows = re.compile(r"(?m)^\| Run .*\n(?:\|.*\n)+")
+        old, new = args.page.read_text("utf-8"), rows.search(table.read_text("utf-8"))[0]
+        args.page.write_text(rows.sub(lambda _: new, old), "utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -31,9 +31,7 @@ class Finding:
     named: bool = True  # False where the text only says where the error lies.
 
     def __str__(self) -> str:
-        lead, advice = (
-            ("Likely cause", "Fix") if self.named else ("Symptom (cause unknown)", "Next step")
-        )
+        lead, advice = ("Likely cause", "Fix") if self.named else ("Symptom", "Next step")
         return f"{lead}: {self.cause}\n{advice}: {self.fix}"
 
 

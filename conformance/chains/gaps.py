@@ -36,7 +36,7 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Gaps:
     name: str
     claim: str
     share: float  # Of the false alarms.
@@ -66,7 +66,7 @@ class Comparison:
         critical = -special.stdtrit(self.freedom, rate * self.share / len(self.labels) / 2)
         return np.asarray(critical * self.error + self.reference.leeway)
 
-    def with_more(self, factor: float) -> "Comparison":
+    def with_more(self, factor: float) -> "Gaps":
         """As it would be with so many times the draws."""
         seen = replace(self.seen, error=self.seen.error / factor**0.5)
         return replace(
@@ -159,7 +159,7 @@ def _references() -> dict[str, Reference]:
     }
 
 
-def comparisons(judged: Judged) -> dict[str, Comparison]:
+def gaps_of(judged: Judged) -> dict[str, Gaps]:
     x, spaced = judged.x, judged.spaced(_SOLVES)
     likelihood, slopes = likelihoods_and_slopes(solved := spaced.values.reshape(-1, N_THETA))
 
@@ -208,7 +208,7 @@ def comparisons(judged: Judged) -> dict[str, Comparison]:
         ),
     }
     found = {
-        name: Comparison(name, *row, _references()[name], judged.slow_ess, judged.freedom)
+        name: Gaps(name, *row, _references()[name], judged.slow_ess, judged.freedom)
         for name, row in table.items()
     }
     if published := _published(judged):
@@ -216,7 +216,7 @@ def comparisons(judged: Judged) -> dict[str, Comparison]:
     return found
 
 
-def _published(judged: Judged) -> Comparison | None:
+def _published(judged: Judged) -> Gaps | None:
     """Only cells whose tails are light enough for a mean of θ to have settled."""
     (mean, error), sd = fixtures.published_means(), fixtures.posterior_summary("sd")[0]
     cells = np.flatnonzero(judged.cells.ess >= 200 * (1 + (sd / mean) ** 2) ** 2)
@@ -227,6 +227,6 @@ def _published(judged: Judged) -> Comparison | None:
     reference = _from_bank(np.exp(_bank()[:, cells]), mean[cells], error[cells])
     claim = f"θ has the published mean, in the {len(cells)} cells where the chains can tell."
     labels = [f"θ[{k}]" for k in cells]
-    return Comparison(
+    return Gaps(
         "published-means", claim, 0.1, labels, seen, reference, judged.slow_ess, judged.freedom
     )

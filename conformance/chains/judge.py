@@ -8,7 +8,7 @@ import numpy as np
 
 from ..budget import FALSE_ALARM_RATE
 from ..results import Finding, Result
-from .comparison import Comparison, comparisons
+from .gaps import Gaps, gaps_of
 from .judged import Judged
 from .logged import logged_values
 from .mixing import distinct, mixing, run_longer
@@ -55,7 +55,7 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
         outcome.checks.insert(0, _run("weights", weights, judged))
         outcome.facts |= outcome.checks[0].facts
     if mixed.status == outcome.checks[0].status == "pass":
-        _compare(outcome, comparisons(judged), rate)
+        _compare(outcome, gaps_of(judged), rate)
     else:
         note = "means and spreads: their errors cannot be estimated from these draws."
         outcome.checks.append(Result("skip", note, name="means"))
@@ -71,7 +71,7 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
     return outcome
 
 
-def _factor_to_resolve(scores: Comparison, rate: float) -> float:
+def _factor_to_resolve(scores: Gaps, rate: float) -> float:
     """With more on top the fewer draws there are, since the error bars are estimates too."""
     factors = np.geomspace(1, 1e4, 200)
     enough = (f for f in factors if np.all(scores.with_more(f).limit(rate) <= _WIDEST_LIMITS))
@@ -86,13 +86,13 @@ def _unexplained(judged: Judged, failed: list[Result]) -> Finding:
         "the cells"
     )
     if judged.slow_ess < len(judged.chains) * judged.draws / 3 and judged.kind != "particles":
-        advice += ", and the burn-in"
-    advice += "; then run `pytest --impl` on the port, which tests model and kernel apart."
+        advice += ", and the burn-in. Draws can be biased for as long as a sampler adapts"
+    advice += ". Then run `pytest --impl` on the port, which tests model and kernel apart."
     cause = f"{worst.message} No known change of the target explains it."
     return Finding("where-chains", cause, advice, named=False)
 
 
-def _compare(outcome: Verdict, compared: dict[str, Comparison], rate: float) -> None:
+def _compare(outcome: Verdict, compared: dict[str, Gaps], rate: float) -> None:
     judged, results = outcome.judged, [c.result(rate) for c in compared.values()]
     if failed := [result for result in results if result.status == "fail"]:
         findings = name_target(judged) or [_unexplained(judged, failed)]
@@ -109,7 +109,7 @@ def _compare(outcome: Verdict, compared: dict[str, Comparison], rate: float) -> 
         results.append(Result("inconclusive", f"{lead} {advice}", name="resolution"))
     outcome.checks += results
     outcome.facts |= {
-        "p_value": min(comparison.p_value for comparison in compared.values()),
+        "p_value": min(gaps.p_value for gaps in compared.values()),
         "visible_share_of_hastings_factor": float(hastings),
         # A likelihood scaled by β has the temperature 1/β.
         "visible_error_in_likelihood_scale": 1 / (1 - temperature) - 1 if temperature < 1 else None,

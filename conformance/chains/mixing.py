@@ -75,8 +75,11 @@ def _enough_particles(judged: Judged) -> Result:
     ]
     if measured[0].within:
         return Result.of(measured)
+    if effective > (rows := judged.traces.rows_read) / 2:
+        message = f"{rows} particles are too few: some {_FEWEST_INDEPENDENT} are needed."
+        return Result("inconclusive", message, measured)
     message = (
-        f"the particles have collapsed: {judged.traces.rows_read:,} rows are worth about "
+        f"the particles have collapsed: {rows:,} rows are worth about "
         f"{effective:.0f} independent draws, where some {_FEWEST_INDEPENDENT} are needed. Use more "
         "particles or smaller steps between targets, and move them after resampling."
     )

@@ -99,6 +99,7 @@ def _summary(folder: "RunFolder") -> str:
     sums, evaluations = folder.totals()
     error = squared_error(sums["theta"].sum(axis=0) / sums["weight"].sum(axis=0))
     return (
-        f"{folder.settings.chains} chains in {folder.path}: {evaluations.sum():.3g} evaluations, "
-        f"e² = {error:.3g} against the paper's means.\nJudge them with `poisson64 chains`."
+        f"Saved {folder.settings.chains} chains in {folder.path}, after {evaluations.sum():,.0f} "
+        f"evaluations.\nTheir means of θ differ from the paper's by the squared relative error "
+        f"e² = {error:.3g}.\nJudge them with `poisson64 chains`."
     )

@@ -11,7 +11,7 @@ from poisson64.reference_impl.problem import N_THETA
 
 from ..reading import ChainError, NoDrawsError
 from ..traces import Rows, Traces
-from .intake import Intake, Sequence
+from .intake import Intake, RowStream
 from .roles import Roles, bare, choose, families, is_in_logs, role_of
 
 # Columns that change rarely, and yet tell no chains apart.
@@ -81,7 +81,7 @@ class Table:
     ) -> None:
         self.intake, self.traces, self.source, self.layout = intake, intake.traces, source, layout
         self._parts = layout.roles.names
-        self._sequences: dict[float, Sequence] = {}
+        self._sequences: dict[float, RowStream] = {}
         self._last: dict[tuple[float, str], float] = {}
         self._warm_up, self._thin = _stan(self.traces, settings or {})
         self._rows, self._restarts = 0, 0
@@ -157,7 +157,7 @@ class Table:
         self.traces.tell("steps", repr(self._parts[role]))
         return replace(rows, steps=np.fmax(gaps, 1))
 
-    def _start(self, label: float) -> Sequence:
+    def _start(self, label: float) -> RowStream:
         by = self._parts.get("chain")
         if by:
             self.traces.tell("chains", f"told apart by the column {by!r}")
@@ -166,7 +166,7 @@ class Table:
         elif label:
             self.traces.tell("chains", f"one more wherever {self._parts['step']!r} begins again")
         name = f"{self.source}, chain {len(self._sequences)}" if by or label else self.source
-        sequence = self._sequences[label] = Sequence(
+        sequence = self._sequences[label] = RowStream(
             self.intake, name, self.layout.in_logs, alone=not by
         )
         sequence.warm_up, sequence.thin = self._warm_up, self._thin

@@ -45,7 +45,7 @@ class Intake:
         return traces
 
 
-class Sequence:
+class RowStream:
     """The rows of one file, or of one label in it. `alone` ones may hold several chains."""
 
     def __init__(self, intake: Intake, name: str, log_theta: bool, alone: bool = False) -> None:

@@ -11,7 +11,7 @@ from poisson64.reference_impl.problem import N_THETA
 from ..reading import ChainError, NoDrawsError
 from ..traces import Rows
 from .columns import Layout, Table
-from .intake import Intake, Sequence
+from .intake import Intake, RowStream
 from .numbers import Parser, delimiter_of, fields_of, is_data, names_of, value_of
 from .roles import bare, families, is_in_logs, role_of
 from .variables import LARGEST_ARRAY
@@ -60,7 +60,7 @@ def read_by_columns(intake: Intake, parser: Parser, body: list[Chunk], names: li
 
 
 def _read_all(intake: Intake, source: str, blocks: Iterable[Array]) -> None:
-    sequence, done = Sequence(intake, source, False, alone=True), 0
+    sequence, done = RowStream(intake, source, False, alone=True), 0
     for block in blocks:
         try:
             sequence.add(Rows(block))

@@ -1,4 +1,4 @@
-"""Named arrays, wherever they are stored: which holds the draws, and which axis is which."""
+"""Named arrays, wherever they are stored: which holds the draws, and what goes with them."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -9,16 +9,15 @@ import numpy as np
 
 from poisson64.reference_impl.problem import N_THETA
 
-from ..arrangement import runs_across
 from ..reading import ChainError, NoDrawsError
-from ..traces import Rows, logs_of
+from ..traces import Rows
+from .axes import ambiguous, axes_from_shape, seems_turned
 from .columns import grouped
-from .intake import MOST_CHAINS, Intake, Sequence
+from .intake import MOST_CHAINS, Intake, RowStream
 from .roles import Roles, choose, families, is_in_logs, role_of
 
 LARGEST_ARRAY = 2**31  # Bytes, for an array that must be unpacked whole.
 _ROWS_IN_A_SLAB = 65_536
-_TOO_FEW_FOR_DRAWS = 32
 Index = tuple[slice, ...]
 
 
@@ -130,50 +129,6 @@ def read_variables(intake: Intake, source: str, variables: Mapping[str, Variable
     traces.tell("passed over", *map(repr, grouped([n for n in others if n not in used])))
 
 
-def _find_axes(intake: Intake, source: str, array: Variable) -> tuple[tuple[str, ...], str]:
-    """As the user or the file states them, or else in the only way that makes sense."""
-    reading, shape = intake.traces.reading, array.shape
-    if reading.axes or array.axes:
-        origin = "--axes" if reading.axes else "its shape" if array.is_assumed else "the file"
-        return reading.axes or array.axes or (), origin
-    if shape.count(N_THETA) == 1 and len(shape) <= 3:
-        axes = ["theta" if size == N_THETA else "?" for size in shape]
-    elif N_THETA not in shape and 3 <= len(shape) <= 4 and (8, 8) in (shape[:2], shape[-2:]):
-        rest = ["?"] * (len(shape) - 2)
-        axes = ["theta", "theta", *rest] if shape[:2] == (8, 8) else [*rest, "theta", "theta"]
-    else:
-        raise _ambiguous(source, shape, ["?"] * (len(shape) - 1) + ["theta"])
-    open_ = sorted((n for n, axis in enumerate(axes) if axis == "?"), key=shape.__getitem__)
-    sizes = [shape[n] for n in open_]
-    if len(sizes) == 2 and sizes.count(reading.walkers or 0) == 1:
-        open_.sort(key=lambda n: shape[n] != reading.walkers)
-    elif len(sizes) == 2 and not (
-        sizes[0] == 1 or reading.particles or sizes[0] <= _TOO_FEW_FOR_DRAWS < sizes[1]
-    ):
-        raise _ambiguous(source, shape, axes)
-    for n, axis in zip(open_, ("chain", "draw")[-len(open_) :], strict=True):
-        axes[n] = axis
-    return tuple(axes), "its shape"
-
-
-def _ambiguous(source: str, shape: tuple[int, ...], axes: list[str]) -> ChainError:
-    open_ = [n for n, axis in enumerate(axes) if axis != "theta"]
-    if len(open_) == 2:
-        options = []
-        for chain, draw in (open_, open_[::-1]):
-            order = [{chain: "chain", draw: "draw"}.get(n, "theta") for n in range(len(axes))]
-            options.append(
-                f"--axes {','.join(order)} for {shape[chain]:,} chains of {shape[draw]:,} draws"
-            )
-        advice = f"Say {' or '.join(options)}"
-    else:
-        example = "draw,theta" if len(shape) == 2 else "chain,draw,theta,theta"
-        advice = f"State it, as in --axes {example}"
-    return ChainError(
-        f"{source} has shape {shape}, so the order of its axes is ambiguous. {advice}"
-    )
-
-
 def _read_array(
     intake: Intake,
     source: str,
@@ -184,7 +139,11 @@ def _read_array(
 ) -> set[str]:
     """Returns the names of the other variables that it has used."""
     traces, shape = intake.traces, array.shape
-    axes, origin = _find_axes(intake, source, array)
+    axes, origin = array.axes, "its shape" if array.is_assumed else "the file"
+    if traces.reading.axes:
+        axes, origin = traces.reading.axes, "--axes"
+    elif not axes:
+        axes, origin = axes_from_shape(source, shape, traces.reading), "its shape"
     theta = [n for n, axis in enumerate(axes) if axis == "theta"]
     if len(axes) != len(shape) or math.prod(shape[n] for n in theta) != N_THETA:
         raise ChainError(
@@ -211,8 +170,8 @@ def _read_array(
             f"shape {shape}. Pass over it with --ignore {misfit}"
         )
     names = [f"{source}, chain {n}" if count > 1 else source for n in range(count)]
-    sequences = [Sequence(intake, name, in_logs, alone and count == 1) for name in names]
-    labelled: dict[float, Sequence] = {}
+    sequences = [RowStream(intake, name, in_logs, alone and count == 1) for name in names]
+    labelled: dict[float, RowStream] = {}
     order = [*across, draw, *(theta[::-1] if array.by_columns else theta)]
     step = _ROWS_IN_A_SLAB // max(1, count)
     for start in range(0, shape[draw] if count else 0, step):
@@ -225,15 +184,15 @@ def _read_array(
 
         values = slab(array).reshape(count, -1, N_THETA)
         extras = {name: slab(beside[name]).reshape(count, -1) for name in roles.names.values()}
-        if not start and origin == "its shape" and _seems_turned(values, sequences[0].log_theta):
-            raise _ambiguous(source, shape, list(axes))
+        if not start and origin == "its shape" and seems_turned(values, sequences[0].log_theta):
+            raise ambiguous(source, shape, list(axes))
         for n, sequence in enumerate(sequences):
             mine = {name: extra[n] for name, extra in extras.items()}
             rows = roles.rows(traces, values[n], mine.__getitem__)
             if by := roles.names.get("chain"):
                 traces.tell("chains", f"told apart by {by!r}")
                 for label in np.unique(mine[by]):
-                    new = Sequence(intake, f"{source}, chain {label:g}", in_logs)
+                    new = RowStream(intake, f"{source}, chain {label:g}", in_logs)
                     _add(labelled.setdefault(label, new), rows[mine[by] == label], start)
             else:
                 _add(sequence, rows, start)
@@ -242,22 +201,11 @@ def _read_array(
     return set(roles.names.values())
 
 
-def _add(sequence: Sequence, rows: Rows, start: int) -> None:
+def _add(sequence: RowStream, rows: Rows, start: int) -> None:
     try:
         sequence.add(rows)
     except ChainError as error:
         raise ChainError(f"{sequence.name}, draw {start + (error.row or 0)}: {error}") from None
-
-
-def _seems_turned(values: Any, log_theta: bool) -> bool:
-    try:
-        return runs_across(
-            logs_of(values[:, :256].reshape(-1, N_THETA), log_theta).reshape(
-                len(values), -1, N_THETA
-            )
-        )
-    except ChainError:  # It is raised again, with its place.
-        return False
 
 
 def _misfits(others: Mapping[str, Variable], beside: Mapping[str, Variable]) -> list[str]:

@@ -66,7 +66,10 @@ def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
         return [Finding("digits", cause, "print 17 significant digits (%.17g).")]
     if typical > 1e-3:
         return []
-    single = _single_precision(f"the error is near {typical:.0e}, and {{}}")
+
+    def single(proof: str) -> list[Finding]:
+        return [_single_precision(f"the error is near {typical:.0e}, and {proof}")]
+
     given = np.log(thetas) if evidence.in_logs else thetas
     roundings = {0: given.astype(np.float32).astype(np.float64)}
     roundings |= {digits: _printed(given, f".{digits}g") for digits in range(4, 11)}
@@ -77,16 +80,15 @@ def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
         left -= np.median(left) if evidence.observed.ndim == 1 else 0
         if np.median(_relative(left, observed)) < typical / 100:
             if digits == 0:
-                return [_with(single, "it vanishes if θ is rounded to float32")]
-            cause = (
-                f"θ loses digits on its way in: the answers are right for θ cut to {abs(digits)}."
-            )
+                return single("it vanishes if θ is rounded to float32")
+            cut = f"{digits} significant digits" if digits > 0 else f"{-digits} decimals"
+            cause = f"θ loses digits on its way in: the answers are right for θ cut to {cut}."
             return [Finding("digits", cause, "pass θ on with 17 significant digits (%.17g).")]
     if typical > 1e-9 and _is_single(observed):
-        return [_with(single, "every value is a float32")]
+        return single("every value is a float32")
     ask, middle = evidence.ask, thetas[len(thetas) // 2]
     if typical > 1e-9 and not printed and ask and _ignores_nudges(ask, predict, middle):
-        return [_with(single, "the answer ignores changes to θ below float32's resolution")]
+        return single("the answer ignores changes to θ below float32's resolution")
     return []
 
 
@@ -119,10 +121,6 @@ def _within_rounding(evidence: Evidence, error: Array, rounding: Array, allowanc
     return bool(np.all(abs(error) <= 1.01 * rounding + of_constant + allowance))
 
 
-def _with(finding: Finding, proof: str) -> Finding:
-    return Finding(finding.id, finding.cause.format(proof), finding.fix)
-
-
 def _ignores_nudges(ask: Callable[[Array], Array], predict: Predict, theta: Array) -> bool:
     """Whether a change of 1e-12 to θ is lost, though one of 1e-6 is not."""
 
@@ -153,15 +151,8 @@ def stopped_early(evidence: Evidence, predict: Predict) -> list[Finding]:
     unit = error[varied] / (np.linalg.norm(error[varied], axis=1, keepdims=True) + 1e-300)
     maps = unit.reshape(-1, POINTS, POINTS)
     spread = np.median(1 / (np.sum(unit**4, axis=1) + 1e-300))  # Points that share the error.
-    smooth = (
-        np.median(
-            np.sum(
-                maps[:, 1:] * maps[:, :-1] + (maps[..., 1:] * maps[..., :-1]).swapaxes(1, 2),
-                axis=(1, 2),
-            )
-        )
-        / 2
-    )
+    neighbours = maps[:, 1:] * maps[:, :-1] + (maps[..., 1:] * maps[..., :-1]).swapaxes(1, 2)
+    smooth = np.median(neighbours.sum(axis=(1, 2))) / 2
     if spread < 10 or smooth < 0.1:
         return []
     if evidence.ask is None:

@@ -51,7 +51,7 @@ def explain_replay(prober: Prober, outcome: Outcome, own: OwnModel | None) -> li
             density, faults = found.density, [_inside(fault) for fault in found.faults]
 
     hypotheses = _rule(prober, density)
-    best = next(h for h in hypotheses if h.faults is not None)
+    best = _likeliest(hypotheses)
     if chance_of(hypotheses, lambda h: h.faults is not None) < 0.5:
         # Delayed acceptance, for one, follows a coarse mesh for some seeds.
         return [*(faults if own and faults is own.faults else []), _not_metropolis()]
@@ -182,18 +182,30 @@ def _rule(prober: Prober, density: Density) -> list[Hypothesis]:
     while True:
         rows += intervals(replay, density, replay.surveyed[done:], margin)
         done, hypotheses = len(replay.surveyed), weigh_rules(rows, prior)
-        best = next(h for h in hypotheses if h.faults is not None)
-        is_clear = all(_chance(hypotheses, fault, prior) > _SURE for fault in best.faults or ())
-        if abs(prior - 1) < 0.05:  # A slight imbalance cannot be traced to one side.
-            is_clear |= prior != 1
-        is_clear |= chance_of(hypotheses, lambda h: h.faults is None) > _SURE
-        is_clear |= 0 < abs(best.power / best.scale - 1) < 0.15 and _is_lopsided(hypotheses)
+        best = _likeliest(hypotheses)
         enough = replay.steps > max(_GROSS_STEPS, first + 200 * (first > 1000))
-        if (enough and is_clear) or replay.steps > first + _MOST_STEPS:
+        if (enough and _is_clear(hypotheses, prior)) or replay.steps > first + _MOST_STEPS:
             return hypotheses
         is_slight = enough and abs(best.power - 1) < 0.2 and abs(best.scale - 1) < 0.1
         tries = 600 if is_slight else 100 if enough else 20
         prober.survey(prober.discover(tries), best.rule(density), with_law=not is_slight)
+
+
+def _likeliest(hypotheses: list[Hypothesis]) -> Hypothesis:
+    """Among Metropolis's rules."""
+    return next(h for h in hypotheses if h.faults is not None)
+
+
+def _is_clear(hypotheses: list[Hypothesis], prior: float) -> bool:
+    """Whether more seeds could not change what is reported."""
+    best = _likeliest(hypotheses)
+    faults_are_sure = all(_chance(hypotheses, f, prior) > _SURE for f in best.faults or ())
+    is_not_metropolis = chance_of(hypotheses, lambda h: h.faults is None) > _SURE
+    # A slight imbalance cannot be traced to one side.
+    is_slight = 0 < abs(prior - 1) < 0.05 or (
+        0 < abs(best.power / best.scale - 1) < 0.15 and _is_lopsided(hypotheses)
+    )
+    return faults_are_sure or is_not_metropolis or is_slight
 
 
 def _chance(hypotheses: list[Hypothesis], fault: Fault, prior: float) -> float:
@@ -212,7 +224,7 @@ def _is_lopsided(hypotheses: list[Hypothesis]) -> bool:
 
 def _faults_of_rule(hypotheses: list[Hypothesis], prior: float) -> list[Finding]:
     findings = []
-    best = next(h for h in hypotheses if h.faults is not None)
+    best = _likeliest(hypotheses)
     for fault in best.faults or ():
         if (chance := _chance(hypotheses, fault, prior)) > _SURE:
             findings.append(fault.finding)

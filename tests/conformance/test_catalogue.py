@@ -17,7 +17,6 @@ from tests.catalogue import (
     models,
     named,
     samplers,
-    tuned_suite,
     unseen,
 )
 from tests.helpers import script
@@ -75,15 +74,6 @@ def each(names):
         for n in names
         if n not in LONG
     ]
-
-
-@pytest.fixture(autouse=True)
-def sooner(request):
-    if request.node.get_closest_marker("slow"):
-        with tuned_suite():
-            yield
-    else:
-        yield
 
 
 @pytest.mark.parametrize("name", each(RIGHT))

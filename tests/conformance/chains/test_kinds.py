@@ -153,3 +153,7 @@ def test_files_from_the_field(shared, tmp_path, file, options, verdict, causes):
     command("chains", shared / "field" / file, *options.split(), "--report", tmp_path / "r.json")
     report = json.loads((tmp_path / "r.json").read_text())
     assert (report["verdict"], named(report)) == (verdict, causes)
+
+
+def test_few_particles_are_not_said_to_have_collapsed():
+    assert "15 particles are too few" in judge_chains(BANK[:15], particles=True).message

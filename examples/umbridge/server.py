@@ -7,16 +7,9 @@ poisson64 check http://127.0.0.1:4242
 import sys
 from functools import partial
 
-import adapter
 import numpy as np
 import umbridge
 from aiohttp import web
-
-INFO = getattr(adapter, "INFO", {})
-
-
-def offered(op):
-    return getattr(adapter, op, None)
 
 
 class Model(umbridge.Model):
@@ -71,20 +64,29 @@ class Sampler(Model):
         return [np.ravel(list(states)).tolist()]
 
 
-if __name__ == "__main__":
-    port = int(sys.argv[1]) if sys.argv[1:] else 4242
+def serve(adapter, port):
+    def offered(op):
+        return getattr(adapter, op, None)
+
+    info = offered("INFO") or {}
     gradient, hessian = offered("grad_log_posterior"), offered("hvp_log_posterior")
     models = [
         Model("forward", offered("forward"), 169, jacobian=offered("jac_forward")),
         Model("log_prior", offered("log_prior"), 1),
         Model("log_likelihood", offered("log_likelihood"), 1),
         Model("posterior", offered("log_posterior"), 1, gradient, hessian=hessian),
-        Sampler("sample", offered("sample"), 64 * INFO.get("walkers", 1)),
+        Sampler("sample", offered("sample"), 64 * info.get("walkers", 1)),
     ]
     # UM-Bridge has no place for INFO, so the command must carry it.
     keys = "sampler", "walkers", "proposal_sigma", "parameterization", "z_order"
-    options = "".join(f" --option {key}={INFO[key]}" for key in keys if key in INFO)
+    options = "".join(f" --option {key}={info[key]}" for key in keys if key in info)
     print(f"Check it with: poisson64 check http://127.0.0.1:{port}{options}", flush=True)
     # serve_models takes no host, and would listen on every interface.
     web.run_app = partial(web.run_app, host="127.0.0.1")
     umbridge.serve_models(models, port)
+
+
+if __name__ == "__main__":
+    import adapter
+
+    serve(adapter, int(sys.argv[1]) if sys.argv[1:] else 4242)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from poisson64.adapters import LoadError, connect
-from tests.catalogue import check, named, tuned_suite
+from tests.catalogue import check, named
 from tests.catalogue.samplers import walk
 from tests.helpers import ROOT, free_port, served
 
@@ -26,7 +26,7 @@ def server(mode):
     [("padded", "pass", set()), ("no_hastings", "fail", {"hastings"})],
 )
 def test_chains_are_joined_and_the_report_says_so(mode, verdict, causes):
-    with server(mode) as url, tuned_suite():
+    with server(mode) as url:
         report = check(url, effort="quick", timeout=60)
         with pytest.raises(LoadError, match="fixed at 20 steps"):
             connect(url, {"sampler": "adaptive"})

@@ -133,7 +133,8 @@ class Child:
                 self._unfinished.clear()
 
     def log(self, line: str) -> None:
-        self._log = (self._log + line[-LOG_BYTES:].encode() + b"\n")[-LOG_BYTES:]
+        if line.strip():  # A starter sends an empty line before each reply.
+            self._log = (self._log + line[-LOG_BYTES:].encode() + b"\n")[-LOG_BYTES:]
 
     def log_tail(self) -> str:
         return last_lines(self._log)

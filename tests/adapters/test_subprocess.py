@@ -83,6 +83,14 @@ def test_a_bad_answer_fails_its_check(protocol, mode, message):
     assert report["verdict"] == "fail" and message in report["checks"][2]["message"]
 
 
+@pytest.mark.parametrize("protocol", ["cmd", "pipe"])
+def test_empty_lines_do_not_crowd_out_the_log(protocol):
+    with connect(misbehaving(protocol, "spaced")) as copies:
+        for _ in range(4):
+            copies.first.evaluate("forward", np.ones(64))
+        assert "Solver 9.4" in copies.log_tail() and all(copies.log_tail().splitlines())
+
+
 def _gone(pid):
     try:
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE

@@ -40,6 +40,8 @@ for count, line in enumerate(sys.stdin, 1):
             time.sleep(300)
         case "flood":
             sys.stderr.write("noise\n" * 300_000)
+        case "spaced":
+            out.write("\n\r\n" * 20_000)
         case "chatter":
             while True:
                 print("still working", file=out)

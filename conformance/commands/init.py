@@ -81,8 +81,17 @@ _STARTERS = {
 }
 
 
+def _language(name: str) -> str:
+    if (language := name.lower().replace("c++", "cpp")) not in _STARTERS:
+        raise argparse.ArgumentTypeError(
+            f"there is no starter for {name!r}, only for {', '.join(_STARTERS)}. A program in any "
+            "language can be checked, though: poisson64's docs/protocols.md says how."
+        )
+    return language
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("language", type=str.lower, choices=_STARTERS)
+    parser.add_argument("language", type=_language, choices=_STARTERS)
     parser.add_argument(
         "--source",
         help="where the gate's pip gets poisson64, such as git+https://…@COMMIT; by default, where "

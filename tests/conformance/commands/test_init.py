@@ -122,6 +122,12 @@ def test_init_overwrites_nothing():
     assert Path("adapter.py").read_text() == "mine" and not Path(".github").exists()
 
 
+def test_a_language_without_a_starter_is_sent_to_the_protocols():
+    done = command("init", "Julia")
+    assert done.code == 2 and re.search(r"no starter for 'Julia'.*protocols\.md", done.err)
+    assert command("init", "C++").code == 0 and Path("port.cpp").exists()
+
+
 def test_matlab_users_get_their_command_and_are_told_what_was_tested():
     said = command("init", "MATLAB").out
     assert '"cmd:matlab -batch port"' in said and "tested under Octave" in said

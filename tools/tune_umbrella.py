@@ -1,4 +1,4 @@
-"""Tune the umbrella sampler from scratch and rewrite `reference_impl/umbrella.json`."""
+"""Tune the umbrella sampler from scratch and rewrite `reference_impl/samplers/umbrella.json`."""
 
 import json
 from dataclasses import replace

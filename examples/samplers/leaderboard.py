@@ -55,7 +55,7 @@ def main():
     parser.add_argument("folder", type=Path, help="for the draws, the reports and the figure")
     parser.add_argument("--share", type=float, default=1, help="of the chains and the steps")
     parser.add_argument("--workers", type=int, help="chains at once; by default one for each core")
-    parser.add_argument("--page", type=Path, help="a Markdown page whose table and figure to renew")
+    parser.add_argument("--page", type=Path, help="Markdown whose first table and figure to renew")
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
 
@@ -88,7 +88,7 @@ def main():
     if args.page:
         rows = re.compile(r"(?m)^\| Run .*\n(?:\|.*\n)+")
         old, new = args.page.read_text("utf-8"), rows.search(table.read_text("utf-8"))[0]
-        args.page.write_text(rows.sub(lambda _: new, old), "utf-8")
+        args.page.write_text(rows.sub(lambda _: new, old, count=1), "utf-8")
 
 
 if __name__ == "__main__":

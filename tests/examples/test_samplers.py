@@ -55,7 +55,8 @@ for ours, right in [*pairs, (jax.jvp(density, [x[0]], [x[1]])[1], gradient[0] @ 
 
 
 def test_a_brief_leaderboard_runs_every_library_and_resumes(tmp_path):
-    (page := tmp_path / "page.md").write_text("Before\n\n| Run |\n|---|\n| old |\n\nAfter\n")
+    settings = "\n\n| Run | Settings |\n|---|---|\n| emcee | 160 walkers |\n"
+    (page := tmp_path / "page.md").write_text("Before\n\n| Run |\n|---|\n| old |" + settings)
     command = [sys.executable, FOLDER / "leaderboard.py", "runs", "--share=0.001", "--workers=1"]
     first = run(command, tmp_path)
     assert first.returncode == 0, first.stderr
@@ -69,8 +70,16 @@ def test_a_brief_leaderboard_runs_every_library_and_resumes(tmp_path):
     assert (first.stdout.count(" took "), second.stdout.count(" took ")) == (5, 1)
     assert [json.loads(path.read_text())["facts"] for path in reports] == before
     text = page.read_text()
-    assert "| emcee | inconclusive |" in text and "old" not in text and text.endswith("\n\nAfter\n")
+    assert "| emcee | inconclusive |" in text and "old" not in text and text.endswith(settings)
     assert (tmp_path / "page.svg").exists()
+
+
+def test_the_manual_states_the_budget_of_every_run(monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    settings = (ROOT / "docs/leaderboard.md").read_text().partition("## Settings")[2]
+    for name, (module, _, steps) in importlib.import_module("leaderboard").ENTRIES.items():
+        (row,) = (line for line in settings.splitlines() if line.startswith(f"| [{name}]"))
+        assert f"/{module}.py)" in row and f" {steps:,} " in row
 
 
 @pytest.mark.parametrize("is_by_row", [True, False])

@@ -88,7 +88,9 @@ def _error_map(record: Record) -> dict[str, Any] | None:
         }
         for k, value in enumerate(values)
     ]
-    return {"case": figure["case"], "largest": largest, "cells": cells}
+    name = f"forward[{figure['case']}]"
+    passed = any(check["name"] == name and check["status"] == "pass" for check in record["checks"])
+    return {"case": figure["case"], "largest": largest, "cells": cells, "passed": passed}
 
 
 def _pictures(record: Record) -> list[dict[str, str]]:

@@ -62,6 +62,7 @@ def test_the_page_on_a_model(tmp_path, name, width, verdict):
     page = browse(check(name, effort="quick"), tmp_path, width)
     assert (page["heading"], page["cells"], page["overflow"]) == (verdict, 169, 0)
     assert page["sections"][0] == ("Diagnosis" if verdict == "fail" else "Not checked")
+    assert ("is within its limit" in (tmp_path / "page.html").read_text()) == (verdict == "pass")
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def catalogue():
                 sum(found[name][3] <= 1000 for name in group) if label == "samplers" else "",
             ]
         )
-    rows.append(["Right ports", len(RIGHT), sum(found[n][0] != "pass" for n in RIGHT), *[""] * 4])
+    rows.append(["Right ports", len(RIGHT), sum(found[n][0] == "fail" for n in RIGHT), *[""] * 4])
     header = "|Ports|Fail|Named rightly|Named wrongly|Caught by ten vectors|Within 1,000 steps"
     print_table(header.split("|"), rows)
     for name, (verdict, causes, *_) in found.items():

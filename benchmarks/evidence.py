@@ -57,7 +57,7 @@ def catalogue():
                 sum(found[name][3] <= 1000 for name in group) if label == "samplers" else "",
             ]
         )
-    rows.append(["Right ports", len(RIGHT), sum(found[n][0] == "fail" for n in RIGHT), *[""] * 4])
+    rows.append(["Right ports", len(RIGHT), sum(found[n][0] != "pass" for n in RIGHT), *[""] * 4])
     header = "|Ports|Fail|Named rightly|Named wrongly|Caught by ten vectors|Within 1,000 steps"
     print_table(header.split("|"), rows)
     for name, (verdict, causes, *_) in found.items():
@@ -146,11 +146,12 @@ def smallest_seen(task):
 
 
 def power(name):
-    efforts, faults = ["quick", "standard", "thorough"], [*LADDERS][: 2 + (name == "replay")]
-    found = iter(resumable("power", smallest_seen, [(name, e, f) for f in faults for e in efforts]))
+    efforts = ["quick", "standard", "thorough"]
+    tasks = [(name, effort, fault) for fault in LADDERS for effort in efforts]
+    found = iter(resumable("power", smallest_seen, tasks))
     print_table(
         [f"Least s caught by {name}", *efforts],
-        [[f, *(next(found) for _ in efforts)] for f in faults],
+        [[f, *(next(found) for _ in efforts)] for f in LADDERS],
     )
 
 

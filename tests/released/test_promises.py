@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import jsonschema
@@ -21,17 +22,30 @@ from poisson64.conformance.reports import write_reports
 from ..catalogue import check
 from ..helpers import command, free_port, need, run, served
 
-RELEASE = Path(__file__).with_name("0f28403")
-SURFACE = json.loads((RELEASE / "surface.json").read_text())
+HERE = Path(__file__).parent
+FIRST, SECOND = RELEASES = HERE / "0f28403", HERE / "00d3451"
+for_each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
-def stored_report(kind):
-    return json.loads(gzip.decompress((RELEASE / "reports" / f"{kind}.json.gz").read_bytes()))
+def surface(release):
+    return json.loads((release / "surface.json").read_text())
 
 
-@pytest.mark.parametrize("name", SURFACE["names"])
-def test_a_public_name_takes_the_same_arguments(name):
-    found, promised = pkgutil.resolve_name(name), SURFACE["names"][name]
+def promised(part):
+    return [
+        pytest.param(name, promise, id=f"{release.name}-{name}")
+        for release in RELEASES
+        for name, promise in surface(release)[part].items()
+    ]
+
+
+def stored_report(release, kind):
+    return json.loads(gzip.decompress((release / "reports" / f"{kind}.json.gz").read_bytes()))
+
+
+@pytest.mark.parametrize(("name", "promised"), promised("names"))
+def test_a_public_name_takes_the_same_arguments(name, promised):
+    found = pkgutil.resolve_name(name)
     module, _, attribute = name.partition(":")
     assert attribute.split(".")[0] in getattr(sys.modules[module], "__all__", [attribute])
     if promised is not None:
@@ -43,10 +57,10 @@ def test_a_public_name_takes_the_same_arguments(name):
         assert all(len(added) == 3 for added in now[len(promised) :])  # It has a default.
 
 
-@pytest.mark.parametrize("name", SURFACE["commands"])
-def test_a_command_keeps_its_flags_and_choices(name):
+@pytest.mark.parametrize(("name", "flags"), promised("commands"))
+def test_a_command_keeps_its_flags_and_choices(name, flags):
     words = set(re.findall(r"[\w-]+", command(name, "--help").out))
-    for flag, choices in SURFACE["commands"][name].items():
+    for flag, choices in flags.items():
         assert {*(choices or []), *([flag] if flag.startswith("-") else [])} <= words
 
 
@@ -55,23 +69,29 @@ def test_pytest_keeps_its_options_and_the_checks_their_names(tmp_path):
         done = run([sys.executable, "-m", "pytest", *arguments], tmp_path)
         return set(re.split(r"[\s=]|poisson64::", done.stdout))
 
-    assert set(SURFACE["pytest"]) <= words("--help")
+    assert {option for release in RELEASES for option in surface(release)["pytest"]} <= words(
+        "--help"
+    )
     listing = "--impl=poisson64.reference_impl", "--impl-effort=thorough", "--collect-only", "-q"
-    assert set(SURFACE["checks"]) <= words(*listing)
+    assert {name for release in RELEASES for name in surface(release)["checks"]} <= words(*listing)
 
 
 @pytest.mark.parametrize(
-    ("language", "build", "impl"),
+    ("release", "language", "build", "impl"),
     [
-        ("python", "", "adapter.py"),
-        ("c", "cc -O2 -o port port.c -lm", "cmd:./port"),
-        ("fortran", "gfortran -O2 -o port port.f90", "pipe:./port"),
-        ("matlab", "octave-cli --version", "pipe:octave-cli --quiet --norc port.m"),
+        *((release, "python", "", "adapter.py") for release in RELEASES),
+        *((release, "c", "cc -O2 -o port port.c -lm", "cmd:./port") for release in RELEASES),
+        (FIRST, "fortran", "gfortran -O2 -o port port.f90", "pipe:./port"),
+        (FIRST, "matlab", "octave-cli --version", "pipe:octave-cli --quiet --norc port.m"),
+        (SECOND, "cpp", "c++ -O2 -std=c++17 -o port port.cpp", "cmd:./port"),
+        (SECOND, "fortran", "gfortran -O2 -o port port.f90", "cmd:./port"),
+        (SECOND, "matlab", "octave-cli --version", "cmd:octave-cli --quiet --norc --eval port"),
+        (SECOND, "r", "Rscript --version", "cmd:Rscript port.R"),
     ],
 )
 @pytest.mark.slow
-def test_a_starter_still_passes(language, build, impl, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(RELEASE / "starters" / language, tmp_path / "port"))
+def test_a_starter_still_passes(release, language, build, impl, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(release / "starters" / language, tmp_path / "port"))
     if build:
         need(build.split()[0])
         subprocess.run(build.split(), check=True)
@@ -80,23 +100,26 @@ def test_a_starter_still_passes(language, build, impl, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_starter_for_a_server_still_passes():
-    port, server = free_port(), RELEASE / "starters" / "umbridge" / "server.py"
+@for_each_release
+def test_the_starter_for_a_server_still_passes(release):
+    port, server = free_port(), release / "starters" / "umbridge" / "server.py"
     with served([sys.executable, server, port], stdout=subprocess.DEVNULL):
         assert check(f"http://127.0.0.1:{port}", effort="quick", timeout=60)["verdict"] == "pass"
 
 
 @pytest.mark.parametrize("port", ["old_prior", "no_hastings", "other_sigma"])
 @pytest.mark.slow
-def test_a_known_failures_file_still_makes_its_run_pass(port):
-    known = RELEASE / "known-failures" / f"{port}.txt"
-    report = check(f"{RELEASE / 'ports.py'}:{port}", effort="quick", xfail=str(known))
+@for_each_release
+def test_a_known_failures_file_still_makes_its_run_pass(release, port):
+    known = release / "known-failures" / f"{port}.txt"
+    report = check(f"{FIRST / 'ports.py'}:{port}", effort="quick", xfail=str(known))
     assert report["verdict"] == "pass" and "known failures" in report["warnings"][0]
 
 
 @pytest.mark.parametrize("kind", ["port", "chains"])
-def test_a_stored_report_opens_whole(kind, tmp_path):
-    report = stored_report(kind)
+@for_each_release
+def test_a_stored_report_opens_whole(release, kind, tmp_path):
+    report = stored_report(release, kind)
     jsonschema.validate(report, fixtures.schema("report"))
     write_reports(report, [tmp_path / f"out.{suffix}" for suffix in ("json", "md", "html")])
     assert json.loads((tmp_path / "out.json").read_text()) == report
@@ -110,22 +133,35 @@ def test_new_reports_keep_the_stored_ones_facts_and_checks(draws):
         "port": check("poisson64.reference_impl", effort="quick"),
         "chains": judge_chains(draws, thin=1).report,
     }
-    for kind, report in new.items():
-        old = stored_report(kind)
+    for release, (kind, report) in product(RELEASES, new.items()):
+        old = stored_report(release, kind)
         for part in ("facts", "subject", "figures", "run"):
             assert old[part].keys() <= report[part].keys()
         assert {c["name"] for c in old["checks"]} <= {c["name"] for c in report["checks"]}
 
 
-def test_a_run_left_half_done_ends_as_the_release_ended_it(tmp_path):
-    folder = shutil.copytree(RELEASE / "half-run", tmp_path / "run")
+@for_each_release
+def test_a_run_left_half_done_ends_as_the_release_ended_it(release, tmp_path):
+    folder = shutil.copytree(release / "half-run", tmp_path / "run")
     assert "not finished" in command("chains", folder).out
     assert command("sample", folder, "--resume", "--workers=1").code == 0
-    for finished in (RELEASE / "finished-run").glob("*.npy"):
+    for finished in (release / "finished-run").glob("*.npy"):
         np.testing.assert_allclose(np.load(folder / finished.name), np.load(finished), 1e-6)
     with (
         np.load(folder / "checkpoint-0000.npz") as ours,
-        np.load(RELEASE / "finished-run" / "checkpoint-0000.npz") as theirs,
+        np.load(release / "finished-run" / "checkpoint-0000.npz") as theirs,
     ):
         for name in theirs:
             np.testing.assert_allclose(ours[name], theirs[name], 1e-9)
+
+
+def test_a_stored_comparison_opens_and_its_report_compares_as_it_did(tmp_path):
+    stored = stored_report(SECOND, "comparison")
+    jsonschema.validate(stored, fixtures.schema("comparison"))
+    (tmp_path / "chains.json").write_text(json.dumps(stored_report(SECOND, "chains")))
+    assert command("compare", tmp_path / "chains.json", "--report", tmp_path / "c.json").code == 0
+    old, new = (
+        next(run for run in record["runs"] if run["name"] == "chains")
+        for record in (stored, json.loads((tmp_path / "c.json").read_text()))
+    )
+    assert old.items() <= new.items()

@@ -8,10 +8,9 @@ import numpy as np
 
 from poisson64.fixtures import Array
 
-from .connection import DENSITIES, PortError
+from .connection import PortError
+from .operations import OPERATIONS
 
-_SHAPES = {"forward": (169,), "jac_forward": (169, 64)} | dict.fromkeys(DENSITIES, ())
-_SHAPES |= dict.fromkeys(["grad_log_posterior", "hvp_log_posterior"], (64,))
 _GRIDS = {64: (8, 8), 169: (13, 13)}
 
 
@@ -32,7 +31,7 @@ def as_numbers(op: str, answer: Any) -> Array:
 
 def checked_numbers(op: str, answer: Any, shape: tuple[int, ...] | None = None) -> Array:
     """An answer as a new array of finite floats with the right shape, or a PortError."""
-    shape = _SHAPES[op] if shape is None else shape
+    shape = OPERATIONS[op].shape if shape is None else shape
     values = _reshaped(as_numbers(op, answer), shape)
     if values.shape != shape:
         wanted = f"shape {shape}" if shape else "one number"

@@ -10,12 +10,6 @@ from typing import Any
 
 from poisson64.fixtures import Array
 
-DENSITIES = ("log_prior", "log_likelihood", "log_posterior")
-MODEL_OPERATIONS = ("forward", *DENSITIES, "grad_log_posterior")
-# Few ports have these, so their absence is not worth a word.
-OPTIONAL = ("jac_forward", "hvp_log_posterior")
-OPERATIONS = (*MODEL_OPERATIONS, *OPTIONAL, "sample")
-
 _CALL_SECONDS, _STATE_SECONDS, _COMPILE_SECONDS = 30.0, 0.1, 300.0
 _SLOWDOWN = 20  # How much slower than its last call a port may become.
 

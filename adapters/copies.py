@@ -1,4 +1,8 @@
-"""Several copies of one port, which share the work. One job stays on one copy."""
+"""Several copies of one port, which share the work. One job stays on one copy.
+
+The pool is our own. A ThreadPoolExecutor cannot pin a job to one copy or let jobs wait for idle
+ones, and its threads would keep the suite from ending while a server hangs.
+"""
 
 import contextlib
 import sys

@@ -8,7 +8,6 @@ from poisson64.fixtures import Array
 
 from .child import Child
 from .connection import (
-    OPERATIONS,
     Connection,
     LoadError,
     Patience,
@@ -18,6 +17,7 @@ from .connection import (
     states_owed,
     with_log,
 )
+from .operations import OPERATIONS
 from .text import lenient_json, spaced_json
 
 PROTOCOL = 1

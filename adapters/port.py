@@ -9,8 +9,9 @@ import numpy as np
 from poisson64.fixtures import Array
 
 from .answers import checked_numbers
-from .connection import OPERATIONS, Connection, LoadError, PortDownError, PortError, states_owed
+from .connection import Connection, LoadError, PortDownError, PortError, states_owed
 from .info import read_info
+from .operations import OPERATIONS
 
 
 def direction_at(theta: Array, in_logs: bool) -> Array:
@@ -92,7 +93,8 @@ class Port:
     def _ask(self, method: str, op: str, theta: Array, **arguments: int) -> Any:
         if self.down:
             raise PortDownError(self.down)
-        more = {"v": direction_at(theta, self.info.in_logs)} if op == "hvp_log_posterior" else {}
+        needs_v = "v" in OPERATIONS[op].arguments
+        more = {"v": direction_at(theta, self.info.in_logs)} if needs_v else {}
         try:
             return getattr(self.connection, method)(op, self.own_input(theta), **arguments, **more)
         except PortDownError as error:

@@ -8,8 +8,9 @@ import numpy as np
 
 from poisson64.fixtures import Array
 
-from .connection import OPERATIONS, Connection, LoadError, PortError
+from .connection import Connection, LoadError, PortError
 from .number_file import read_numbers
+from .operations import OPERATIONS
 
 _FILE = re.compile(r"input\.(\d+)\.txt|output\.(\d+)\.(\w+)\.txt", re.IGNORECASE)
 _OUTPUTS = {

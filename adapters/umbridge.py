@@ -9,7 +9,6 @@ from poisson64.fixtures import Array
 
 from .answers import checked_numbers
 from .connection import (
-    OPERATIONS,
     Connection,
     LoadError,
     Patience,
@@ -19,19 +18,9 @@ from .connection import (
     states_owed,
 )
 from .http_client import HttpClient, NotReadyError
+from .operations import OPERATIONS
 from .pieces import Pieces
 
-MODEL_NAMES = {op: op for op in OPERATIONS} | {
-    "log_posterior": "posterior",
-    "grad_log_posterior": "posterior",
-    "hvp_log_posterior": "posterior",
-    "jac_forward": "forward",
-}
-_FEATURES = {
-    "grad_log_posterior": "Gradient",
-    "hvp_log_posterior": "ApplyHessian",
-    "jac_forward": "ApplyJacobian",
-}
 _START_UP_SECONDS = 10.0
 
 
@@ -53,15 +42,15 @@ class UmBridge(Connection):
         if info.get("protocolVersion") != 1 or not isinstance(models, list):
             raise PortError(f"/Info does not describe a UM-Bridge 1.0 server: {str(info)[:200]}")
         offered = []
-        for op, name in MODEL_NAMES.items():
-            if name in models:
-                support = self._request("/ModelInfo", {"name": name}).get("support")
-                if isinstance(support, dict) and support.get(_FEATURES.get(op, "Evaluate")):
-                    offered.append(op)
+        for name, op in OPERATIONS.items():
+            if op.model in models:
+                support = self._request("/ModelInfo", {"name": op.model}).get("support")
+                if isinstance(support, dict) and support.get(op.feature):
+                    offered.append(name)
         if not offered:
             raise PortError(
                 f"the server has the models {str(models)[:200]}, but can evaluate none of "
-                f"{', '.join(dict.fromkeys(MODEL_NAMES.values()))}."
+                f"{', '.join(dict.fromkeys(op.model for op in OPERATIONS.values()))}."
             )
         return tuple(offered)
 
@@ -104,14 +93,14 @@ class UmBridge(Connection):
         return self._client.request(route, body, self._patience.greeting, size_limit())
 
     def call(self, op: str, theta: Array, **arguments: Any) -> object:
-        by_input = {"inWrt": 0, "outWrt": 0}
-        if op == "jac_forward":  # The protocol gives it a column at a time.
+        feature, by_input = OPERATIONS[op].feature, {"inWrt": 0, "outWrt": 0}
+        if feature == "ApplyJacobian":  # The protocol gives it a column at a time.
             columns = (self._ask(op, theta, by_input | {"vec": v}) for v in np.eye(64).tolist())
             return np.transpose([checked_numbers(op, column, (169,)) for column in columns])
-        if op == "hvp_log_posterior":
+        if feature == "ApplyHessian":
             twice = {"inWrt1": 0, "inWrt2": 0, "outWrt": 0, "sens": [1.0]}
             return self._ask(op, theta, twice | {"vec": arguments["v"].tolist()})
-        if op == "grad_log_posterior":
+        if feature == "Gradient":
             return self._ask(op, theta, by_input | {"sens": [1.0]})
         if op != "sample":
             return self._ask(op, theta, {})
@@ -124,12 +113,12 @@ class UmBridge(Connection):
 
     def _ask(self, op: str, theta: Array, more: dict[str, Any], states: int = 0) -> object:
         body: dict[str, Any] = {
-            "name": MODEL_NAMES[op],
+            "name": OPERATIONS[op].model,
             "input": [theta.ravel().tolist()],
             "config": {},
         }
         body |= more
-        route = f"/{_FEATURES.get(op, 'Evaluate')}"
+        route = f"/{OPERATIONS[op].feature}"
         try:
             with self._patience.allow(op, states) as seconds:
                 reply = self._client.request(route, body, seconds, size_limit(states))

@@ -12,10 +12,10 @@ import numpy as np
 
 from poisson64 import fixtures
 from poisson64.conformance.options import Options
+from poisson64.conformance.run.suite import Suite
 from poisson64.conformance.sampler import experiments, plan, runs
 from poisson64.conformance.sampler.invariance import Drift, changes, statistics
 from poisson64.conformance.sampler.replay import prober
-from poisson64.conformance.suite import Suite
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.problem import Z_HAT
 from tests.catalogue import tuned_suite

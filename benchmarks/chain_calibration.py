@@ -8,10 +8,10 @@ from tqdm.contrib.concurrent import process_map
 
 from poisson64 import fixtures
 from poisson64.conformance.chains.cost import cost_of
-from poisson64.conformance.chains.course import courses
+from poisson64.conformance.chains.efficiency import PAPER_COST, efficiency
 from poisson64.conformance.chains.judge import judge
-from poisson64.conformance.chains.reading import Reading
-from poisson64.conformance.chains.score import PAPER_COST, score
+from poisson64.conformance.chains.read_options import ReadOptions
+from poisson64.conformance.chains.running_moments import running_moments
 from poisson64.conformance.chains.traces import Traces
 from poisson64.conformance.commands import main as poisson64
 from tests.catalogue import tuned_suite
@@ -50,14 +50,15 @@ def wrong_chains(fault):
 
 
 def judged(chains):
-    traces = Traces(Reading(log_theta=True, thin=THIN))
+    traces = Traces(ReadOptions(log_theta=True, thin=THIN))
     for n, chain in enumerate(chains):
         traces.start(str(n)).add(chain)
     with tuned_suite():
         outcome = judge(traces)
-    part = outcome.judged
+    part = outcome.draws
     facts = (
-        outcome.facts | score(part, courses(part), cost_of(part), outcome.verdict == "agrees").facts
+        outcome.facts
+        | efficiency(part, running_moments(part), cost_of(part), outcome.verdict == "agrees").facts
     )
     return outcome.verdict, facts | {"named": [f.id for f in outcome.findings if f.named]}
 

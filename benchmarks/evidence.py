@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from poisson64 import fixtures
-from poisson64.adapters.connection import DENSITIES
-from poisson64.conformance.budget import EFFORTS
+from poisson64.adapters.operations import DENSITIES
+from poisson64.conformance.harness.budget import EFFORTS
 from poisson64.conformance.sampler.replay import experiment
 from tests.catalogue import FAULTY, RIGHT, check, effort_for, models, named, tuned_suite
 

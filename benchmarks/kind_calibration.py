@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 
 from poisson64.conformance.chains.judge import judge
+from poisson64.conformance.chains.read_options import ReadOptions
 from poisson64.conformance.chains.readers.binary import in_memory
 from poisson64.conformance.chains.readers.intake import Intake
 from poisson64.conformance.chains.readers.variables import read_variables
-from poisson64.conformance.chains.reading import Reading
 from poisson64.conformance.chains.traces import Traces
 from poisson64.conformance.commands import main as poisson64
 from tests.catalogue import tuned_suite
@@ -87,7 +87,7 @@ KINDS = {kind.__name__: kind for kind in (weights, particles, walkers)}
 
 def judged(task):
     arrays, options = KINDS[task[0]](np.random.default_rng(task[1]))
-    intake = Intake(Traces(Reading(log_theta=True, **options)))
+    intake = Intake(Traces(ReadOptions(log_theta=True, **options)))
     read_variables(intake, "run", in_memory(arrays))
     with tuned_suite():
         outcome = judge(intake.finish())

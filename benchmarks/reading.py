@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from poisson64 import fixtures
+from poisson64.conformance.chains.read_options import ReadOptions
 from poisson64.conformance.chains.readers import read_chains
-from poisson64.conformance.chains.reading import Reading
 from poisson64.reference_impl import log_posterior
 
 from .timing import print_table
@@ -54,9 +54,9 @@ def main(most):
             # First, since a child's peak memory starts from that of its parent.
             total, peak = whole_command(file)
             rows[n] = [f"{n:,}", f"{total:.1f}", f"{peak:.0f}"]
-        read_chains([files[sizes[0]]], Reading())  # Imports are not reading.
+        read_chains([files[sizes[0]]], ReadOptions())  # Imports are not reading.
         for n, file in files.items():
-            ours = seconds(lambda file=file: read_chains([file], Reading()))
+            ours = seconds(lambda file=file: read_chains([file], ReadOptions()))
             theirs = n <= LOADTXT_ROWS and seconds(lambda file=file: np.loadtxt(file))
             rows[n] += [f"{ours / n * 1e6:.2f}", f"{theirs / ours:.2f}×" if theirs else ""]
     header = [

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-RTOL = 1e-11
+RTOL = 1e-11  # Cited: what the authors' own ports reach (the paper's appendix A.4).
+REPORTS_ARE_OURS = "POISSON64_ANNOUNCED"  # In the environment while xdist starts its workers.
 _MOST_JOBS = 256
 REPORT_SUFFIXES = (".json", ".html", ".md", ".svg")
+_USELESS_RTOL = 0.1  # Judgement: a tolerance that would pass a wrong mesh.
 
 
 class UsageError(Exception):
@@ -59,7 +61,7 @@ def _setting(text: str) -> tuple[str, str]:
 
 
 def _tolerance(text: str) -> float:
-    if (value := positive_number(text)) >= 0.1:
+    if (value := positive_number(text)) >= _USELESS_RTOL:
         raise argparse.ArgumentTypeError(f"a relative tolerance of {text} would pass anything")
     return value
 

@@ -6,9 +6,8 @@ from collections.abc import Generator
 
 import pytest
 
-from .options import FLAGS, Options, flag
+from .options import FLAGS, REPORTS_ARE_OURS, Options, flag
 
-REPORTS_ARE_OURS = "POISSON64_ANNOUNCED"  # Set while xdist starts its workers.
 _HELP = "check this port: pkg.module, file.py, cmd:COMMAND, pipe:COMMAND, http://… or dir:FOLDER"
 
 

@@ -1,13 +1,17 @@
 """What a check returns. Everything here survives a trip through JSON."""
 
 import json
+import tomllib
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from poisson64.adapters import PortError
+from poisson64.adapters.operations import OPERATIONS
 
 Status = Literal["pass", "fail", "inconclusive", "error", "skip", "xfail"]
+CAUSES = tomllib.loads(Path(__file__).with_name("causes.toml").read_text(encoding="utf-8"))
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,13 @@ class Finding:
     cause: str
     fix: str
     named: bool = True  # False where the text only says where the error lies.
+
+    @classmethod
+    def of(cls, id: str, cause: str = "", fix: str = "", named: bool = True) -> "Finding":
+        """One of CAUSES, in the table's words unless others are given."""
+        lead, _, op = id.partition("-")
+        row = CAUSES[f"{lead}-OP" if op in OPERATIONS and id not in CAUSES else id]
+        return cls(id, cause or row["cause"], fix or row["fix"], named and "symptom" not in row)
 
     def __str__(self) -> str:
         lead, advice = ("Likely cause", "Fix") if self.named else ("Symptom", "Next step")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from poisson64.fixtures import Array
 
 from .model import as_density, best_solver, shaped
-from .problem import MESH, N_THETA, N_Z, SIGMA_PRIOR, log_likelihood_of, log_prior_of
+from .problem import MESH, N_THETA, N_Z, log_likelihood_of, log_prior_of, score_of
 
 
 class LogThetaPosterior:
@@ -34,7 +34,7 @@ class LogThetaPosterior:
         x = shaped(x, "x")
         with np.errstate(all="ignore"):
             z, by_theta = best_solver(self.mesh).forward_and_gradient(theta := self._thetas(x))
-            gradient = (by_theta * theta).reshape(x.shape) - x / SIGMA_PRIOR**2 + 1
+            gradient = score_of(x, (by_theta * theta).reshape(x.shape))
             value = _value(x, z)
             if x.ndim == 1 and math.isfinite(
                 value + gradient.sum()

@@ -42,6 +42,14 @@ def log_prior_of(log_theta: Array) -> Array:
     return np.asarray(np.vecdot(log_theta, log_theta) / (-2 * SIGMA_PRIOR**2))
 
 
+def score_of(log_theta: Array, grad_log_likelihood: Array) -> Array:
+    """The score s = ∇ ln π(x) of the density in x = ln θ, from ∇ ln L by x.
+
+    That density has the Jacobian Σx, so s = ∇ ln L - x/σ_pr² + 1.
+    """
+    return grad_log_likelihood - log_theta / SIGMA_PRIOR**2 + 1
+
+
 def squared_error(mean: Array) -> Array:
     """The paper's e² of an estimate of the posterior mean, against the corrected table."""
     published, _ = fixtures.published_means()

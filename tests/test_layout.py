@@ -1,6 +1,7 @@
 """Imports run one way, and only experiments can reach a port."""
 
 import ast
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -12,11 +13,16 @@ BELOW = {
     "adapters": {"fixtures"},
 }
 ROOMS = {
+    "console": set(),
+    "harness": set(),
     "posterior": set(),
-    "model": set(),
-    "reports": set(),
-    "chains": {"model", "posterior", "reports"},
-    "sampler": {"model", "posterior", "chains"},
+    "reports": {"harness"},
+    "model": {"harness"},
+    "chains": {"harness", "model", "posterior", "reports"},
+    "sampler": {"harness", "model", "posterior", "chains"},
+    "run": {"console", "harness", "model", "reports", "sampler"},
+    "pytest_run": {"console", "reports", "run"},
+    "commands": {"chains", "console", "reports", "run"},
 }
 OF_DATA_ALONE = [
     "model/checks.py",
@@ -54,7 +60,7 @@ def test_a_package_imports_only_those_below_it(package):
 @pytest.mark.parametrize("room", ROOMS)
 def test_a_room_imports_only_those_before_it(room):
     used = {n[1] for n in imports(ROOT / "conformance" / room) if n[0] == "conformance"}
-    assert used & {*ROOMS, "commands", "pytest_run", "suite", "plan"} - {room} == ROOMS[room]
+    assert (used & ROOMS.keys()) - {room} == ROOMS[room]
 
 
 @pytest.mark.parametrize("place", OF_DATA_ALONE)
@@ -64,3 +70,24 @@ def test_checks_and_causes_are_given_no_port(place):
         "Port",
         "Copies",
     }
+
+
+def test_no_import_runs_in_a_circle():
+    def module(parts):
+        return ".".join(parts).removesuffix(".__init__")
+
+    files = {
+        module(file.relative_to(ROOT).with_suffix("").parts): file
+        for package in (*BELOW, "conformance")
+        for file in (ROOT / package).rglob("*.py")
+    }
+    graph = {
+        name: {module(used if module(used) in files else used[:-1]) for used in imports(file)}
+        for name, file in files.items()
+    }
+    assert set(TopologicalSorter(graph).static_order()) >= files.keys()
+
+
+def test_only_what_belongs_to_no_subject_lies_loose():
+    loose = {file.stem for file in (ROOT / "conformance").glob("*.py")}
+    assert loose == {"__init__", "__main__", "options", "plugin", "results"}

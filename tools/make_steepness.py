@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from poisson64 import fixtures
-from poisson64.conformance.posterior.likelihood import steepness
+from poisson64.conformance.posterior.likelihood import log_whitened_score
 from poisson64.reference_impl import grad_log_posterior
 from poisson64.reference_impl.model import grad_log_prior
 
@@ -14,7 +14,9 @@ FILE = Path(__file__).parents[1] / "fixtures" / "data" / "steepness.json"
 
 if __name__ == "__main__":
     theta = fixtures.posterior_draws()
-    values = steepness(np.log(theta), theta * (grad_log_posterior(theta) - grad_log_prior(theta)))
+    values = log_whitened_score(
+        np.log(theta), theta * (grad_log_posterior(theta) - grad_log_prior(theta))
+    )
     document = {
         "$schema": "../schemas/steepness.schema.json",
         "format_version": 1,

@@ -14,7 +14,8 @@ import numpy as np
 from poisson64.fixtures import Array
 
 from ..answers import as_numbers
-from ..connection import OPERATIONS, Connection, LoadError, PortDownError, PortError
+from ..connection import Connection, LoadError, PortDownError, PortError
+from ..operations import OPERATIONS
 from .loading import caches_in, load
 
 # These stop the run, and are no fault of the port: Ctrl-C, pytest's time-outs, a debugger.

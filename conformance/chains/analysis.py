@@ -9,26 +9,30 @@ from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from .course import Course
-from .judged import FEWEST_DRAWS, Judged
+from .arrangement import lagged_products
+from .draws import FEWEST_DRAWS, PostWarmupDraws
+from .running_moments import RunningMoments
 
 _TRACED = (0, 9, 36, 54, 63)
 _PAIRS = ((45, 46), (53, 54))
 _POINTS = 300
+_WINDOW_END = 0.01  # Cited: the paper's section 3 sums the autocovariance until it falls to 1%.
 
 
-def figures(judged: Judged, runs: list[Course], spent: list[float] | None) -> dict[str, Any]:
-    if judged.draws < FEWEST_DRAWS:
+def figures(
+    draws: PostWarmupDraws, runs: list[RunningMoments], spent: list[float] | None
+) -> dict[str, Any]:
+    if draws.length < FEWEST_DRAWS:
         return {}
-    x, bank = judged.states.resampled().reshape(-1, N_THETA), np.log(fixtures.posterior_draws())
+    x, bank = draws.states.resampled().reshape(-1, N_THETA), np.log(fixtures.posterior_draws())
     summary = {
         name: fixtures.posterior_summary(name)[0] for name in ("sd", "log_sd", "log_correlation")
     }
-    cost = sum(spent) / sum(trace.rows for trace in judged.chains) if spent else None
+    cost = sum(spent) / sum(trace.rows for trace in draws.chains) if spent else None
     with np.errstate(all="ignore"):
         covariance, sd = np.cov(x.T), summary["log_sd"]
         found = {
-            "means": _beside(judged.means.mean, fixtures.published_means()[0]),
+            "means": _beside(draws.means.mean, fixtures.published_means()[0]),
             "variances": _beside(np.exp(x).var(axis=0), summary["sd"] ** 2),
             "correlation": _beside(np.corrcoef(x.T), summary["log_correlation"]),
             "spectrum": _beside(
@@ -38,11 +42,11 @@ def figures(judged: Judged, runs: list[Course], spent: list[float] | None) -> di
             "marginals": _marginals(x, bank),
             "pairs": [_pair(cells, x, bank) for cells in _PAIRS],
         }
-        if judged.kind != "particles":
-            by_run = cost and cost * len(judged.chains) / len(runs)
+        if draws.kind != "particles":
+            by_run = cost and cost * len(draws.chains) / len(runs)
             found |= {
-                "traces": _traces(judged),
-                "autocovariance": _autocovariance(judged) | {"evaluations_per_row": cost},
+                "traces": _traces(draws),
+                "autocovariance": _autocovariance(draws) | {"evaluations_per_row": cost},
                 "convergence": _convergence(runs) | {"evaluations_per_row": by_run},
             }
     return dict(shortened(found))
@@ -61,35 +65,34 @@ def shortened(value: Any) -> Any:
     return float(f"{value:.4g}") if isinstance(value, float) else value
 
 
-def _traces(judged: Judged) -> dict[str, Any]:
-    first = judged.chains[0]
-    rows = np.unique(np.linspace(0, min(t.rows for t in judged.chains) - 1, _POINTS).astype(int))
-    states = np.array([trace.x[rows // trace.stride][:, _TRACED] for trace in judged.chains])
+def _traces(draws: PostWarmupDraws) -> dict[str, Any]:
+    first = draws.chains[0]
+    rows = np.unique(np.linspace(0, min(t.rows for t in draws.chains) - 1, _POINTS).astype(int))
+    states = np.array([trace.x[rows // trace.stride][:, _TRACED] for trace in draws.chains])
     return {
         "cells": _TRACED,
         "rows": rows.tolist(),
         "first_chain": states[0],
         "across_chains": states.mean(axis=0),
         "reference": fixtures.posterior_summary("log_mean")[0][list(_TRACED)],
-        "burn_in": judged.burn_in(first),
+        "burn_in": draws.burn_in(first),
     }
 
 
-def _autocovariance(judged: Judged) -> dict[str, Any]:
+def _autocovariance(draws: PostWarmupDraws) -> dict[str, Any]:
     """tr AC(s) / tr AC(0), and the paper's n / λ_max(C⁻¹ IAC), both for θ itself."""
-    n = judged.draws
+    n = draws.length
 
     def centred(values: Array) -> Array:
         return np.asarray(values - values.mean(axis=(0, 1)))
 
     def decay(values: Array) -> Array:
-        power = sum(np.sum(abs(np.fft.rfft(chain, 2 * n, axis=0)) ** 2, axis=1) for chain in values)
-        lagged = np.fft.irfft(power)[: n // 2]
+        lagged = np.sum([lagged_products(chain)[: n // 2] for chain in values], axis=0)
         return np.asarray(lagged / lagged[0])
 
-    theta = centred(np.exp(judged.x))
-    in_theta, in_logs = decay(theta), decay(centred(judged.x))
-    window = int(np.argmax(np.r_[in_theta, 0] < 0.01))  # The paper's rule of thumb.
+    theta = centred(np.exp(draws.x))
+    in_theta, in_logs = decay(theta), decay(centred(draws.x))
+    window = int(np.argmax(np.r_[in_theta, 0] < _WINDOW_END))  # The paper's rule of thumb.
     theta = theta / (theta.std(axis=(0, 1)) + 1e-300)
     running = np.concatenate([np.zeros_like(theta[:, :1]), np.cumsum(theta, axis=1)], axis=1)
     at = np.arange(n)
@@ -101,7 +104,7 @@ def _autocovariance(judged: Judged) -> dict[str, Any]:
     except (linalg.LinAlgError, ValueError):  # Fewer draws than cells, or a stuck cell.
         slowest = np.nan
     lags = np.unique(np.linspace(0, min(n // 2 - 1, max(10, 3 * window)), _POINTS).astype(int))
-    rows = np.mean([judged.judged_rows(trace) for trace in judged.chains]) / n
+    rows = np.mean([draws.rows_after_burn_in(trace) for trace in draws.chains]) / n
     return {
         "rows": lags * rows,
         "theta": in_theta[lags],
@@ -125,7 +128,7 @@ def _pair(cells: tuple[int, int], x: Array, bank: Array) -> dict[str, Any]:
     return {"cells": cells, "edges": edges} | _beside(*shares)
 
 
-def _convergence(runs: list[Course]) -> dict[str, Any]:
+def _convergence(runs: list[RunningMoments]) -> dict[str, Any]:
     curves = [run.squared_error() for run in runs]
     first, last = max(rows[0] for rows, _ in curves), min(rows[-1] for rows, _ in curves)
     rows = np.geomspace(first, max(first, last), 80)

@@ -18,14 +18,14 @@ from ..reports.record import Record, make_record
 from ..reports.terminal import summary
 from .analysis import figures, shortened
 from .cost import cost_of
-from .course import courses
+from .efficiency import efficiency
 from .judge import judge
+from .read_options import ChainError, ReadOptions, parse_axes, parse_evaluations
 from .readers import read_chains
 from .readers.binary import in_memory
 from .readers.intake import Intake
 from .readers.variables import Variable, read_variables
-from .reading import ChainError, Reading, parse_axes, parse_evaluations
-from .score import score
+from .running_moments import running_moments
 from .traces import Traces
 from .understood import understood
 
@@ -87,7 +87,7 @@ def judge_chains(
     beside = {"log_posterior": log_posterior, "log_weights": log_weights}
     beside |= {} if isinstance(weights, str) else {"weights": weights}
     try:
-        reading = Reading(
+        options = ReadOptions(
             log_theta,
             None if burn_in is None else int(burn_in),
             thin and int(thin),
@@ -102,7 +102,7 @@ def judge_chains(
             chains_by,
             (ignore,) if isinstance(ignore, str) else tuple(ignore),
         )
-        traces = _read(draws, reading, {k: v for k, v in beside.items() if v is not None})
+        traces = _read(draws, options, {k: v for k, v in beside.items() if v is not None})
     except ChainError as error:
         raise ChainError(_as_keywords(str(error))) from None
     source = str(draws) if isinstance(draws, str | PathLike) else "an array"
@@ -122,50 +122,50 @@ def _as_keywords(message: str) -> str:
     return re.sub(r"--(axes|weights|ignore|variable) (?!is\b)([\w,]*\w)", r'\1="\2"', message)
 
 
-def _read(draws: Any, reading: Reading, beside: dict[str, Any]) -> Traces:
+def _read(draws: Any, options: ReadOptions, beside: dict[str, Any]) -> Traces:
     if isinstance(draws, str | PathLike):
         if beside:
             raise ChainError(f"with a file, {next(iter(beside))} must be in it too")
-        return read_chains([Path(draws)], reading)
+        return read_chains([Path(draws)], options)
     variables = (
-        in_memory(draws) if isinstance(draws, Mapping) else {"": _array(draws, reading, beside)}
+        in_memory(draws) if isinstance(draws, Mapping) else {"": _array(draws, options, beside)}
     )
-    intake = Intake(Traces(reading))
+    intake = Intake(Traces(options))
     read_variables(intake, "draws", variables | in_memory(beside))
     return intake.finish()
 
 
-def _array(draws: ArrayLike, reading: Reading, beside: dict[str, Any]) -> Variable:
+def _array(draws: ArrayLike, options: ReadOptions, beside: dict[str, Any]) -> Variable:
     array = np.asarray(draws)
-    axes = reading.axes or ("chain", "draw", "theta")[-array.ndim :]
-    if not reading.axes:
+    axes = options.axes or ("chain", "draw", "theta")[-array.ndim :]
+    if not options.axes:
         if array.ndim not in (2, 3) or array.shape[-1] != N_THETA:
             raise ChainError(
                 f"draws must have shape (draw, 64) or (chain, draw, 64), not {array.shape}"
             )
-        if array.ndim == 3 and array.shape[0] != reading.walkers == array.shape[1]:
+        if array.ndim == 3 and array.shape[0] != options.walkers == array.shape[1]:
             axes = ("draw", "walker", "theta")  # As emcee's get_chain gives them.
     shape = tuple(size for size, axis in zip(array.shape, axes, strict=False) if axis != "theta")
     for name, values in beside.items():
         if np.shape(values) != shape:
             raise ChainError(f"{name} must have shape {shape}, not {np.shape(values)}")
-    return Variable.of(array, axes=axes, is_assumed=not (reading.axes or reading.walkers))
+    return Variable.of(array, axes=axes, is_assumed=not (options.axes or options.walkers))
 
 
 def chains_record(traces: Traces, source: str, command: Sequence[str]) -> Record:
     outcome = judge(traces)
-    judged = outcome.judged
-    runs, cost = courses(judged), cost_of(judged)
-    scored = score(judged, runs, cost, outcome.verdict == "agrees")
+    draws = outcome.draws
+    runs, cost = running_moments(draws), cost_of(draws)
+    rated = efficiency(draws, runs, cost, outcome.verdict == "agrees")
     subject = {
         "name": source,
         "source": source,
-        "arrangement": judged.kind,
-        "chains": len(judged.chains),
+        "arrangement": draws.kind,
+        "chains": len(draws.chains),
         "rows": traces.rows_read
-        if judged.kind == "particles"
-        else sum(t.rows for t in judged.chains),
-        "burn_in_rows": sum(min(trace.rows, judged.burn_in(trace)) for trace in judged.chains),
+        if draws.kind == "particles"
+        else sum(t.rows for t in draws.chains),
+        "burn_in_rows": sum(min(trace.rows, draws.burn_in(trace)) for trace in draws.chains),
     }
     return make_record(
         "chains",
@@ -174,10 +174,10 @@ def chains_record(traces: Traces, source: str, command: Sequence[str]) -> Record
         subject,
         outcome.checks,
         command,
-        understood=understood(judged, cost),
-        warnings=scored.warnings,
-        notes=judged.notes + scored.notes,
+        understood=understood(draws, cost),
+        warnings=rated.warnings,
+        notes=draws.notes + rated.notes,
         not_checked=[check.message for check in outcome.checks if check.status == "skip"],
-        facts=outcome.facts | scored.facts,
-        figures=figures(judged, runs, cost.by_chain) | shortened(scored.figures),
+        facts=outcome.facts | rated.facts,
+        figures=figures(draws, runs, cost.by_chain) | shortened(rated.figures),
     )

@@ -4,13 +4,27 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import signal
 
 from poisson64.fixtures import Array
 
-from .cloud import design_effect, fingerprints
+from .particles import design_effect, fingerprints
 
-_MOST_WALKERS = 4096
-_FEWEST_ROWS = 24
+_MOST_WALKERS = 4096  # Judgement: the longest lag that is looked at.
+_FEWEST_ROWS = 24  # Judgement: fewer show no pattern.
+# Judgement: a leap is a squared step of a tenth of that between unrelated rows, and far longer than
+# others.
+_LEAST_LEAP, _OVER_MOST_STEPS, _OVER_A_TYPICAL_MOVE = 0.1, 12, 8
+_SHORTEST_CHAIN = 4  # Judgement: fewer draws show no direction.
+_NEARLY_BEST = 1.05  # Judgement: a stuck walker is as close at twice its lag.
+_COPY = 1e-9  # Judgement: a squared distance that is only rounding.
+CLEARLY_CLOSER = 0.5  # Judgement: a ratio of squared distances that chance does not give.
+_SHORT_LAG = 3  # Judgement: up to this lag, the median over lags is that of the walkers themselves.
+# Judgement: a squared distance between neighbours, where independent rows have 1.
+_UNRELATED = 0.85
+_DISTINCT_SHARE = 0.95  # Judgement: a chain's new states are all distinct, but for rounding.
+_MANY_RELATIVES = 4  # Judgement: a design effect that independent rows do not reach.
+_FAR_SMOOTHER = 0.3  # Judgement: a ratio of squared steps across and along the chains.
 
 
 @dataclass(frozen=True)
@@ -24,25 +38,35 @@ def _standardized(x: Array) -> Array:
     return np.asarray((x - x.mean(axis=0)) / (x.std(axis=0) + 1e-12))
 
 
+def lagged_products(y: Array) -> Array:
+    """Σₜ yₜ · yₜ₊ₛ for each lag s, from rows yₜ: n times the trace of the autocovariance."""
+    return np.asarray(signal.fftconvolve(y, y[::-1], axes=0)[len(y) - 1 :].sum(axis=1))
+
+
 def distances_by_lag(x: Array, most: int) -> Array:
     """Mean squared distances between rows, which are 1 for unrelated ones."""
     y, n = _standardized(x), len(x)
     lags = np.arange(min(most, n - 1) + 1)
-    products = np.fft.irfft(np.sum(abs(np.fft.rfft(y, 2 * n, axis=0)) ** 2, axis=1))[lags]
+    products = lagged_products(y)[lags]
     squares = np.r_[0, np.cumsum(np.sum(y * y, axis=1))]
     total = squares[n - lags] + squares[n] - squares[lags] - 2 * products
     return np.asarray(total / (n - lags) / (2 * x.shape[1]))
 
 
-def seams(x: Array) -> int:
+def chain_boundaries(x: Array) -> int:
     """The length of chains that stand end to end, if leaps come at even intervals; else 0."""
     steps = np.mean(np.diff(_standardized(x), axis=0) ** 2, axis=1) / 2
     if not steps.any():
         return 0
     leaps = 1 + np.flatnonzero(
-        steps > max(0.1, 12 * np.quantile(steps, 0.8), 8 * np.median(steps[steps > 0]))
+        steps
+        > max(
+            _LEAST_LEAP,
+            _OVER_MOST_STEPS * np.quantile(steps, 0.8),
+            _OVER_A_TYPICAL_MOVE * np.median(steps[steps > 0]),
+        )
     )
-    if len(leaps) < 2 or leaps[0] < 4:
+    if len(leaps) < 2 or leaps[0] < _SHORTEST_CHAIN:
         return 0
     return int(leaps[0]) if np.array_equal(leaps, np.arange(leaps[0], len(x), leaps[0])) else 0
 
@@ -51,31 +75,32 @@ def arrangement_of(x: Array, is_weighted: bool) -> Arrangement:
     if len(x) < _FEWEST_ROWS or not np.ptp(x, axis=0).all():
         return Arrangement("one chain")
     by_lag = distances_by_lag(x, min(_MOST_WALKERS, len(x) // 2))
-    # The least lag that is nearly the best: a stuck walker is as close at twice that.
-    lag = 2 + int(np.argmax(by_lag[2:] <= 1.05 * by_lag[2:].min() + 1e-9))
-    is_copy = by_lag[lag] < 1e-9
-    if not is_copy and by_lag[lag] < 0.5 * min(by_lag[1], np.median(by_lag[1:]) if lag > 3 else 1):
+    lag = 2 + int(np.argmax(by_lag[2:] <= _NEARLY_BEST * by_lag[2:].min() + _COPY))
+    is_copy = by_lag[lag] < _COPY
+    if not is_copy and by_lag[lag] < CLEARLY_CLOSER * min(
+        by_lag[1], np.median(by_lag[1:]) if lag > _SHORT_LAG else 1
+    ):
         return Arrangement("interleaved", lag, f"each row is close to the one {lag} before it")
-    if length := seams(x):
+    if length := chain_boundaries(x):
         return Arrangement("end to end", length, f"the draws leap after every {length:,} rows")
 
     is_new = np.r_[True, np.diff(x, axis=0).any(axis=1)]
     distinct = np.unique(fingerprints(x), return_index=True)[1]
-    if is_new.sum() > 2 and distances_by_lag(x[is_new], 1)[1] > 0.85:
+    if is_new.sum() > 2 and distances_by_lag(x[is_new], 1)[1] > _UNRELATED:
         lead = "each row is unrelated to the one before it, and"
         if is_weighted:
             return Arrangement("particles", why=f"{lead} they have weights")
-        if len(distinct) < max(0.95 * is_new.sum(), len(x) / 2):
+        if len(distinct) < max(_DISTINCT_SHARE * is_new.sum(), len(x) / 2):
             return Arrangement("particles", why=f"{lead} many are copies")
-        if design_effect(x[distinct], np.ones(len(distinct))) > 4:
+        if design_effect(x[distinct], np.ones(len(distinct))) > _MANY_RELATIVES:
             return Arrangement("particles", why=f"{lead} yet many are alike")
     return Arrangement("one chain")
 
 
-def runs_across(slab: Array) -> bool:
+def is_smoother_across_chains(slab: Array) -> bool:
     """Whether an array of (chain, draw, 64) is far smoother from chain to chain than along them."""
-    if len(slab) < 4 or slab.shape[1] < 4:
+    if len(slab) < _SHORTEST_CHAIN or slab.shape[1] < _SHORTEST_CHAIN:
         return False
     y = slab / (slab.std(axis=(0, 1)) + 1e-12)
     across, along = (np.mean(np.diff(y, axis=axis) ** 2) for axis in (0, 1))
-    return bool(0 < across < 0.3 * along)
+    return bool(0 < across < _FAR_SMOOTHER * along)

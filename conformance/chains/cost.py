@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from .judged import Judged
+from .draws import PostWarmupDraws
 from .traces import Trace
 
-_RANDOM_WALK = 0.3  # The largest move in ln θ of a walk that is ever accepted.
+# Measured: benchmarks/thresholds.py. In ln θ, a walk wider than this accepts under 1% of its steps.
+_RANDOM_WALK = 0.3
+_ROUNDED = 0.99  # Judgement: a stated cost may be rounded down to this share.
 
 
 @dataclass(frozen=True)
@@ -16,21 +18,23 @@ class Cost:
     warnings: list[str] = field(default_factory=list)
 
 
-def cost_of(judged: Judged) -> Cost:
-    reading, chains, origins = judged.reading, judged.chains, judged.traces.origins
+def cost_of(draws: PostWarmupDraws) -> Cost:
+    options, chains, origins = draws.options, draws.chains, draws.traces.origins
 
     def rows(trace: Trace) -> float:
-        if judged.kind == "particles":
-            return judged.traces.rows_read
-        return trace.steps or trace.rows if judged.traces.has_counts else trace.rows
+        if draws.kind == "particles":
+            return draws.traces.rows_read
+        return trace.steps or trace.rows if draws.traces.has_counts else trace.rows
 
     def steps(trace: Trace) -> float:
         """As the file shows them. Weights that are no counts show nothing."""
-        counted = trace.steps if judged.traces.has_counts or not len(trace.heaviest) else None
+        counted = (
+            trace.steps if draws.traces.has_counts or not len(trace.largest_log_weights) else None
+        )
         return max(counted or 0, rows(trace) * max(1, trace.thin))
 
     def thinning(trace: Trace) -> float:
-        return trace.thin or max(reading.thin or 1, steps(trace) / rows(trace))
+        return trace.thin or max(options.thin or 1, steps(trace) / rows(trace))
 
     shown = None
     if all(trace.evaluations for trace in chains):
@@ -47,44 +51,44 @@ def cost_of(judged: Judged) -> Cost:
             [(trace.evaluations or 0) * thinning(trace) for trace in chains], origin, notes
         )
 
-    if reading.evaluations:
-        share = reading.evaluations / sum(map(rows, judged.every_chain))
+    if options.evaluations:
+        share = options.evaluations / sum(map(rows, draws.every_chain))
         stated = Cost([share * rows(trace) for trace in chains], "--evaluations")
     elif shown:
         return shown
-    elif reading.thin:
-        stated = Cost([reading.thin * rows(trace) for trace in chains], "--thin")
-    elif judged.kind != "particles" and all(_is_a_whole_walk(judged, t, steps(t)) for t in chains):
+    elif options.thin:
+        stated = Cost([options.thin * rows(trace) for trace in chains], "--thin")
+    elif draws.kind != "particles" and all(_is_a_whole_walk(draws, t, steps(t)) for t in chains):
         note = "One evaluation a step is assumed; --evaluations states another."
         return Cost([*map(rows, chains)], "assumed, since most steps repeat the state", [note])
     else:
         return Cost(None, "not known. State it with --thin (steps a row) or --evaluations (in all)")
-    return _held_against_the_file(judged, stated, shown, [*map(steps, chains)])
+    return _held_against_the_file(draws, stated, shown, [*map(steps, chains)])
 
 
-def _is_a_whole_walk(judged: Judged, trace: Trace, steps: float) -> bool:
+def _is_a_whole_walk(draws: PostWarmupDraws, trace: Trace, steps: float) -> bool:
     """Only a random walk that is saved in full repeats itself this often, between small moves."""
     if not 0 < trace.step_size < _RANDOM_WALK:
         return False
-    if judged.traces.has_counts:
+    if draws.traces.has_counts:
         return steps > 2 * (trace.rows - trace.repeats)
     return trace.repeats > trace.rows / 2 and steps == trace.rows
 
 
 def _held_against_the_file(
-    judged: Judged, stated: Cost, shown: Cost | None, steps: list[float]
+    draws: PostWarmupDraws, stated: Cost, shown: Cost | None, steps: list[float]
 ) -> Cost:
     total = sum(stated.by_chain or ())
-    if shown and total < 0.99 * sum(shown.by_chain or ()):
+    if shown and total < _ROUNDED * sum(shown.by_chain or ()):
         warning = f"{stated.origin} is less than the file's own count, which is used instead."
         return Cost(shown.by_chain, shown.origin, shown.notes, [warning])
-    if stated.origin == "--thin" and total < 0.99 * sum(steps):
+    if stated.origin == "--thin" and total < _ROUNDED * sum(steps):
         warning = "--thin is less than the file's counters show. They are used, and may be too low."
         return Cost(
-            steps, ", ".join(judged.traces.origins.get("steps", ["the file"])), [], [warning]
+            steps, ", ".join(draws.traces.origins.get("steps", ["the file"])), [], [warning]
         )
     # A coarse mesh, or a fitted Gaussian, does give draws for less than a solve each.
-    if total < 0.99 * (distinct := sum(trace.rows - trace.repeats for trace in judged.chains)):
+    if total < _ROUNDED * (distinct := sum(trace.rows - trace.repeats for trace in draws.chains)):
         warning = (
             f"{stated.origin} gives {total:,.0f} evaluations for {distinct:,} distinct draws, "
             "less than one each. The score rests on that figure."

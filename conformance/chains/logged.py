@@ -9,12 +9,14 @@ from ..model.causes.evidence import Evidence
 from ..model.causes.precision import printed_precision
 from ..model.oracle import Truth
 from ..results import Finding, Measurement, Result
-from .judged import Judged
+from .draws import PostWarmupDraws
 from .traces import Trace
 
 _OP = "log_posterior"
-_CHAINS, _STATES = 8, 32
-_HARMLESS = 0.02  # An error in a log density that no chain could show.
+_CHAINS, _STATES = 8, 32  # Judgement: how many are compared, since each takes a precise solve.
+_HARMLESS = 0.02  # Judgement: an error in a log density that no chain could show.
+# Derived: in ln θ. A contrast of e²² costs a solve ten of its 16 digits.
+_LARGEST_CONTRAST, _LARGEST_LOG = 22, 30
 
 
 def has_logged_values(trace: Trace) -> bool:
@@ -22,10 +24,10 @@ def has_logged_values(trace: Trace) -> bool:
     return len(np.unique(trace.logged[np.isfinite(trace.logged)])) > 1
 
 
-def logged_values(judged: Judged) -> Result:
+def logged_values(draws: PostWarmupDraws) -> Result:
     """Logged values are the log-posterior, in θ or in ln θ, up to a constant."""
-    having = [trace for trace in judged.every_chain if has_logged_values(trace)]
-    chosen = having[:: -(-len(having) // _CHAINS) or 1]
+    with_values = [trace for trace in draws.every_chain if has_logged_values(trace)]
+    chosen = with_values[:: -(-len(with_values) // _CHAINS) or 1]
     fits = [fit for trace in chosen if (fit := _fit(trace))]
     if not fits:
         return Result("skip", "the sampler's own values of the log-posterior: none were saved.")
@@ -37,23 +39,18 @@ def logged_values(judged: Judged) -> Result:
     )
     if result.status == "fail":
         with np.errstate(all="ignore"):
-            result.findings = explain_density(evidence) or [
-                Finding(
-                    "where-logged",
-                    "the logged values are not the log-posterior of the states beside them.",
-                    "log the density of the state that is saved; check the model with --impl.",
-                    named=False,
-                )
-            ]
+            result.findings = explain_density(evidence) or [Finding.of("where-logged")]
     return result
 
 
 def _fit(trace: Trace) -> tuple[str, Measurement, Evidence] | None:
     # The last row may have lost digits with the end of the file, and wild ones cannot be solved.
-    tame = (
-        np.isfinite(trace.logged) & (np.ptp(trace.x, axis=1) < 22) & (abs(trace.x).max(axis=1) < 30)
+    is_solvable = (
+        np.isfinite(trace.logged)
+        & (np.ptp(trace.x, axis=1) < _LARGEST_CONTRAST)
+        & (abs(trace.x).max(axis=1) < _LARGEST_LOG)
     )
-    usable = np.flatnonzero(tame[:-1])
+    usable = np.flatnonzero(is_solvable[:-1])
     if len(usable) < 2:
         return None
     rows = np.unique(usable[np.linspace(0, len(usable) - 1, _STATES).astype(int)])
@@ -62,12 +59,17 @@ def _fit(trace: Trace) -> tuple[str, Measurement, Evidence] | None:
     fits = []
     for in_logs in (trace.log_theta, not trace.log_theta):
         truths = [Truth(theta, in_logs) for theta in np.exp(trace.x[rows])]
-        slopes = np.array([abs(t.theta * t.likelihood_gradient) + 5 for t in truths])
-        allowance = _HARMLESS + _rounding(logged) + np.sum(slopes * shift, axis=1)
-        gap = logged - [truth.value(_OP) for truth in truths]
-        gap, allowed = abs(gap - np.median(gap)), allowance + np.median(allowance)
-        worst = np.argmax(gap / allowed)
-        measurement = Measurement("the gap to the model", float(gap[worst]), float(allowed[worst]))
+        grad_log_likelihood = np.array([abs(t.theta * t.likelihood_gradient) + 5 for t in truths])
+        allowance = _HARMLESS + _rounding(logged) + np.sum(grad_log_likelihood * shift, axis=1)
+        difference = logged - [truth.value(_OP) for truth in truths]
+        difference, allowed = (
+            abs(difference - np.median(difference)),
+            allowance + np.median(allowance),
+        )
+        worst = np.argmax(difference / allowed)
+        measurement = Measurement(
+            "the gap to the model", float(difference[worst]), float(allowed[worst])
+        )
         fits.append((trace.name, measurement, Evidence(_OP, truths, logged, allowance)))
     return fits[1] if fits[1][1].within else fits[0]
 

@@ -13,12 +13,12 @@ from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from .reading import ChainError, Reading
+from .read_options import ChainError, ReadOptions
 
 _MOST_BLOCKS, _FEWEST_BLOCKS, _BLOCKS_IN_ALL = 4096, 32, 32_768
 _ROWS_AT_ONCE = 16_384
 _LARGEST_LOG = 200
-_HEAVIEST = 3000  # Weights kept for Pareto's k: as many as it uses of a million.
+_TAIL_SIZE = 3000  # Weights kept for Pareto's k: as many as it uses of a million.
 LOG_MEAN = fixtures.posterior_summary("log_mean")[0]
 Kind = Literal["chains", "walkers", "particles"]
 
@@ -74,8 +74,12 @@ class Trace:
         # Of each block's first row: the state as it was read, its log-posterior, its log weight.
         self.given, self.logged, self.log_weight = np.empty((0, N_THETA)), np.empty(0), np.empty(0)
         # Over each block: weighted sums of ln θ, θ and (ln θ - its true mean)²; weight and effort.
-        self.sums, self.mass, self.effort = np.empty((0, 3, N_THETA)), np.empty(0), np.empty(0)
-        self.heaviest = np.empty(0)  # The largest log weights.
+        self.sums, self.weight_sums, self.cost_by_block = (
+            np.empty((0, 3, N_THETA)),
+            np.empty(0),
+            np.empty(0),
+        )
+        self.largest_log_weights = np.empty(0)  # The largest log weights.
         self.step_size = 0.0  # Of a typical move, in ln θ.
         # What the file itself tells.
         self.warm_up, self.thin = 0, 0
@@ -112,10 +116,10 @@ class Trace:
                 old[-1] += new[0]
             return np.concatenate([old, new[len(cuts) - len(firsts) :]])
 
-        effort = next(part for part in (rows.cost, rows.steps, ones) if part is not None)
+        cost_by_block = next(part for part in (rows.cost, rows.steps, ones) if part is not None)
         self.sums = extended(self.sums, np.stack([np.add.reduceat(m, cuts) for m in moments], 1))
-        self.mass = extended(self.mass, np.add.reduceat(weight, cuts))
-        self.effort = extended(self.effort, np.add.reduceat(effort, cuts))
+        self.weight_sums = extended(self.weight_sums, np.add.reduceat(weight, cuts))
+        self.cost_by_block = extended(self.cost_by_block, np.add.reduceat(cost_by_block, cuts))
         self.given = np.concatenate([self.given, values[firsts]])
         self.logged = np.r_[
             self.logged, (np.nan * ones if rows.logged is None else rows.logged)[firsts]
@@ -134,9 +138,13 @@ class Trace:
 
     def _weights(self, log_weight: Array) -> Array:
         """In units of the largest so far, which neither overflow nor all vanish."""
-        self.heaviest = np.sort(np.r_[self.heaviest, log_weight])[-_HEAVIEST:]
-        unit = max(self._unit, self.heaviest[-1])
-        self.sums, self.mass = (part * np.exp(self._unit - unit) for part in (self.sums, self.mass))
+        self.largest_log_weights = np.sort(np.r_[self.largest_log_weights, log_weight])[
+            -_TAIL_SIZE:
+        ]
+        unit = max(self._unit, self.largest_log_weights[-1])
+        self.sums, self.weight_sums = (
+            part * np.exp(self._unit - unit) for part in (self.sums, self.weight_sums)
+        )
         self._unit = unit
         return np.asarray(np.exp(log_weight - unit))
 
@@ -146,8 +154,10 @@ class Trace:
             self.stride *= 2
             if self.rows:
                 pairs = np.arange(0, len(self.sums), 2)
-                summed = self.sums, self.mass, self.effort
-                self.sums, self.mass, self.effort = (np.add.reduceat(a, pairs) for a in summed)
+                summed = self.sums, self.weight_sums, self.cost_by_block
+                self.sums, self.weight_sums, self.cost_by_block = (
+                    np.add.reduceat(a, pairs) for a in summed
+                )
                 firsts = self.given, self.logged, self.log_weight
                 self.given, self.logged, self.log_weight = (a[pairs] for a in firsts)
 
@@ -164,10 +174,10 @@ class Trace:
 class Traces:
     """The draws of one sampler, and how they were understood."""
 
-    def __init__(self, reading: Reading) -> None:
-        self.reading = reading
+    def __init__(self, options: ReadOptions) -> None:
+        self.options = options
         self.chains: list[Trace] = []
-        self.kind: Kind = "walkers" if reading.walkers else "chains"
+        self.kind: Kind = "walkers" if options.walkers else "chains"
         self.rows_read = 0
         self.has_counts = False  # The weights are whole numbers, which count repeats.
         self.notes: list[str] = []
@@ -179,7 +189,7 @@ class Traces:
         if self.chains and capacity < self.chains[0].capacity:
             for trace in self.chains:
                 trace.shrink(capacity)
-        self.chains.append(Trace(name, log_theta or self.reading.log_theta, capacity))
+        self.chains.append(Trace(name, log_theta or self.options.log_theta, capacity))
         return self.chains[-1]
 
     def note(self, text: str) -> None:

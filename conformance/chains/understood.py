@@ -1,15 +1,15 @@
 """What was made of the files, and where each thing came from. A report opens with this."""
 
 from .cost import Cost
-from .judged import Judged
+from .draws import PostWarmupDraws
 from .logged import has_logged_values
 
 _MOST_NAMED = 40
 
 
-def understood(judged: Judged, cost: Cost) -> list[list[str]]:
+def understood(draws: PostWarmupDraws, cost: Cost) -> list[list[str]]:
     """Pairs of a topic and its text."""
-    origins, chains = judged.traces.origins, judged.every_chain
+    origins, chains = draws.traces.origins, draws.every_chain
 
     def said(topic: str, otherwise: str = "") -> str:
         items = origins.get(topic) or [otherwise]
@@ -20,25 +20,25 @@ def understood(judged: Judged, cost: Cost) -> list[list[str]]:
         return f"{min(counts):,}" + (f" to {max(counts):,}" if max(counts) > min(counts) else "")
 
     each = " in each" * (len(chains) > 1)
-    count, draws = f"{len(chains):,}", spread([trace.rows for trace in chains]) + each
-    burn_in = f"{spread([min(t.rows, judged.burn_in(t)) for t in chains])} rows{each}, from "
-    if judged.reading.burn_in is not None:
+    count, rows = f"{len(chains):,}", spread([trace.rows for trace in chains]) + each
+    burn_in = f"{spread([min(t.rows, draws.burn_in(t)) for t in chains])} rows{each}, from "
+    if draws.options.burn_in is not None:
         burn_in += "--burn-in"
     else:
         burn_in += said("burn-in", "the default of a fifth")
-    if judged.kind == "walkers":
+    if draws.kind == "walkers":
         count += " walkers of one ensemble"
-    if judged.kind == "particles":
+    if draws.kind == "particles":
         count, burn_in = "none: the rows are particles", "none, since particles have no order"
-        draws = f"{judged.traces.rows_read:,} rows, of which {draws} distinct ones are judged"
-    kind = "repeat counts" if judged.traces.has_counts else "importance weights"
+        rows = f"{draws.traces.rows_read:,} rows, of which {rows} distinct ones are judged"
+    kind = "repeat counts" if draws.traces.has_counts else "importance weights"
     total = f"{sum(cost.by_chain):,.0f} evaluations, from " if cost.by_chain else ""
     logged = f"from {said('logged')}" if origins.get("logged") else "none saved"
     if origins.get("logged") and not any(map(has_logged_values, chains)):
         logged = f"none, since {said('logged')} never changes"
     lines = {
         "Chains": f"{count} ({said('chains', 'one in each file')})",
-        "Draws": draws,
+        "Draws": rows,
         "Cells": said("cells"),
         "Weights": f"{kind}, from {said('weights')}" if origins.get("weights") else "none",
         "Log-posterior": logged,

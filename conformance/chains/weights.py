@@ -6,7 +6,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 from ..results import Measurement, Result
-from .judged import Judged
+from .draws import PostWarmupDraws
 from .traces import Trace
 
 _MOST_ROWS = 1_000_000
@@ -14,7 +14,7 @@ _MOST_ROWS = 1_000_000
 
 def pareto_k(trace: Trace) -> float | None:
     """None if the largest weights are equal, or too few."""
-    tail = np.exp(trace.heaviest - trace.heaviest.max(initial=-1e300))
+    tail = np.exp(trace.largest_log_weights - trace.largest_log_weights.max(initial=-1e300))
     if len(tail) < 30 or len(np.unique(tail[-int(min(len(tail) / 5, 3 * len(tail) ** 0.5)) :])) < 5:
         return None
     # Only the tail is fitted, so the rows that were not kept may as well have no weight.
@@ -24,9 +24,9 @@ def pareto_k(trace: Trace) -> float | None:
     return k if np.isfinite(k) else None
 
 
-def weights(judged: Judged) -> Result:
+def weights(draws: PostWarmupDraws) -> Result:
     """The weights have a tail that is light enough for their averages to settle."""
-    fits = [(k, trace.rows) for trace in judged.chains if (k := pareto_k(trace)) is not None]
+    fits = [(k, trace.rows) for trace in draws.chains if (k := pareto_k(trace)) is not None]
     if not fits:
         return Result("pass")
     k, rows = max(fits)

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 from poisson64 import __version__
 
-from ..legible import SPELL_OUT
+from ..console.legible import SPELL_OUT
+from ..console.stopping import Terminated
 from ..options import UsageError
-from ..stopping import Terminated
 from . import chains, check, compare, export, init, sample, serve
 
 _COMMANDS = (check, chains, compare, sample, serve, init, export)

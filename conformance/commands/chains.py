@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 
-from ..chains.reading import ChainError, Reading, parse_axes, parse_evaluations
+from ..chains.read_options import ChainError, ReadOptions, parse_axes, parse_evaluations
 from ..options import FLAGS, UsageError, whole_number
 
 _EXIT_CODES = {"agrees": 0, "disagrees": 1, "inconclusive": 3}
@@ -48,7 +48,9 @@ def run(args: argparse.Namespace) -> int:
     from ..reports.terminal import summary
 
     check_destinations(args.report, "chains")
-    given = {f.name: value for f in fields(Reading) if (value := getattr(args, f.name)) is not None}
+    given = {
+        f.name: value for f in fields(ReadOptions) if (value := getattr(args, f.name)) is not None
+    }
     paths = [str(path) for path in args.paths]
     command = ["poisson64", "chains", *(f"./{p}" if p.startswith("-") else p for p in paths)]
     for name, value in given.items():
@@ -62,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     given |= {name: parsers[name](given[name]) for name in parsers.keys() & given.keys()}
     source = paths[0] + (f" and {len(paths) - 1} more" if paths[1:] else "")
     try:
-        record = chains_record(read_chains(args.paths, Reading(**given)), source, command)
+        record = chains_record(read_chains(args.paths, ReadOptions(**given)), source, command)
     except ChainError as error:
         raise UsageError(f"{error}.") from None
     try:

@@ -17,10 +17,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ..console.stopping import sigterm_raises, stopped_by
     from ..reports import write_reports
     from ..reports.terminal import Narrator, heading, summary
-    from ..stopping import sigterm_raises, stopped_by
-    from ..suite import Suite, announce
+    from ..run.suite import Suite, announce
 
     options, narrator, results = Options.parsed(args.impl, args), Narrator(), []
     announce(options)

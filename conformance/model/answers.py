@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from poisson64.adapters import PortDownError, PortError
-from poisson64.adapters.connection import DENSITIES
+from poisson64.adapters.operations import DENSITIES
 from poisson64.fixtures import Array
 
 from .oracle import NO_CONSTANT, Constant, Truth, find_constant
@@ -60,7 +60,7 @@ class Cases:
 
 
 @dataclass(frozen=True)
-class Slope:
+class DifferenceQuotient:
     """The log-posterior a step up and a step down from a case, along a direction in ln θ."""
 
     case: str

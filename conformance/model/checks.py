@@ -6,12 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from poisson64.adapters import PortError
+from poisson64.adapters.operations import DERIVATIVES, OPERATIONS
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import MIRROR, log_likelihood_of
 
 from ..results import Finding, Measurement, Result
-from .answers import Answer, Cases, Slope
-from .oracle import DERIVATIVES, point_name
+from .answers import Answer, Cases, DifferenceQuotient
+from .oracle import point_name
 from .square import Symmetry
 
 _T = TypeVar("_T")
@@ -68,7 +69,7 @@ def _compare(cases: Cases, answer: Answer) -> Result:
         f"got {got:.14g}, expected {wanted:.14g}.",
     )
     result.theta = truth.theta.tolist() if cases.live else None  # A recorded one has its file.
-    if op == "hvp_log_posterior":
+    if "v" in OPERATIONS[op].arguments:
         result.calls = [{"op": op, "theta": result.theta, "v": truth.direction.tolist()}]
     return result
 
@@ -138,11 +139,11 @@ def input_intact(op: str, overwritten: Sequence[str | None]) -> Result:
     """A call leaves its input intact, and an answer stays as it is after the next call."""
     if "input" in overwritten:
         cause = f"{op} overwrites its input, which belongs to the caller."
-        finding = Finding("input-overwritten", cause, "work on a copy: np.array(theta).")
+        finding = Finding.of("input-overwritten", cause)
         return Result("fail", f"{op} changed its input.", findings=[finding])
     if "answer" in overwritten:
         cause = f"{op} reuses its output buffer, so each call overwrites the last answer."
-        finding = Finding("output-reused", cause, "return a new array from each call.")
+        finding = Finding.of("output-reused", cause)
         return Result("fail", f"{op} changed an earlier answer.", findings=[finding])
     return Result("pass")
 
@@ -189,16 +190,16 @@ def posterior_from_parts(cases: Cases) -> Result:
     return _up_to_a_constant("the variation of posterior - prior - likelihood", gaps, slack)
 
 
-def gradient_from_posterior(cases: Cases, slopes: Sequence[Slope]) -> Result:
+def gradient_from_posterior(cases: Cases, quotients: Sequence[DifferenceQuotient]) -> Result:
     """The gradient is the slope of the port's own log-posterior."""
     op, measurements = "log_posterior", []
-    for slope in slopes:
-        gradient = cases.answers["grad_log_posterior"][slope.case]
-        truth, step = gradient.truth, slope.step
-        claimed = gradient.value * (1 if truth.in_logs else truth.theta) @ slope.direction
-        noise = slope.up.truth.allowance(op, cases.constant(op))
+    for quotient in quotients:
+        gradient = cases.answers["grad_log_posterior"][quotient.case]
+        truth, step = gradient.truth, quotient.step
+        claimed = gradient.value * (1 if truth.in_logs else truth.theta) @ quotient.direction
+        noise = quotient.up.truth.allowance(op, cases.constant(op))
         limit = noise / step + truth.scale(op) * step**2 + 2 * truth.allowance(gradient.op)
-        gap = float(abs((slope.up.value - slope.down.value) / (2 * step) - claimed))
-        name = f"the gap to a difference quotient at {slope.case}"
+        gap = float(abs((quotient.up.value - quotient.down.value) / (2 * step) - claimed))
+        name = f"the gap to a difference quotient at {quotient.case}"
         measurements.append(Measurement(name, gap, limit))
     return Result.of(measurements)

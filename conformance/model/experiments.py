@@ -7,12 +7,12 @@ import numpy as np
 
 from poisson64 import fixtures
 from poisson64.adapters import Port, PortDownError, PortError
-from poisson64.adapters.connection import MODEL_OPERATIONS, OPTIONAL
+from poisson64.adapters.operations import OPERATIONS, RARE
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ..lab import Lab, bank, once
-from .answers import Answer, Cases, Outcome, Slope
+from ..harness.lab import Lab, bank, once
+from .answers import Answer, Cases, DifferenceQuotient, Outcome
 from .inputs import MOVES, generated_thetas
 from .oracle import Truth
 from .square import SYMMETRIES
@@ -20,10 +20,13 @@ from .square import SYMMETRIES
 Call = tuple[str, Array]  # An operation and its θ.
 SYMMETRY_CASES = ("ramp", "random-1", "posterior-draw-1")
 SERIES_LENGTH = len(MOVES) + 2
+_FAR = 0.7  # Judgement: in ln θ. After a change by a factor 2, an iteration cannot stop at once.
+_ROUNDING = 1e-9  # Judgement: θ = 10 may come back with its last digits changed.
+_MIXED_CALLS = 0.5  # Judgement: the share of a series' calls that go to a random operation.
 
 
 def model_operations(lab: Lab) -> tuple[str, ...]:
-    return tuple(op for op in (*MODEL_OPERATIONS, *OPTIONAL) if lab.offers(op))
+    return tuple(op for op in OPERATIONS if op != "sample" and lab.offers(op))
 
 
 def truth(lab: Lab, theta: Array, isolated: bool = False) -> Truth:
@@ -104,7 +107,9 @@ def cases(lab: Lab) -> Cases:
 
 def _is_isolated(theta: Array, every: Array) -> bool:
     distances = abs(np.log(every / theta)).max(axis=1)
-    return bool(abs(np.log10(theta)).max() <= 1 + 1e-9 and np.all(distances[distances > 0] > 0.7))
+    return bool(
+        abs(np.log10(theta)).max() <= 1 + _ROUNDING and np.all(distances[distances > 0] > _FAR)
+    )
 
 
 @once
@@ -115,7 +120,7 @@ def _thetas(lab: Lab, purpose: str) -> list[Array]:
 @once
 def generated(lab: Lab, op: str, purpose: str = "agreement") -> list[Answer]:
     # Over UM-Bridge, a Jacobian takes 64 requests.
-    return ask(lab, [(op, theta) for theta in _thetas(lab, purpose)[:: 6 if op in OPTIONAL else 1]])
+    return ask(lab, [(op, theta) for theta in _thetas(lab, purpose)[:: 6 if op in RARE else 1]])
 
 
 def scaled(lab: Lab) -> list[tuple[Answer, float, Answer]]:
@@ -134,7 +139,7 @@ def moved(lab: Lab, op: str, motions: int) -> list[list[Answer]]:
     return [answers[n : n + len(thetas)] for n in range(0, len(answers), len(thetas))]
 
 
-def slopes(lab: Lab) -> list[Slope]:
+def quotients(lab: Lab) -> list[DifferenceQuotient]:
     op, rng, found = "log_posterior", lab.rng("gradient"), []
     step = lab.options.rtol ** (1 / 3)  # Balances the error allowed in values against O(step²).
     for case in ("random-1", "random-2", "bump-26"):
@@ -143,27 +148,29 @@ def slopes(lab: Lab) -> list[Slope]:
             rng.standard_normal(N_THETA) / 8,
         )
         up, down = ask(lab, [(op, theta * np.exp(s * step * direction)) for s in (1, -1)])
-        found.append(Slope(case, direction, step, up, down))
+        found.append(DifferenceQuotient(case, direction, step, up, down))
     return found
 
 
 @once
 def series(lab: Lab) -> list[Answer]:
     """Short walks of repeats and small changes, all on one copy and in one array."""
-    ops = [op for op in model_operations(lab) if op not in OPTIONAL]
+    ops = [op for op in model_operations(lab) if op not in RARE]
     rng, calls = lab.rng("call order"), list[Call]()
     for first in _thetas(lab, "series") if ops else ():
         theta, usual = first, ops[rng.integers(len(ops))]
         for move in ["same", *rng.permutation(list(MOVES)), "back"]:
             theta = first if move == "back" else MOVES[move](theta, rng)
-            calls.append((ops[rng.integers(len(ops))] if rng.random() < 0.5 else usual, theta))
+            calls.append(
+                (ops[rng.integers(len(ops))] if rng.random() < _MIXED_CALLS else usual, theta)
+            )
     return _beside_truths(lab, calls, partial(ask_in_turn, lab, calls, in_place=True))
 
 
 def overwritten(lab: Lab, op: str) -> list[str | None]:
     """What each of a few calls changed: its "input", an earlier "answer", or nothing."""
     thetas, arguments = _thetas(lab, "agreement")[:: lab.effort.examples // 6], {}
-    if op in OPTIONAL:
+    if op in RARE:
         thetas = thetas[::3]
     if op == "sample":  # A sampler owes sensible behaviour only where the posterior is.
         walkers = lab.info.walkers

@@ -13,7 +13,7 @@ from hypothesis.configuration import set_hypothesis_home_dir, storage_directory
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ..lab import bank
+from ..harness.lab import bank
 
 _EXTREMES = np.linspace(-6, 12, 16)  # Of ln θ in a single cell.
 _HOME_LOCK = threading.Lock()
@@ -48,7 +48,9 @@ def _theta(recipe: _Recipe) -> Array:
         x = np.log(bank()[rng.integers(len(bank()))]) + 0.1 * rng.standard_normal(N_THETA)
         if family == 3:  # On the way from all ones to the posterior.
             return np.asarray(np.exp(x * rng.random()))
-        x += (family >= 6) * rng.uniform(-2, 2)  # A proposal that will be rejected.
+        shift = rng.uniform(-2, 2)
+        if family in (6, 7):  # A proposal that will be rejected.
+            x += shift
     levels = [_EXTREMES[level], *rng.choice(_EXTREMES, 2)]
     x[rng.choice(N_THETA, extreme_cells, replace=False)] = levels[:extreme_cells]
     return np.asarray(np.exp(x))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from poisson64.adapters.connection import OPTIONAL
+from poisson64.adapters.operations import DERIVATIVES
 from poisson64.adapters.port import direction_at
 from poisson64.fixtures import Array
 from poisson64.reference_impl.derivatives import hvp_log_posterior, jac_forward
@@ -16,14 +16,16 @@ from poisson64.reference_impl.problem import POINTS, SIGMA, Z_HAT, log_likelihoo
 
 from ..options import RTOL
 
-# The bound is for one rounding of each matrix entry. A thousand steps of CG make about √1000.
+# Derived: the bound is for one rounding of each matrix entry, and a thousand steps of CG make about
+# √1000.
 ROUNDINGS = 32
-# The authors stop CG at this relative residual, and start it from the last solution.
+# Cited: the authors stop CG at this relative residual, and start it from the last solution, which
+# stays below 10.
 RESIDUAL, START = 1e-10, 10.0
-DERIVATIVES = ("grad_log_posterior", *OPTIONAL)
-# A gradient divides the error in z by σ², and near the mode its terms cancel.
+# Judgement: a gradient divides the error in z by σ², and near the mode its terms cancel.
 GRADIENT_FACTOR = 1000
-# No normalizing constant is larger, so a larger one buys no more tolerance.
+# Derived: the normalizing constants of the likelihood and the prior are below 400 each, so a larger
+# one buys no more tolerance.
 _LARGEST_CONSTANT = 1000.0
 
 
@@ -74,34 +76,46 @@ class Truth:
     def direction(self) -> Array:
         return direction_at(self.theta, self.in_logs)
 
-    @cached_property
-    def _jacobian(self) -> Array:
-        return jac_forward(self.theta) * (self.theta if self.in_logs else 1)
-
-    @cached_property
-    def _hessian_product(self) -> Array:
-        return self.hessian_times(self.direction, self.in_logs)
-
     def hessian_times(self, v: Array, by_logs: bool) -> Array:
+        """By ln θ the Hessian is diag(θ) H diag(θ) + diag(θ g), with g and H taken by θ."""
         if not by_logs:
             return hvp_log_posterior(self.theta, v)
         gradient = self.likelihood_gradient + grad_log_prior(self.theta)
         return self.theta * (hvp_log_posterior(self.theta, self.theta * v) + gradient * v)
 
     def value(self, op: str) -> Array:
-        """In the port's own parameterization."""
-        if op == "forward":
-            return self.z
-        if op in OPTIONAL:
-            return self._jacobian if op == "jac_forward" else self._hessian_product
-        if op == "grad_log_posterior":
-            gradient = self.likelihood_gradient + grad_log_prior(self.theta)
-            return self.theta * gradient + 1 if self.in_logs else gradient
+        """In the port's own parameterization. Each operation has a property of its name below."""
+        return np.asarray(getattr(self, op))
+
+    @property
+    def forward(self) -> Array:
+        return self.z
+
+    @cached_property
+    def log_prior(self) -> Array:
         x = np.log(self.theta)
-        prior = log_prior_of(x) + self.in_logs * x.sum()
-        likelihood = log_likelihood_of(self.z)
-        parts = {"log_prior": prior, "log_likelihood": likelihood}
-        return np.asarray(parts.get(op, prior + likelihood))
+        return log_prior_of(x) + x.sum() if self.in_logs else log_prior_of(x)
+
+    @cached_property
+    def log_likelihood(self) -> Array:
+        return log_likelihood_of(self.z)
+
+    @property
+    def log_posterior(self) -> Array:
+        return self.log_prior + self.log_likelihood
+
+    @property
+    def grad_log_posterior(self) -> Array:
+        gradient = self.likelihood_gradient + grad_log_prior(self.theta)
+        return self.theta * gradient + 1 if self.in_logs else gradient
+
+    @cached_property
+    def jac_forward(self) -> Array:
+        return jac_forward(self.theta) * (self.theta if self.in_logs else 1)
+
+    @cached_property
+    def hvp_log_posterior(self) -> Array:
+        return self.hessian_times(self.direction, self.in_logs)
 
     def size(self, op: str, values: Array) -> float:
         """The norm in which errors are measured. Derivatives are compared in ln θ."""

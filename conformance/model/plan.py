@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from poisson64.adapters.connection import DENSITIES, OPTIONAL
+from poisson64.adapters.operations import DENSITIES, RARE
 
-from ..check import Check
-from ..lab import Lab, once
+from ..harness.check import Check
+from ..harness.lab import Lab, once
 from ..results import Finding, Result
 from . import checks, experiments
 from .causes import Examiner
@@ -45,7 +45,7 @@ def model_checks(lab: Lab) -> Iterator[Check]:
         def observe() -> tuple[Any, ...]:
             return tuple(given(lab) if callable(given) else given for given in arguments)
 
-        explain, is_recent = partial(_explain, lab, uses), uses[0] in OPTIONAL
+        explain, is_recent = partial(_explain, lab, uses), uses[0] in RARE
         return Check(name, uses, judge, observe, explain, fixed | (cost or {}), is_recent=is_recent)
 
     for op in ops:
@@ -58,7 +58,7 @@ def model_checks(lab: Lab) -> Iterator[Check]:
         return
     yield check("consistency[posterior]", DENSITIES, checks.posterior_from_parts, cases)
     pair, judge = ("log_posterior", "grad_log_posterior"), checks.gradient_from_posterior
-    yield check("consistency[gradient]", pair, judge, cases, experiments.slopes)
+    yield check("consistency[gradient]", pair, judge, cases, experiments.quotients)
     for op in ("forward", *DENSITIES):
         motions = SYMMETRIES if op == "forward" else SYMMETRIES[:1]
         for n, motion in enumerate(motions):
@@ -71,7 +71,7 @@ def model_checks(lab: Lab) -> Iterator[Check]:
     yield check("property[scaling]", z, checks.scaling, cases, experiments.scaled, cost=cost)
     answers = partial(experiments.generated, op="forward", purpose="positivity")
     yield check("property[positivity]", z, checks.positivity, answers, cost={"sign": examples})
-    if usual := tuple(op for op in ops if op not in OPTIONAL):
+    if usual := tuple(op for op in ops if op not in RARE):
         series, cost = experiments.series, {"series": SERIES_LENGTH * examples}
         yield check("property[call-order]", usual, checks.call_order, cases, series, cost=cost)
     if lab.copies.first.connection.shares_memory:

@@ -4,22 +4,16 @@ from dataclasses import dataclass
 
 from ..results import Finding
 
-# A change in ln θ below this may be the start coming back rounded, as by printf's %g.
-STILL = 1e-4
+# Derived: a change in ln θ below this may be the start coming back in printf's six digits.
+SMALLEST_MOVE = 1e-4
 
-_HASTINGS_FIX = (
-    "accept with probability min(1, π(θ')/π(θ) · Π θ'ₖ/θₖ), or sample ln θ with its own density, "
-    "log_posterior + Σ ln θ."
+ACCEPT_FIX = Finding.of("tempered").fix
+DECLARE = (
+    'A sampler other than the paper\'s must declare sampler = "markov", "adaptive" or "ensemble" '
+    "in INFO."
 )
-ACCEPT_FIX = (
-    "accept when ln u < log_posterior(θ') - log_posterior(θ) + Σ ln(θ'/θ), with natural "
-    "logarithms, σ = 0.05 in the likelihood and σ = 2 in the prior."
-)
-SHARED_SEED = Finding(
-    "shared-seed",
-    "chains are identical through a shared seed: the seed given is ignored or cut short.",
-    "seed one generator from the whole of `seed`, once for each chain.",
-)
+NO_PRIOR = 1e-3  # Judgement: a power of the prior below this is zero.
+_NEAR_LN_10 = 1.9, 2.8  # Judgement: how well a fitted power knows ln 10 = 2.3.
 
 
 @dataclass(frozen=True)
@@ -31,11 +25,7 @@ class Fault:
 
 
 SAMPLES_PRIOR = Fault(
-    Finding(
-        "samples-prior",
-        "it samples the prior: the likelihood plays no part in the acceptance test.",
-        ACCEPT_FIX,
-    ),
+    Finding.of("samples-prior"),
     "the likelihood were left out",
 )
 
@@ -58,24 +48,25 @@ def hastings(power: float) -> Fault:
         f"raised to a power near {near(power)}",
         f", not 1 (or the prior's mean in ln θ is off by {4 * (power - 1):.2g})",
     )
-    finding = Finding("hastings", f"the Hastings factor is {what}{rest}.", _HASTINGS_FIX)
+    finding = Finding.of("hastings", f"the Hastings factor is {what}{rest}.")
     return Fault(finding, f"the Hastings factor were {what}")
 
 
 def tempered(what: str, power: float) -> Fault:
     cause = f"it samples a tempered posterior: {what} is raised to a power near {near(power)}."
-    if what == "the whole density" and (1.9 < power < 2.8 or 0.36 < power < 0.53):  # Near ln 10.
+    is_near_ln_10 = any(_NEAR_LN_10[0] < p < _NEAR_LN_10[1] for p in (power, 1 / (power or 1)))
+    if what == "the whole density" and is_near_ln_10:
         cause += " A base-10 logarithm in the acceptance test would do that."
     as_if = f"{what} were raised to a power near {near(power)}"
-    return Fault(Finding("tempered", cause, ACCEPT_FIX), as_if)
+    return Fault(Finding.of("tempered", cause), as_if)
 
 
 def prior_power(power: float) -> Fault:
     cause = f"the prior enters with a power near {near(power)}, not 1."
-    if abs(power) < 1e-3:
+    if abs(power) < NO_PRIOR:
         cause = "the prior is left out of the acceptance test."
     as_if = f"the prior were raised to a power near {near(power)}"
-    return Fault(Finding("sampler-prior", cause, ACCEPT_FIX), as_if)
+    return Fault(Finding.of("sampler-prior", cause), as_if)
 
 
 def stuck(cells: list[int]) -> Finding:
@@ -85,4 +76,4 @@ def stuck(cells: list[int]) -> Finding:
     else:
         cause = f"the chain is stuck in {len(cells)} coordinates: θ{cells[:8]} never move."
         fix = "propose all 64 coordinates; check the bounds of the loop."
-    return Finding("stuck", cause, fix)
+    return Finding.of("stuck", cause, fix)

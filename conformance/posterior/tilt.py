@@ -17,8 +17,8 @@ from .faults import SAMPLES_PRIOR, Fault, hastings, prior_power, tempered
 
 Deviance = Callable[[Array], float]  # Like a χ², up to a constant.
 
-_FITS = 16.0  # The 99.9% point of χ² with three degrees of freedom.
-_BETTER = 6.0
+_FITS = 16.0  # Derived: the 99.9% point of χ² with three degrees of freedom.
+_BETTER = 6.0  # Judgement: a lead in deviance, or odds of 20 to 1, over the best other cause.
 _POINTS = (
     ((-1, 0, 0), hastings(0)),
     ((-2, 0, 0), hastings(-1)),
@@ -33,6 +33,7 @@ _LINES: tuple[tuple[tuple[int, int, int], Callable[[float], Fault]], ...] = (
     ((1, 1, 1), lambda power: tempered("the whole density", power)),
     ((0, 0, 1), prior_power),
 )
+_FITS_ITS_LINE = 12  # Derived: the 99.95% point of χ² with one degree of freedom.
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def fit_tilt(deviance: Deviance, explains: Callable[[Array], bool]) -> Tilt | No
         return None
     points = [Tilt(np.array(t), fault, deviance(np.array(t))) for t, fault in _POINTS]
     tilt = min(points, key=lambda point: point.deviance)
-    if tilt.deviance > min(best + _FITS, lines[0].deviance + 12):
+    if tilt.deviance > min(best + _FITS, lines[0].deviance + _FITS_ITS_LINE):
         tilt = lines[0]
         rival = next(line for line in lines if line.fault.finding.id != tilt.fault.finding.id)
         if tilt.deviance > best + _FITS or rival.deviance < tilt.deviance + _BETTER:

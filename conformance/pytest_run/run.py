@@ -14,16 +14,15 @@ import pytest
 
 from poisson64.adapters import Hosting, is_python
 
-from ..legible import legible
-from ..options import Options, UsageError
-from ..plugin import REPORTS_ARE_OURS
+from ..console.legible import legible
+from ..console.stopping import sigterm_raises, stopped_by
+from ..options import REPORTS_ARE_OURS, Options, UsageError
 from ..reports import write_reports
 from ..reports.record import Record
 from ..reports.terminal import Narrator, heading, summary
 from ..reports.text import plain
 from ..results import Result
-from ..stopping import sigterm_raises, stopped_by
-from ..suite import Suite, announce
+from ..run.suite import Suite, announce
 from .items import PREFIX, Items
 from .xdist import Desk
 

@@ -163,7 +163,8 @@ def render(record: Record, suffix: str) -> str | bytes:
         return template("comparison.md").render(table)
     from . import comparison_plots
 
+    runs = [run | {"title": title_of(run)} for run in record["runs"]]
     if suffix == ".html":
-        pictures = comparison_plots.pictures(record["runs"])
+        pictures = comparison_plots.pictures(runs)
         return template("comparison.html").render(table, pictures=pictures)
-    return comparison_plots.image(record["runs"], suffix[1:])
+    return comparison_plots.image(runs, suffix[1:])

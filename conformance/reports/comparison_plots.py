@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 
 from poisson64.reference_impl.problem import ERROR_CONSTANT
 
-from .comparison import title_of
 from .plots import STYLE, image_of, picture
 
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"  # Okabe and Ito's.
@@ -39,7 +38,7 @@ def _draw(panel: Axes, runs: Sequence[dict[str, Any]], curve: str) -> tuple[list
         }
         if run["bias"] or run["error"]:
             lines += panel.plot(x, y, "--" if run["is_baseline"] else "-", linewidth=1.3, **style)
-            label = title if len(title := title_of(run)) < 40 else f"…{title[-38:]}"
+            label = title if len(title := run["title"]) < 40 else f"…{title[-38:]}"
             labels.append(
                 label.replace("$", r"\$") + f" ({run['verdict']})" * (run["verdict"] != "agrees")
             )

@@ -4,7 +4,7 @@ from collections import defaultdict
 from string import Formatter
 from typing import Any
 
-from poisson64.adapters.connection import DENSITIES
+from poisson64.adapters.operations import DENSITIES
 
 from .record import Record
 from .text import number

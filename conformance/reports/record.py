@@ -12,7 +12,7 @@ from typing import Any
 
 from poisson64 import __version__
 
-from ..budget import FALSE_ALARM_RATE
+from ..harness.budget import FALSE_ALARM_RATE
 from ..options import RTOL, Options
 from ..results import Result
 from .text import plain

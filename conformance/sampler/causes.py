@@ -6,16 +6,16 @@ from scipy import special
 from poisson64.adapters import PortError
 from poisson64.fixtures import Array
 
-from ..posterior.faults import SHARED_SEED
+from ..posterior.faults import DECLARE
+from ..posterior.stalls import longest_rejection_run
 from ..posterior.tilt import Tilt, fit_tilt
 from ..results import Finding
-from .advice import DECLARE, DROPS_REJECTIONS, INCLUDES_START
-from .invariance import NAMES, Drift, ShortChains, changes, self_normalized
+from .invariance import NAMES, SUSPICIOUS, Drift, ShortChains, changes, self_normalized
 from .paths import longest_stall, moves
 from .replay.record import SAME_STEP
-from .steps import REUSED_BY_CHANCE, Steps
+from .steps import REUSED_BY_CHANCE, StepStatistics
 
-_TELLING = 7.0
+_POWERFUL_NORM = 7.0  # Derived: at √ΣD² = 7, a whole Hastings factor or prior gives z = 3.5.
 _LOOK_AT = {
     "paper_mh": "check that the proposal is θ·exp(σξ) with standard normal ξ, never redrawn or "
     f"clipped, and that the stored density is the current state's. {DECLARE}",
@@ -26,6 +26,21 @@ _LOOK_AT = {
     "the move's own factor, which is z⁶³ for the stretch move, and that no walker moves at the "
     "same time as one that it is moved by.",
 }
+# Judgement: the share of a state's ln θ that lies below 0.
+_FEWEST_NEGATIVE, _MOST_NEGATIVE = 0.3, 0.7
+_LARGEST_LOG = 25  # Derived: ten standard deviations of the prior above its mean.
+_FEWEST_OF_EACH = 3  # Judgement: seeds that repeat their step, and seeds that do not.
+_FEWEST_DIRECTIONS = 8  # Judgement: steps along fewer directions can coincide by chance.
+_STEPS_PER_COPY = 20  # Judgement: with a copy for fewer steps than this, numbers are reused.
+_FEWEST_AGAINST = 20  # Judgement: moves against a tilt. With fewer, its size is a guess.
+_NO_DRIFT = 4.5  # Derived: the |z| that 139 statistics stay below in 999 runs of 1,000.
+_LEFT_OVER = 0.6  # Judgement: the share of the largest |z| that a tilt may leave.
+_WORSE_FIT = 2  # Judgement: in the log-likelihood of the first steps.
+# Judgement: the first step is part of the whole chain too, so the two overstate the evidence.
+_OVERLAP = 1.25
+_MOVING_SHARE = 0.3  # Judgement: of the chains. With fewer, no drift would show.
+_NO_HASTINGS_DRIFT = 3  # Derived: below the 3.5 that _POWERFUL_NORM promises a fault.
+_NO_SIGN_DRIFT = 4  # Derived: passed by chance once in 5,000 runs.
 
 
 def misshapen_chain(error: PortError) -> list[Finding]:
@@ -37,14 +52,17 @@ def misshapen_chain(error: PortError) -> list[Finding]:
     ):
         return []
     if len(states) == n_steps + 1:
-        return [INCLUDES_START]
+        return [Finding.of("start-included")]
     if len(states) == n_steps:
-        mostly_logs = 0.3 < np.mean(states < 0) < 0.7 and abs(states).max() < 25
+        mostly_logs = (
+            _FEWEST_NEGATIVE < np.mean(states < 0) < _MOST_NEGATIVE
+            and abs(states).max() < _LARGEST_LOG
+        )
         cause = "sample returns ln θ, or takes it, while the port's parameterization is theta."
         fix = 'take and return θ, or declare parameterization = "log_theta".'
-        return [Finding("takes-log-theta", cause, fix)] if mostly_logs else []
+        return [Finding.of("takes-log-theta", cause, fix)] if mostly_logs else []
     repeats = (np.diff(states.reshape(-1, 64), axis=0) == 0).all(axis=-1).any()
-    return [DROPS_REJECTIONS] if len(states) < n_steps - 1 and not repeats else []
+    return [Finding.of("rejections-dropped")] if len(states) < n_steps - 1 and not repeats else []
 
 
 def retries(first_steps: Array) -> bool:
@@ -56,43 +74,41 @@ def retries(first_steps: Array) -> bool:
     gaps = abs(first_steps[:, 0] - first_steps[:, 1]).max(axis=1)
     sizes = abs(first_steps).max(axis=2)
     same, other = np.sum(gaps < SAME_STEP), np.sum(gaps > sizes.mean(axis=1) / 2)
-    return bool(sizes.min() > SAME_STEP and min(same, other) >= 3 and same + other == len(gaps))
-
-
-def never_repeats() -> Finding:
-    return Finding(
-        "not-paper-mh",
-        "no step repeats the state, as the paper's sampler does after each rejection.",
-        f"{DROPS_REJECTIONS.fix} {DECLARE}",
-        named=False,
+    return bool(
+        sizes.min() > SAME_STEP
+        and min(same, other) >= _FEWEST_OF_EACH
+        and same + other == len(gaps)
     )
 
 
-def not_the_papers(steps: Steps, stretches: Array) -> Finding:
-    # Steps along a single direction can coincide by chance.
-    is_rich = len(steps.accepted) and np.linalg.matrix_rank(steps.accepted, 0.01) > 8
-    if is_rich and steps.reused > max(REUSED_BY_CHANCE, len(steps.accepted) / 20):
+def never_repeats() -> Finding:
+    return Finding.of(
+        "not-paper-mh",
+        "no step repeats the state, as the paper's sampler does after each rejection.",
+        Finding.of("rejections-dropped").fix + f" {DECLARE}",
+    )
+
+
+def not_the_papers(steps: StepStatistics, medium_chains: Array) -> Finding:
+    is_rich = (
+        len(steps.accepted) and np.linalg.matrix_rank(steps.accepted, 0.01) > _FEWEST_DIRECTIONS
+    )
+    if is_rich and steps.reused > max(REUSED_BY_CHANCE, len(steps.accepted) / _STEPS_PER_COPY):
         cause = "random numbers are used again: the same step turns up many times."
-        return Finding("shared-seed", cause, SHARED_SEED.fix)
-    stall, x = longest_stall(stretches)
-    if stall > 30 / max(steps.rate**2, 1e-6):
+        return Finding.of("shared-seed", cause)
+    stall, x = longest_stall(medium_chains)
+    if stall > longest_rejection_run(steps.rate):
         cause = (
             f"the chain gets stuck on the way: it stood still for {stall} steps, at a θ that runs "
             f"from {np.exp(x.min()):.2g} to {np.exp(x.max()):.2g}."
         )
-        return Finding("stuck", cause, "print the two log densities that it compares there.")
-    return Finding(
-        "not-paper-mh",
-        "the steps or their acceptance are not those of the paper's sampler.",
-        f"propose θ·exp(σξ) with 64 independent standard normal ξ; return every step. {DECLARE}",
-        named=False,
-    )
+        return Finding.of("stuck", cause, "print the two log densities that it compares there.")
+    return Finding.of("not-paper-mh")
 
 
-def other_width(steps: Steps) -> Finding:
+def other_width(steps: StepStatistics) -> Finding:
     cause = f"the proposal's width is {steps.sigma:.4f}, not the declared one."
-    fix = "declare the width in use. It is a standard deviation of ln θ, not a variance."
-    return Finding("proposal-sigma", cause, fix)
+    return Finding.of("proposal-sigma", cause)
 
 
 def tilt_of(short: ShortChains) -> Tilt | None:
@@ -102,42 +118,40 @@ def tilt_of(short: ShortChains) -> Tilt | None:
     def explains(t: Array) -> bool:
         # A stale density passes for a temperature, but leaves the first step right.
         first_with, first_without = (special.log_expit(d[0, :, :3] @ s).sum() for s in (t, 0 * t))
-        if t[1] and first_with < first_without - 2:
+        if t[1] and first_with < first_without - _WORSE_FIT:
             return False
         # Weighted by the chance of its reverse, a move must show no drift in any statistic.
         reverse = special.expit(-d[..., :3] @ t)
         weighted = np.concatenate([d, np.sign(d[..., :3])], axis=2) * reverse[..., None]
-        limits = 4.5, min(4.5, 0.6 * abs(self_normalized(d[1])).max())
+        limits = _NO_DRIFT, min(_NO_DRIFT, _LEFT_OVER * abs(self_normalized(d[1])).max())
         is_balanced = np.all(abs(np.array([*map(self_normalized, weighted)])).max(axis=1) < limits)
-        # Where hardly a move runs against the tilt, its size is a guess.
-        return bool(is_balanced and reverse[0, d[0].any(axis=1)].sum() > 20)
+        return bool(is_balanced and reverse[0, d[0].any(axis=1)].sum() > _FEWEST_AGAINST)
 
     def deviance(t: Array) -> float:
-        # A kernel that is reversible for the tilted target makes a move exp(t · d) times as
-        # likely as its reverse, so t is the weight of a logistic regression. The first step is
-        # part of the whole chain too, which would overstate the evidence by about a quarter.
-        return float(-2 * special.log_expit(d[..., :3] @ t).sum() / 1.25)
+        return float(-2 * special.log_expit(d[..., :3] @ t).sum() / _OVERLAP)
 
     return fit_tilt(deviance, explains)
 
 
-def keeps_its_starts(short: ShortChains) -> bool:
+def is_invariant(short: ShortChains) -> bool:
     """Whether chains that moved well show no drift."""
-    lively = moves(short.paths)[1].any(axis=1).mean() > 0.3
+    moving = moves(short.paths)[1].any(axis=1).mean() > _MOVING_SHARE
     # Were the Hastings factor there after all, or the prior not, z would be half these norms.
-    is_telling = (
-        np.linalg.norm(short.drift.d[:, [0, 2]], axis=0).min() > _TELLING
-        and abs(short.drift.z[0]) < 3
+    has_power = (
+        np.linalg.norm(short.drift.d[:, [0, 2]], axis=0).min() > _POWERFUL_NORM
+        and abs(short.drift.z[0]) < _NO_HASTINGS_DRIFT
     )
     # Far from the posterior the likelihood's changes have heavy tails, so their signs tell more.
     by_signs = abs(self_normalized(np.sign(short.drift.d[:, :3]))).max()
-    return bool(lively and is_telling and short.drift.p_value > 1e-3 and by_signs < 4)
+    return bool(
+        moving and has_power and short.drift.p_value > SUSPICIOUS and by_signs < _NO_SIGN_DRIFT
+    )
 
 
 def drift_remains(drift: Drift, errors: Array) -> bool:
     """Whether there is more drift than a wrong density explains, given its change in each chain."""
     rest = Drift(drift.d[: len(errors)] * special.expit(-errors)[:, None])
-    return rest.p_value < 1e-3
+    return rest.p_value < SUSPICIOUS
 
 
 def drifts(drift: Drift, tilt: Tilt | None, kind: str, accepts_rightly: bool) -> Finding:
@@ -154,14 +168,8 @@ def drifts(drift: Drift, tilt: Tilt | None, kind: str, accepts_rightly: bool) ->
             "look at the proposal, and at what changes from step to step. A step in ln θ must be "
             "as likely as its reverse: θ·exp(σξ) is, but not θ·(1 + σξ) or a ξ with a mean."
         )
-    return Finding("where-sample", cause, advice, named=False)
+    return Finding.of("where-sample", cause, advice)
 
 
 def runs_off() -> Finding:
-    return Finding(
-        "where-from-ones",
-        "from all ones the chain goes where the density is far lower than at its start.",
-        "the posterior density there is near e⁻²²⁸, which is 0 in single precision, and steep. "
-        "Subtract log densities, reject NaN, and see that every move passes an acceptance test.",
-        named=False,
-    )
+    return Finding.of("where-from-ones")

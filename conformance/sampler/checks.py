@@ -12,16 +12,17 @@ from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import MIRROR, N_THETA
 
-from ..budget import ROUNDS, alarm_rate
+from ..harness.budget import ROUNDS, alarm_rate
 from ..model.square import SYMMETRIES
-from ..posterior.faults import SHARED_SEED, STILL, stuck
+from ..posterior.faults import SMALLEST_MOVE, stuck
 from ..posterior.likelihood import log_likelihoods, lowest_log_likelihood
+from ..posterior.stalls import LOG_P_OF_A_STALL, holding_times, longest_rejection_run
 from ..results import Finding, Measurement, Result
-from .advice import INCLUDES_START, bounded
+from .bounds import bounded
 from .invariance import MAIN, NAMES, SUSPICIOUS, ShortChains, self_normalized, self_normalized_limit
 from .paths import begins_with_start, frozen_cells, longest_stall, moves
-from .replay.experiment import Outcome
-from .steps import REUSED_BY_CHANCE, Steps
+from .replay.experiment import ReplayResult
+from .steps import REUSED_BY_CHANCE, StepStatistics
 
 _P = ParamSpec("_P")
 
@@ -33,14 +34,14 @@ def _failure(message: str, finding: Finding) -> Result:
 def seeds(given: list[int], paths: Array) -> Result:
     """Different seeds give different chains."""
     runs = paths.reshape(len(given), -1, *paths.shape[1:])  # By seed, then by walker.
-    lively = [n for n, run in enumerate(runs) if moves(run)[1].any()]
-    twins = [(a, b) for a, b in combinations(lively, 2) if abs(runs[a] - runs[b]).max() < 1e-9]
+    moving = [n for n, run in enumerate(runs) if moves(run)[1].any()]
+    twins = [(a, b) for a, b in combinations(moving, 2) if abs(runs[a] - runs[b]).max() < 1e-9]
     result = Result.of([Measurement("pairs of identical chains", len(twins), 0)])
     if twins:
         result.message = "seeds {} and {} gave the very same chain.".format(
             *(given[n] for n in twins[0])
         )
-        result.findings = [SHARED_SEED]
+        result.findings = [Finding.of("shared-seed")]
     return result
 
 
@@ -53,28 +54,31 @@ def layout(paths: Array) -> Result:
     for words, read in [*readings, ("the states come cell by cell, not step by step", by_columns)]:
         steps = np.linalg.norm(np.diff(read, axis=1, prepend=start[:, None]), axis=2)
         if np.all(steps.max(axis=1) < jump / 3):
-            fix = "return one state after another, each with x fastest: an 8 × 8 state is [y, x]."
-            finding = Finding("sample-order", f"sample returns another order: {words}.", fix)
+            finding = Finding.of("sample-order", f"sample returns another order: {words}.")
             return _failure("every chain leaps from its start, unless it is reordered.", finding)
     return Result("pass")
 
 
-def first_steps(siblings: Array, proposals: Array, eager: Array | None) -> Result:
+def first_steps(seed_replicates: Array, proposals: Array, displaced: Array | None) -> Result:
     """The first steps leave the start out, move every cell, and repeat the state at times."""
-    if eager is not None and begins_with_start(eager):
-        return _failure("the first row is the start in every chain.", INCLUDES_START)
-    if eager is not None and len(frozen_cells(siblings, eager)) == N_THETA:
+    if displaced is not None and begins_with_start(displaced):
+        return _failure("the first row is the start in every chain.", Finding.of("start-included"))
+    if displaced is not None and len(frozen_cells(seed_replicates, displaced)) == N_THETA:
         message = "no step moves, even from starts where half of all proposals lead uphill."
         return _failure(message, stuck(list(range(N_THETA))))
-    still = np.flatnonzero(abs(proposals).max(axis=0, initial=0) <= STILL).tolist()
-    if len(proposals) >= 8 and 0 < len(still) < 8 and set(still) <= set(frozen_cells(siblings)):
+    still = np.flatnonzero(abs(proposals).max(axis=0, initial=0) <= SMALLEST_MOVE).tolist()
+    if (
+        len(proposals) >= 8
+        and 0 < len(still) < 8
+        and set(still) <= set(frozen_cells(seed_replicates))
+    ):
         return _failure(f"{len(still)} of 64 coordinates never moved.", stuck(still))
-    if (steps := Steps(*moves(siblings))).chance_of_no_rejection() < 1e-9:
+    if (steps := StepStatistics(*moves(seed_replicates))).chance_of_no_rejection() < 1e-9:
         return Result("fail", f"none of {steps.moved.size:,} steps repeats the state.")
     return Result("pass")
 
 
-def replay(outcome: Outcome) -> Result:
+def replay(outcome: ReplayResult) -> Result:
     """Each proposal is accepted or rejected as the paper's rule demands."""
     record = outcome.replay
     if record.obstacle:
@@ -100,11 +104,11 @@ def replay(outcome: Outcome) -> Result:
     return result
 
 
-def moves_freely(stretches: Array, short: ShortChains | None = None) -> Result:
+def moves_freely(medium_chains: Array, short: ShortChains | None = None) -> Result:
     """Every coordinate moves, from the first step on."""
-    frozen = frozen_cells(stretches, *([short.paths] if short else []))
+    frozen = frozen_cells(medium_chains, *([short.paths] if short else []))
     if short and begins_with_start(short.paths):
-        return _failure("the first row is the start in every chain.", INCLUDES_START)
+        return _failure("the first row is the start in every chain.", Finding.of("start-included"))
     message = f"{len(frozen)} of 64 coordinates never moved."
     return Result.of([Measurement("coordinates that never move", len(frozen), 0)], message)
 
@@ -115,13 +119,11 @@ def reach(short: ShortChains, displaced: Array | None) -> Result:
         return _failure("the chains from some posterior draws never move.", finding)
     if displaced is not None:
         steps = np.concatenate([moves(paths)[0].ravel() for paths in (short.paths, displaced)])
-        down, up = np.sum(steps < -STILL), np.sum(steps > STILL)
+        down, up = np.sum(steps < -SMALLEST_MOVE), np.sum(steps > SMALLEST_MOVE)
         if min(down, up) == 0 and moves(displaced)[1].any(axis=1).sum() >= 8:
             way = "down" if down else "up"
-            finding = Finding(
-                "one-way",
-                f"every step goes {way}, in every cell: no move can ever be undone.",
-                "centre the proposal on the state, as with steps uniform on [-w, w].",
+            finding = Finding.of(
+                "one-way", f"every step goes {way}, in every cell: no move can ever be undone."
             )
             return _failure(f"all {max(down, up):,} changes of a cell went {way}.", finding)
     return Result("pass")
@@ -139,16 +141,21 @@ def from_ones(paths: Array, rate: float) -> Result:
         f"from {-misfits[0, 0]:.0f} to {-worst.value:.4g}."
     )
     result = Result.of([worst], message)
-    moved = np.flatnonzero(moves(paths)[1].any(axis=0))
-    still = n_steps - 1 - moved[-1] if len(moved) else n_steps
+    still = holding_times(moves(paths)[1].any(axis=0))[-1] - 1
     # `rate` is that of moves in the posterior. A chain that is slow there may be slow here.
-    if result.status == "pass" and still >= n_steps / 2 and still * len(paths) * rate > 30:
+    if (
+        result.status == "pass"
+        and still >= n_steps / 2
+        and still * len(paths) * rate > -LOG_P_OF_A_STALL
+    ):
         message = f"from all ones, the chain freezes: it stood still for its last {still:,} steps."
         advice = (
             "the posterior is steep at all ones, so a step that suits its bulk may always be "
             "rejected there. Vary the step size at random, or cap the gradient in the proposal."
         )
-        finding = Finding("stuck", "the chain is stuck on its way in from all ones.", advice, False)
+        finding = Finding.of(
+            "stuck", "the chain is stuck on its way in from all ones.", advice, named=False
+        )
         return Result("inconclusive", message, [worst], [finding])
     return result
 
@@ -171,7 +178,7 @@ def invariance(short: ShortChains) -> Result:
             "before that is certain. Run again with another --impl-seed."
         )
         return Result("inconclusive", message, result.measurements, facts=result.facts)
-    if result.status == "pass" and not drift.is_sharp:
+    if result.status == "pass" and not drift.has_power:
         return Result(
             "inconclusive",
             "the chains move too little for even a missing Hastings factor to show. Let one "
@@ -179,14 +186,14 @@ def invariance(short: ShortChains) -> Result:
             result.measurements,
         )
     if result.status == "pass":
-        result.facts["visible_share_of_hastings_factor"] = drift.visible_tilt(0)
-        result.facts["visible_error_in_likelihood_scale"] = drift.visible_tilt(1)
+        result.facts["visible_share_of_hastings_factor"] = drift.minimum_detectable_tilt(0)
+        result.facts["visible_error_in_likelihood_scale"] = drift.minimum_detectable_tilt(1)
     return result
 
 
-def typical_states(stretches: Array, short: ShortChains) -> Result:
+def typical_states(medium_chains: Array, short: ShortChains) -> Result:
     """No chain strays to where the posterior has no mass."""
-    seen = np.r_[log_likelihoods(stretches[:, ::-25].reshape(-1, N_THETA)), short.likelihoods]
+    seen = np.r_[log_likelihoods(medium_chains[:, ::-25].reshape(-1, N_THETA)), short.likelihoods]
     lowest = float(seen.min())
     plausible = lowest_log_likelihood(alarm_rate("typical_states") / (2 * len(seen) + 1e4))
     message = f"a chain reached a log-likelihood of {lowest:.4g} (limit {plausible:.3g})."
@@ -223,20 +230,19 @@ def mirror_means(short: ShortChains) -> Result:
     return Result.of([Measurement(name, float(z.max()), float(limit))])
 
 
-def rejections(stretches: Array, steps: Steps) -> Result:
+def rejections(medium_chains: Array, steps: StepStatistics) -> Result:
     """A rejection repeats the state, and rejections come to an end."""
     if steps.moved[:, 1:].all():
         return Result("fail", f"none of {steps.moved.size:,} steps repeats the state.")
-    # Even where the posterior is narrowest, the rate stays above the square of the average.
-    stall, limit = longest_stall(stretches)[0], 30 / max(steps.rate**2, 1e-6)
+    stall, limit = longest_stall(medium_chains)[0], longest_rejection_run(steps.rate)
     return Result.of([Measurement("the longest run of rejections", stall, limit)])
 
 
 def _on_steps(
-    check: Callable[Concatenate[Steps, _P], Result],
-) -> Callable[Concatenate[Steps, _P], Result]:
+    check: Callable[Concatenate[StepStatistics, _P], Result],
+) -> Callable[Concatenate[StepStatistics, _P], Result]:
     @wraps(check)
-    def guarded(steps: Steps, /, *args: _P.args, **kwargs: _P.kwargs) -> Result:
+    def guarded(steps: StepStatistics, /, *args: _P.args, **kwargs: _P.kwargs) -> Result:
         if steps.can_be_judged:
             return check(steps, *args, **kwargs)
         return Result(
@@ -250,14 +256,14 @@ def _on_steps(
 
 
 @_on_steps
-def step_shape(steps: Steps) -> Result:
+def step_shape(steps: StepStatistics) -> Result:
     """Steps are independent and isotropic in ln θ."""
     reused = Measurement("the count of reused steps", steps.reused, REUSED_BY_CHANCE)
     return Result.of([*steps.shape(), reused])
 
 
 @_on_steps
-def acceptance(steps: Steps) -> Result:
+def acceptance(steps: StepStatistics) -> Result:
     """The acceptance rate is the reference's at the same width."""
     gap = steps.acceptance()
     result = Result.of(
@@ -270,7 +276,7 @@ def acceptance(steps: Steps) -> Result:
 
 
 @_on_steps
-def proposal_sigma(steps: Steps, declared: float) -> Result:
+def proposal_sigma(steps: StepStatistics, declared: float) -> Result:
     """The proposal has the declared width."""
     message = f"the steps have the width {steps.sigma:.4f}, but {declared:g} is declared."
     return Result.of([steps.width(declared)], message)

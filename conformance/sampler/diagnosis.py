@@ -9,54 +9,54 @@ import contextlib
 import numpy as np
 
 from poisson64.adapters import PortError
-from poisson64.adapters.connection import DENSITIES
+from poisson64.adapters.operations import DENSITIES
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import log_likelihood_of, log_prior_of
 
-from ..lab import Lab, once
+from ..harness.lab import Lab, once
 from ..model.causes.unexplained import broken_call
 from ..model.experiments import cases, generated
 from ..model.plan import examiner
 from ..posterior.faults import SAMPLES_PRIOR, stuck
 from ..results import Finding, Result, distinct
 from . import causes, checks, experiments
-from .advice import DROPS_REJECTIONS, UNEXPLAINED
-from .experiments import short_chains, siblings, stretches
+from .experiments import medium_chains, seed_replicates, short_chains
 from .paths import frozen_cells, moves, state_after
 from .replay.diagnosis import OwnModel, explain_replay
 from .replay.experiment import prober, replayed
 from .replay.prober import NoReplayError
 from .replay.ratios import Asked, Posterior
-from .steps import Steps
+from .steps import StepStatistics
 
 _NOT_A_LOG_DENSITY = {"sign", "not-log"}
 _OF_THE_RULE = {"hastings", "tempered"}
-_COMPARED = 600
+_COMPARED = 600  # Judgement: chains whose ends are given to the port's own density.
+_LIKELIHOOD_FALLS = -3  # Judgement: a median change in the log-likelihood that suggests the prior.
 
 
 def diagnose(lab: Lab, check: str, result: Result) -> list[Finding]:
     if result.error:
         return _broken_call(lab, result.error)
     if check == "replay":
-        return _by_replay(lab) or [UNEXPLAINED]
+        return _by_replay(lab) or [Finding.of("where-sample")]
     if check == "first-steps":
         return [_never_repeats(lab)]
     if lab.info.sampler == "adaptive":
-        cells = frozen_cells(stretches(lab))
+        cells = frozen_cells(medium_chains(lab))
         return [stuck(cells)] if cells else [causes.runs_off()] * (check == "from-ones")
     if shared := _basic_fault(lab):
         return shared
     if result.status != "fail":
         return []
-    steps, drift = Steps(*moves(short_chains(lab).paths)), short_chains(lab).drift
+    steps, drift = StepStatistics(*moves(short_chains(lab).paths)), short_chains(lab).drift
     if check == "proposal-sigma":
         return [causes.other_width(steps)]
     if check == "steps" and not drift.rejects and not _is_proved_gross(lab):
-        return [causes.not_the_papers(steps, stretches(lab))]
+        return [causes.not_the_papers(steps, medium_chains(lab))]
     if _is_proved_gross(lab):
-        return _by_replay(lab) or [UNEXPLAINED]
+        return _by_replay(lab) or [Finding.of("where-sample")]
     if not drift.rejects and check in ("acceptance", "rejections"):
-        return [causes.not_the_papers(steps, stretches(lab))]
+        return [causes.not_the_papers(steps, medium_chains(lab))]
     if not drift.rejects and check == "from-ones":
         return [causes.runs_off()]
     return _wrong_target(lab)
@@ -68,7 +68,7 @@ def _is_proved_gross(lab: Lab) -> bool:
 
 def _broken_call(lab: Lab, error: PortError) -> list[Finding]:
     try:
-        siblings(lab)
+        seed_replicates(lab)
     except PortError as first:  # One chain that is long enough to tell speaks for all.
         error = first
     return causes.misshapen_chain(error) or [broken_call("sample", error)]
@@ -79,14 +79,14 @@ def _basic_fault(lab: Lab) -> list[Finding]:
     """One such fault trips many checks."""
     short = short_chains(lab)
     results = (
-        checks.seeds(*siblings(lab)),
-        checks.layout(siblings(lab)[1]),
-        checks.moves_freely(stretches(lab), short),
-        checks.reach(short, experiments.displaced_if_dull(lab)),
+        checks.seeds(*seed_replicates(lab)),
+        checks.layout(seed_replicates(lab)[1]),
+        checks.moves_freely(medium_chains(lab), short),
+        checks.reach(short, experiments.displaced_if_seldom_moving(lab)),
     )
     if found := next((result.findings for result in results if result.findings), None):
         return found
-    if cells := frozen_cells(stretches(lab), short.paths):
+    if cells := frozen_cells(medium_chains(lab), short.paths):
         return [stuck(cells)]
     if moves(short.paths)[1][:, 1:].all() and not lab.info.walkers:
         finding = _never_repeats(lab)
@@ -97,7 +97,7 @@ def _basic_fault(lab: Lab) -> list[Finding]:
 @once
 def _never_repeats(lab: Lab) -> Finding:
     if causes.retries(experiments.one_seed_twice(lab)):
-        return DROPS_REJECTIONS
+        return Finding.of("rejections-dropped")
     return next(iter(_by_replay(lab)), causes.never_repeats())
 
 
@@ -155,10 +155,12 @@ def _wrong_target(lab: Lab) -> list[Finding]:
     accepts_rightly = bool(outcome and not outcome.replay.obstacle and not outcome.is_gross)
     if not accepts_rightly:
         suspects = [(tilt.t, tilt.fault)] if tilt else []
-        if np.median(short.drift.d[:, 1]) < -3:  # The likelihood falls in most chains.
+        if (
+            np.median(short.drift.d[:, 1]) < _LIKELIHOOD_FALLS
+        ):  # The likelihood falls in most chains.
             suspects += [(np.array([t, -1, 0]), SAMPLES_PRIOR) for t in (0, -1)]
         for t, fault in suspects:
             again = experiments.from_tilted_target(lab, t)
-            if again and causes.keeps_its_starts(again):
+            if again and causes.is_invariant(again):
                 return [*inherited, fault.finding]
     return [*inherited, causes.drifts(short.drift, tilt, lab.info.sampler, accepts_rightly)]

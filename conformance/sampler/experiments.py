@@ -9,23 +9,33 @@ from poisson64.adapters import PortError
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR
 
-from ..budget import EFFORTS, ROUNDS, STRETCH_STEPS
-from ..lab import Lab, bank, once
+from ..harness.budget import EFFORTS, MEDIUM_STEPS, ROUNDS
+from ..harness.lab import Lab, bank, once
 from .invariance import FURTHER_ROUNDS, Drift, ShortChains, changes, statistics
 from .paths import moves
 from .replay.experiment import FIRST_STEPS, replayed
-from .runs import begun, draws_for, length, run_chains, stream, walkers, whole
+from .runs import (
+    bank_draws,
+    round_to_ensembles,
+    run_chains,
+    steps_per_walker,
+    stream,
+    submit_chains,
+    walkers,
+)
 
 _CONFIRMING_CHAINS = EFFORTS["standard"].starts
+# Judgement: for the seed replicates, and held back from the budget for small checks.
 _SEED_STEPS, _SPARE_STEPS = (16, 80), 400
+_SELDOM = 0.05  # Judgement: a share of steps that move, below which displaced starts are tried.
 
 
 @once
-def siblings(lab: Lab) -> tuple[list[int], Array]:
+def seed_replicates(lab: Lab) -> tuple[list[int], Array]:
     """Seeds, and their chains from one start. Two are neighbours; two share their low bits."""
     seed = int(lab.rng("seeds").integers(2**29))
     seeds = [2 * seed, 2 * seed + 1, 2 * seed + 2**16, seed // 3]
-    starts = np.tile(draws_for(lab, -max(100, walkers(lab)), walkers(lab)), (len(seeds), 1))
+    starts = np.tile(bank_draws(lab, -max(100, walkers(lab)), walkers(lab)), (len(seeds), 1))
     for n_steps in _SEED_STEPS if walkers(lab) == 1 else (3,):
         paths = run_chains(lab, "seeds", starts, n_steps, seeds)
         if moves(paths)[1].any(axis=1).all():
@@ -34,13 +44,13 @@ def siblings(lab: Lab) -> tuple[list[int], Array]:
 
 
 @once
-def stretches(lab: Lab) -> Array:
-    return np.concatenate([result() for result in begun(lab)["stretches"]])
+def medium_chains(lab: Lab) -> Array:
+    return np.concatenate([result() for result in submit_chains(lab)["medium"]])
 
 
 @once
 def from_ones(lab: Lab) -> Array:
-    return begun(lab)["from ones"][0]()
+    return submit_chains(lab)["from ones"][0]()
 
 
 def _observed(lab: Lab, results: Iterable[Array]) -> ShortChains:
@@ -58,17 +68,19 @@ def _from_draws(lab: Lab, purpose: str, starts: Array) -> ShortChains:
 
 
 def _round(lab: Lab, number: int, first: int, count: int) -> ShortChains:
-    return _from_draws(lab, f"sampler steps, round {number + 1}", draws_for(lab, first, count))
+    return _from_draws(lab, f"sampler steps, round {number + 1}", bank_draws(lab, first, count))
 
 
 def planned_steps(lab: Lab) -> dict[str, int]:
     """What the experiments take at most, up to the first round of the short chains."""
     effort, size = lab.effort, walkers(lab)
     planned = {
-        "siblings": 4 * sum(_SEED_STEPS) if size == 1 else 18 * size,
-        "stretches": size * length(lab, STRETCH_STEPS * effort.stretches),
-        "from ones": size * length(lab, effort.from_ones),
-        "short chains": whole(lab, effort.starts) * effort.steps * (lab.info.sampler != "adaptive"),
+        "seed replicates": 4 * sum(_SEED_STEPS) if size == 1 else 18 * size,
+        "medium": size * steps_per_walker(lab, MEDIUM_STEPS * effort.medium_chains),
+        "from ones": size * steps_per_walker(lab, effort.from_ones),
+        "short chains": round_to_ensembles(lab, effort.starts)
+        * effort.steps
+        * (lab.info.sampler != "adaptive"),
     }
     if lab.info.sampler == "paper_mh":
         thresholds = 90 * (1 + effort.replays // 2000)
@@ -79,8 +91,8 @@ def planned_steps(lab: Lab) -> dict[str, int]:
 @once
 def short_chains(lab: Lab) -> ShortChains:
     """From the bank, in rounds until the answer is clear."""
-    size, planned = whole(lab, lab.effort.starts), planned_steps(lab)
-    found = _observed(lab, (result() for result in begun(lab)["short"]))
+    size, planned = round_to_ensembles(lab, lab.effort.starts), planned_steps(lab)
+    found = _observed(lab, (result() for result in submit_chains(lab)["short"]))
     for number in range(1, ROUNDS + FURTHER_ROUNDS):
         count = min(size, (len(bank()) - len(found.paths)) // walkers(lab) * walkers(lab))
         if found.drift.is_decided or not count:
@@ -90,7 +102,7 @@ def short_chains(lab: Lab) -> ShortChains:
             if "replay" in planned and replayed(lab).replay.obstacle:
                 planned["replay"] = replayed(lab).replay.steps + 200
             left = lab.effort.most_steps - sum(planned.values()) - _SPARE_STEPS
-            count = min(count, whole(lab, left // lab.effort.steps))
+            count = min(count, round_to_ensembles(lab, left // lab.effort.steps))
         found = found.followed_by(_round(lab, number, len(found.paths), count))
     return found
 
@@ -101,13 +113,13 @@ def enough_short_chains(lab: Lab) -> ShortChains:
     found = short_chains(lab)
     if (lacking := _CONFIRMING_CHAINS - len(found.paths)) < walkers(lab):
         return found
-    return found.followed_by(_round(lab, 99, len(found.paths), whole(lab, lacking)))
+    return found.followed_by(_round(lab, 99, len(found.paths), round_to_ensembles(lab, lacking)))
 
 
 def from_tilted_target(lab: Lab, t: Array) -> ShortChains | None:
     """Chains from draws of π·exp(t · g), where those are at hand: a second, independent test."""
     # From the prior, any part that the likelihood plays shows at once.
-    count = whole(lab, _CONFIRMING_CHAINS // (4 if t[1] else 1))
+    count = round_to_ensembles(lab, _CONFIRMING_CHAINS // (4 if t[1] else 1))
     if t[1] == -1:
         mean, noise = (
             SIGMA_PRIOR**2 * (1 + t[0]),
@@ -124,22 +136,22 @@ def from_tilted_target(lab: Lab, t: Array) -> ShortChains | None:
 @once
 def displaced(lab: Lab, chains: int, n_steps: int, shift: float) -> Array:
     """From draws made too stiff and too soft in turn, where a chain is eager to move."""
-    count = 2 * whole(lab, chains // 2)
+    count = 2 * round_to_ensembles(lab, chains // 2)
     signs = np.repeat([1, -1], count // 2)[:, None]
-    return run_chains(lab, "displaced", draws_for(lab, 0, count) * np.exp(shift * signs), n_steps)
+    return run_chains(lab, "displaced", bank_draws(lab, 0, count) * np.exp(shift * signs), n_steps)
 
 
 @once
 def one_seed_twice(lab: Lab) -> Array:
     """The first steps of some seeds from two starts each, shape (seed, 2, 64)."""
     seeds = np.repeat(lab.rng("twice").choice(2**31, 40, replace=False), 2).tolist()
-    paths = run_chains(lab, "twice", draws_for(lab, 0, len(seeds)), 1, seeds)
+    paths = run_chains(lab, "twice", bank_draws(lab, 0, len(seeds)), 1, seeds)
     return np.diff(paths, axis=1).reshape(-1, 2, N_THETA)
 
 
-def displaced_if_dull(lab: Lab) -> Array | None:
+def displaced_if_seldom_moving(lab: Lab) -> Array | None:
     """Chains that hardly move in the posterior may be able to go only one way."""
-    if moves(short_chains(lab).paths)[1].mean() > 0.05:
+    if moves(short_chains(lab).paths)[1].mean() > _SELDOM:
         return None
     try:
         return displaced(lab, 24, 8, 1.0)

@@ -11,13 +11,13 @@ from scipy import special
 
 from poisson64 import fixtures
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR, log_prior_of
+from poisson64.reference_impl.problem import N_THETA, log_prior_of, score_of
 
-from ..budget import ROUNDS, alarm_rate
-from ..posterior.likelihood import likelihoods_and_slopes
+from ..harness.budget import ROUNDS, alarm_rate
+from ..posterior.likelihood import log_likelihood_and_gradient
 from .paths import state_after
 
-STEEPNESS = "the steepness of the posterior"  # It sets how often a proposal is rejected.
+SCORE_SIZE = "the steepness of the posterior"  # It sets how often a proposal is rejected.
 MAIN = (
     "Σ ln θ",
     "the log-likelihood",
@@ -26,7 +26,7 @@ MAIN = (
     "the log-posterior of ln θ",
     "the upper tails",
     "the lower tails",
-    STEEPNESS,
+    SCORE_SIZE,
 )
 NAMES = (
     *MAIN,
@@ -35,21 +35,23 @@ NAMES = (
 )
 # Each statistic's share of the false alarms. Most faults show in the main ones.
 SHARES = np.r_[np.full(len(MAIN), 0.7 / len(MAIN)), np.full(2 * N_THETA, 0.3 / (2 * N_THETA))]
-# For symmetric D, tails of z are at most this many times the normal's (Bentkus and Dzindzalieva).
+# Cited: for symmetric D, the tails of z are at most this many times the normal's (Bentkus and
+# Dzindzalieva, Bernoulli 21, 2015).
 _TAIL_FACTOR = 3.18
-_CLEAR = 0.3  # A round whose p-value is above this needs no successor.
-SUSPICIOUS = 1e-3  # No sampler passes with a p-value below this: it gets further rounds.
-FURTHER_ROUNDS = 4
+_CLEAR = 0.3  # Judgement: a round whose p-value is above this needs no successor.
+SUSPICIOUS = 1e-3  # Judgement: no sampler passes with a p-value below this. It gets further rounds.
+FURTHER_ROUNDS = 4  # Judgement: each adds one first round's chains.
+_ENOUGH_POWER = 0.55  # Judgement: one round must be able to show about half a Hastings factor.
 
 
 def statistics(x: Array) -> Array:
     """NAMES at each row of ln θ."""
-    likelihood, slopes = likelihoods_and_slopes(x)
-    steepness = np.log(np.sum((slopes - x / SIGMA_PRIOR**2 + 1) ** 2, axis=1))
+    likelihood, grad_log_likelihood = log_likelihood_and_gradient(x)
+    score_size = np.log(np.sum(score_of(x, grad_log_likelihood) ** 2, axis=1))
     mean, _ = fixtures.posterior_summary("log_mean")
     total, prior = x.sum(axis=1), log_prior_of(x)
     tails = np.maximum(x - 6, 0).sum(axis=1), np.maximum(-2.5 - x, 0).sum(axis=1)
-    main = total, likelihood, prior, prior + total, prior + total + likelihood, *tails, steepness
+    main = total, likelihood, prior, prior + total, prior + total + likelihood, *tails, score_size
     return np.column_stack([*main, x, abs(x - mean)])
 
 
@@ -100,22 +102,24 @@ class Drift:
     def rejects(self) -> bool:
         return self.p_value < self.rate
 
-    def visible_tilt(self, statistic: int) -> float:
+    def minimum_detectable_tilt(self, statistic: int) -> float:
         """The least t for which a target π·exp(t·f) is caught 98 times in 100: E z = t √ΣD² / 2."""
         return float(
             2 * (self.limits[statistic] + 2) / (np.linalg.norm(self.d[:, statistic]) + 1e-9)
         )
 
     @property
-    def is_sharp(self) -> bool:
+    def has_power(self) -> bool:
         """Whether the chains moved enough to show a missing Hastings factor."""
-        return self.visible_tilt(0) < 1
+        return self.minimum_detectable_tilt(0) < 1
 
     @property
     def is_decided(self) -> bool:
         if self.rounds >= ROUNDS:
             return self.rejects or self.p_value > SUSPICIOUS
-        return self.rejects or (self.p_value > _CLEAR and self.visible_tilt(0) < 0.55)
+        return self.rejects or (
+            self.p_value > _CLEAR and self.minimum_detectable_tilt(0) < _ENOUGH_POWER
+        )
 
 
 @dataclass(frozen=True)

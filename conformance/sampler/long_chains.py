@@ -7,10 +7,10 @@ import numpy as np
 
 from poisson64.reference_impl.problem import N_THETA
 
-from ..budget import LONG_CHAINS, alarm_rate
-from ..chains.reading import ChainError, Reading
+from ..chains.read_options import ChainError, ReadOptions
 from ..chains.traces import Traces
-from ..lab import Lab
+from ..harness.budget import LONG_CHAINS, alarm_rate
+from ..harness.lab import Lab
 from ..results import Result
 from . import checks
 from .runs import run_chains
@@ -24,7 +24,7 @@ class LongRun:
     n_steps: int
     is_adaptive: bool
     verdict: "Verdict | None" = None
-    mishap: Result | None = None  # A chain ran off or froze.
+    breakdown: Result | None = None  # A chain ran off or froze.
 
 
 def long_run(lab: Lab) -> LongRun:
@@ -36,7 +36,7 @@ def long_run(lab: Lab) -> LongRun:
     for n_steps in ladder:
         lab.unplanned += LONG_CHAINS * n_steps
         # An adaptive sampler may be off target for as long as it is learning.
-        traces = Traces(Reading(log_theta=True, burn_in=n_steps // 2 if is_adaptive else None))
+        traces = Traces(ReadOptions(log_theta=True, burn_in=n_steps // 2 if is_adaptive else None))
         seeds = [int(rng.integers(2**31)) for _ in range(LONG_CHAINS)]
         for n, path in enumerate(
             run_chains(lab, "", np.ones((len(seeds), N_THETA)), n_steps, seeds)
@@ -45,9 +45,9 @@ def long_run(lab: Lab) -> LongRun:
                 traces.start(f"chain {n}").add(path[1:])
             except ChainError:
                 message = f"a chain ran off to ln θ = {path.flat[abs(path).argmax()]:.3g}."
-                return LongRun(n_steps, is_adaptive, mishap=Result("fail", message))
-            if (mishap := checks.from_ones(path[None], rate=0.01)).status != "pass":
-                return LongRun(n_steps, is_adaptive, mishap=mishap)
+                return LongRun(n_steps, is_adaptive, breakdown=Result("fail", message))
+            if (breakdown := checks.from_ones(path[None], rate=0.01)).status != "pass":
+                return LongRun(n_steps, is_adaptive, breakdown=breakdown)
         verdict = judge(traces, alarm_rate("long_chains") / len(ladder))
         named = any(finding.named for finding in verdict.findings)
         if verdict.verdict == "agrees":
@@ -60,8 +60,8 @@ def long_run(lab: Lab) -> LongRun:
 
 def long_chains(run: LongRun) -> Result:
     """Long chains from all ones agree with the reference posterior."""
-    if run.mishap or not (verdict := run.verdict):
-        return run.mishap or Result("fail")
+    if run.breakdown or not (verdict := run.verdict):
+        return run.breakdown or Result("fail")
     measurements = [m for check in verdict.checks for m in check.measurements]
     result = Result("pass", "", measurements, facts={"long_chain_steps": run.n_steps})
     if verdict.verdict != "agrees":

@@ -5,36 +5,40 @@ from numpy.typing import NDArray
 
 from poisson64.fixtures import Array
 
-from ..posterior.faults import STILL
+from ..posterior.faults import SMALLEST_MOVE
+from ..posterior.stalls import holding_times
+
+# Derived: in the posterior a move is as likely first as second, so 30 to 0 has the chance 2⁻³⁰.
+_CERTAIN_COUNT = 30
 
 
 def moves(paths: Array) -> tuple[Array, NDArray[np.bool_]]:
     """Every step's change in ln θ, and whether it is a move at all."""
     steps = np.diff(paths, axis=1)
-    return steps, abs(steps).max(axis=2) > STILL
+    return steps, abs(steps).max(axis=2) > SMALLEST_MOVE
 
 
 def state_after(paths: Array, steps: int) -> Array:
     """The states after so many steps, with mere rounding of the start undone."""
     start, end = paths[:, 0], paths[:, steps]
-    return np.where(abs(end - start) > STILL, end, start)
+    return np.where(abs(end - start) > SMALLEST_MOVE, end, start)
 
 
 def frozen_cells(*groups: Array) -> list[int]:
     reach = np.max([np.ptp(paths, axis=1).max(axis=0) for paths in groups], axis=0)
-    return [int(k) for k in np.flatnonzero(reach <= STILL)]
+    return [int(k) for k in np.flatnonzero(reach <= SMALLEST_MOVE)]
 
 
 def begins_with_start(paths: Array) -> bool:
     """Whether the first step never moves, though the second often does."""
     first, second = moves(paths[:, :3])[1].sum(axis=0)
-    return bool(first == 0 and second >= 30)
+    return bool(first == 0 and second >= _CERTAIN_COUNT)
 
 
 def longest_stall(paths: Array) -> tuple[int, Array]:
     """The most steps in a row without a move, and the state in which they were spent."""
     stalls = []
     for path, moved in zip(paths, moves(paths)[1], strict=True):
-        marks = np.flatnonzero(np.r_[True, moved, True])
-        stalls.append((int(np.diff(marks).max() - 1), path[marks[np.diff(marks).argmax()]]))
+        times = holding_times(moved)
+        stalls.append((int(times.max() - 1), path[times[: times.argmax()].sum()]))
     return max(stalls, key=lambda stall: stall[0])

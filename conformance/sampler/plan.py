@@ -8,18 +8,18 @@ import numpy as np
 
 from poisson64.reference_impl.problem import N_THETA
 
-from ..check import Check
-from ..lab import Lab, once
+from ..harness.check import Check
+from ..harness.lab import Lab, once
 from ..model.checks import input_intact
 from ..model.experiments import cases, overwritten
 from ..results import Result
 from . import checks, experiments
 from .diagnosis import diagnose
-from .experiments import planned_steps, short_chains, siblings, stretches
+from .experiments import medium_chains, planned_steps, seed_replicates, short_chains
 from .long_chains import long_chains, long_run
 from .paths import moves
 from .replay.experiment import first_moves, replayed
-from .steps import Steps
+from .steps import StepStatistics
 
 _RECENT = ("layout", "first-steps", "replay", "reach", "from-ones")
 
@@ -58,8 +58,8 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
             lambda: ("sample", changes()),
             explain,
         )
-    cheap.append(check("seeds", checks.seeds, lambda: siblings(lab)))
-    cheap.append(check("layout", checks.layout, lambda: siblings(lab)[1:]))
+    cheap.append(check("seeds", checks.seeds, lambda: seed_replicates(lab)))
+    cheap.append(check("layout", checks.layout, lambda: seed_replicates(lab)[1:]))
     if kind == "paper_mh":
         cheap.append(check("first-steps", checks.first_steps, partial(_first_steps, lab)))
         cheap.append(check("replay", checks.replay, lambda: (replayed(lab),)))
@@ -70,19 +70,21 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
 
     def both() -> tuple[Any, ...]:
         found = short_chains(lab)  # The longer chains run meanwhile.
-        return stretches(lab), found
+        return medium_chains(lab), found
 
     if kind == "adaptive":
-        yield check("moves", checks.moves_freely, lambda: (stretches(lab),))
+        yield check("moves", checks.moves_freely, lambda: (medium_chains(lab),))
     else:
         yield check("moves", checks.moves_freely, both)
-        yield check("reach", checks.reach, lambda: (*short(), experiments.displaced_if_dull(lab)))
+        yield check(
+            "reach", checks.reach, lambda: (*short(), experiments.displaced_if_seldom_moving(lab))
+        )
         yield check("invariance", checks.invariance, short)
         yield check("typical-states", checks.typical_states, both)
         yield check("published-means", checks.published_means, short)
         yield check("mirror-means", checks.mirror_means, short)
     if kind == "paper_mh":
-        yield check("rejections", checks.rejections, lambda: (stretches(lab), _steps(lab)))
+        yield check("rejections", checks.rejections, lambda: (medium_chains(lab), _steps(lab)))
         yield check("steps", checks.step_shape, lambda: (_steps(lab),))
         yield check("acceptance", checks.acceptance, lambda: (_steps(lab),))
         if width := lab.info.proposal_sigma:
@@ -104,15 +106,15 @@ def left_out(lab: Lab) -> list[str]:
 
 
 @once
-def _steps(lab: Lab) -> Steps:
-    return Steps(*moves(short_chains(lab).paths))
+def _steps(lab: Lab) -> StepStatistics:
+    return StepStatistics(*moves(short_chains(lab).paths))
 
 
 def _first_steps(lab: Lab) -> tuple[Any, ...]:
     proposals = np.reshape([probe.xi for probe in first_moves(lab)], (-1, N_THETA))
-    eager = None if len(proposals) else experiments.displaced(lab, 120, 2, 0.1)
-    return siblings(lab)[1], proposals, eager
+    displaced = None if len(proposals) else experiments.displaced(lab, 120, 2, 0.1)
+    return seed_replicates(lab)[1], proposals, displaced
 
 
 def _from_ones(lab: Lab) -> tuple[Any, ...]:
-    return experiments.from_ones(lab), float(moves(stretches(lab))[1].mean())
+    return experiments.from_ones(lab), float(moves(medium_chains(lab))[1].mean())

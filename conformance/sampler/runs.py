@@ -9,15 +9,15 @@ from poisson64.adapters import Port
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ..budget import STRETCH_STEPS
-from ..lab import Lab, bank, once
+from ..harness.budget import MEDIUM_STEPS
+from ..harness.lab import Lab, bank, once
 
 
 def walkers(lab: Lab) -> int:
     return lab.info.walkers or 1
 
 
-def whole(lab: Lab, count: int) -> int:
+def round_to_ensembles(lab: Lab, count: int) -> int:
     """As many chains as fill whole ensembles."""
     return max(1, count // walkers(lab)) * walkers(lab)
 
@@ -51,37 +51,41 @@ def run_chains(
     return np.concatenate([*stream(lab, purpose, starts, n_steps, seeds)])
 
 
-def draws_for(lab: Lab, first: int, count: int) -> Array:
+def bank_draws(lab: Lab, first: int, count: int) -> Array:
     """Draws from the bank in this run's order, so that no two chains share one."""
     return np.asarray(bank()[lab.rng("bank").permutation(len(bank()))[first:][:count]])
 
 
-def length(lab: Lab, steps: int) -> int:
+def steps_per_walker(lab: Lab, steps: int) -> int:
     """The steps of one chain, shared among an ensemble's walkers."""
     return max(10, steps // walkers(lab))
 
 
 @once
-def begun(lab: Lab) -> dict[str, list[Callable[[], Array]]]:
+def submit_chains(lab: Lab) -> dict[str, list[Callable[[], Array]]]:
     """The longer ones come first, so that no copy is left with them at the end."""
-    draws, count = bank(), whole(lab, lab.effort.stretches)
+    draws, count = bank(), round_to_ensembles(lab, lab.effort.medium_chains)
     # Bounds and NaN lie in wait at the bank's most extreme draws.
     extremes = draws[
         [draws.max(axis=1).argmax(), draws.min(axis=1).argmin(), draws[:, 18].argmax()]
     ]
-    starts = np.concatenate([extremes, draws_for(lab, -count, count)])[:count]
+    starts = np.concatenate([extremes, bank_draws(lab, -count, count)])[:count]
     n_steps = (
-        length(lab, STRETCH_STEPS * lab.effort.stretches) if lab.info.walkers else STRETCH_STEPS
+        steps_per_walker(lab, MEDIUM_STEPS * lab.effort.medium_chains)
+        if lab.info.walkers
+        else MEDIUM_STEPS
     )
     ones = np.ones((walkers(lab), N_THETA))
     if lab.info.walkers:  # Walkers that coincide can never part.
         ones *= np.exp(0.05 * lab.rng("ball").standard_normal(ones.shape))
     jobs = {
-        "stretches": chain_jobs(lab, "sampler steps, longer chains", starts, n_steps),
-        "from ones": chain_jobs(lab, "from ones", ones, length(lab, lab.effort.from_ones)),
+        "medium": chain_jobs(lab, "sampler steps, longer chains", starts, n_steps),
+        "from ones": chain_jobs(
+            lab, "from ones", ones, steps_per_walker(lab, lab.effort.from_ones)
+        ),
     }
     if lab.info.sampler != "adaptive":
-        starts = draws_for(lab, 0, whole(lab, lab.effort.starts))
+        starts = bank_draws(lab, 0, round_to_ensembles(lab, lab.effort.starts))
         jobs["short"] = chain_jobs(lab, "sampler steps, round 1", starts, lab.effort.steps)
     return {
         name: [lab.copies.start(job, can_wait=True) for job in group]

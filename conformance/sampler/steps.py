@@ -14,23 +14,29 @@ from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ..budget import ROUNDS, alarm_rate
+from ..harness.budget import ROUNDS, alarm_rate
 from ..results import Measurement
 
+# Judgement: fewer accepted steps leave the variances too skewed for normal limits.
 _FEWEST_MOVES = 300
-# Where each step seeds a generator with seed + step, chains whose seeds are close share a few.
+# Judgement: where each step seeds a generator with seed + step, chains whose seeds are close share
+# a few.
 REUSED_BY_CHANCE = 40
-# Accepted steps lean back towards the mode, which correlates them by up to 0.02.
+# Measured: benchmarks/thresholds.py. Accepted steps lean back towards the mode, which correlates
+# them.
 _SERIAL_CORRELATION = 0.03
+# Judgement: a factor on normal quantiles, for the skew of sums of squares and of counts.
+SKEW_ALLOWANCE = 1.1
+# Judgement: for the table's interpolation, and a width declared in few digits.
+_DECLARED_DIGITS = 0.005
 
 
 def _critical(check: str, tests: int = 1) -> float:
-    # The tenth on top covers the skew of sums of squares and counts.
-    return float(-1.1 * special.ndtri(alarm_rate(check) / ROUNDS / tests / 2))
+    return float(-SKEW_ALLOWANCE * special.ndtri(alarm_rate(check) / ROUNDS / tests / 2))
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepStatistics:
     steps: Array  # (chain, step, 64)
     moved: np.typing.NDArray[np.bool_]
 
@@ -127,6 +133,7 @@ class Steps:
         return self._noise**2 / (2 * N_THETA)
 
     def width(self, declared: float) -> Measurement:
-        # Half a percent is for the table's interpolation and a declaration in few digits.
-        limit = _critical("proposal_sigma") * float(np.sqrt(self._sigma_variance)) + 0.005
+        limit = (
+            _critical("proposal_sigma") * float(np.sqrt(self._sigma_variance)) + _DECLARED_DIGITS
+        )
         return Measurement("the relative gap in width", abs(self.sigma / declared - 1), limit)

@@ -22,7 +22,7 @@ import numpy as np
 from poisson64.fixtures import Array
 
 from ..model import Solver
-from ..problem import N_THETA, SIGMA_PRIOR, log_likelihood_of, log_prior_of
+from ..problem import N_THETA, log_likelihood_of, log_prior_of, score_of
 from .segment import MOMENTS, Segment, weighted_sums
 
 TUNING_FILE = Path(__file__).with_name("umbrella.json")
@@ -88,7 +88,7 @@ def _point(y: Array, tuning: Tuning, solver: Solver) -> Array:
     w = 1 + bumps.sum(axis=1)
     posterior = log_likelihood_of(z) + log_prior_of(x)
     target = posterior + np.log(w) + np.sum(x + np.log(dx), axis=1)
-    by_x = gradient * theta - x / SIGMA_PRIOR**2 + 1 + bumps * bump_slopes / w[:, None]
+    by_x = score_of(x, gradient * theta) + bumps * bump_slopes / w[:, None]
     return np.column_stack([y, by_x * dx + ddx / dx, theta, target, posterior, w])
 
 

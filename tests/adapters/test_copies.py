@@ -1,8 +1,13 @@
 """`--impl-jobs`: the same result on any number of copies, and none is left behind."""
 
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
 import psutil
 import pytest
 
+from poisson64.adapters import connect
+from poisson64.reference_impl import log_prior
 from tests.catalogue import check
 from tests.helpers import COMMAND, run, script
 from tests.projects import doing, report, write_project
@@ -38,3 +43,9 @@ def test_one_copy_that_dies_ends_the_run_and_all_others(tmp_path):
     assert "exited with code 0" in done.stdout and "| last words" in done.stdout
     pids = [int(pid) for pid in (tmp_path / "pids").read_text().split()]
     assert len(pids) == 4 and not any(map(psutil.pid_exists, pids))
+
+
+def test_the_pool_maps_as_the_standard_librarys_does(draws):
+    with connect("poisson64.reference_impl", jobs=3) as copies, ThreadPoolExecutor(3) as pool:
+        ours = copies.map(lambda port, theta: port.evaluate("log_prior", theta), draws[:50])
+        np.testing.assert_array_equal([*ours], [*pool.map(log_prior, draws[:50])])

@@ -10,8 +10,8 @@ import numpy as np
 from poisson64.conformance.model.causes import variants
 from poisson64.conformance.options import Options
 from poisson64.conformance.posterior import likelihood
+from poisson64.conformance.run.suite import Suite
 from poisson64.conformance.sampler.replay import ratios
-from poisson64.conformance.suite import Suite
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.plain import plain_solver
 

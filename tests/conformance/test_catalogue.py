@@ -147,7 +147,7 @@ def test_the_umbrella_sampler_keeps_the_posterior():
     drift = batched.drift(
         lambda theta, rng: umbrella.advance(theta, 2, rng, best_solver()).theta[-1], 1500
     )
-    assert drift.is_sharp and not drift.rejects
+    assert drift.has_power and not drift.rejects
 
 
 @pytest.mark.slow

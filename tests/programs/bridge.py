@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from poisson64 import reference_impl as port
-from poisson64.adapters.connection import OPERATIONS
+from poisson64.adapters.operations import OPERATIONS
 
 if sys.argv[1:]:
     sys.path.insert(0, str(Path(__file__).parents[2]))

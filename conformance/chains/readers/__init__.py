@@ -12,7 +12,7 @@ from pathlib import Path
 
 from poisson64.reference_impl.samplers.run_folder import SETTINGS_FILE, RunError, RunFolder
 
-from ..reading import ChainError, NoDrawsError, Reading
+from ..read_options import ChainError, NoDrawsError, ReadOptions
 from ..traces import Traces
 from . import binary
 from .foreign import foreign_format
@@ -47,9 +47,9 @@ _ARRAYS = {
 }
 
 
-def read_chains(paths: Iterable[Path], reading: Reading) -> Traces:
+def read_chains(paths: Iterable[Path], options: ReadOptions) -> Traces:
     """Raises ChainError with the file's name and the cause."""
-    intake, paths = Intake(Traces(reading)), list(paths)
+    intake, paths = Intake(Traces(options)), list(paths)
     intake.has_several_files = len(paths) > 1 or any(path.is_dir() for path in paths)
     for path in paths:
         try:
@@ -74,14 +74,14 @@ def _read_folder(intake: Intake, folder: Path) -> None:
     for entry in sorted(entry for entry in folder.iterdir() if not entry.name.startswith(".")):
         try:
             if (
-                entry.name in traces.reading.ignore
+                entry.name in traces.options.ignore
                 or not entry.is_file()
                 or entry.suffix.lower() not in _SUFFIXES
             ):
                 raise NoDrawsError(f"{folder} holds no file that ends in {', '.join(_SUFFIXES)}")
             _read_file(intake, entry)
         except NoDrawsError as problem:
-            if "weight" in entry.name.lower() and entry.name not in traces.reading.ignore:
+            if "weight" in entry.name.lower() and entry.name not in traces.options.ignore:
                 raise ChainError(
                     f"{entry} may hold the weights of the draws beside it. Save them in the same "
                     f"file as a column or variable, or pass over them with --ignore {entry.name}"
@@ -121,7 +121,7 @@ def _read_file(intake: Intake, file: Path) -> None:
 
 def _read_run(intake: Intake, folder: Path) -> None:
     run, traces = RunFolder.open(folder), intake.traces
-    if traces.reading.log_theta:
+    if traces.options.log_theta:
         raise ChainError(f"{folder} holds θ itself: leave out --log-theta")
     sums, evaluations = run.totals()
     intake.trusts_order = True

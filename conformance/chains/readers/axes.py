@@ -4,14 +4,14 @@ from typing import Any
 
 from poisson64.reference_impl.problem import N_THETA
 
-from ..arrangement import runs_across
-from ..reading import ChainError, Reading
+from ..arrangement import is_smoother_across_chains
+from ..read_options import ChainError, ReadOptions
 from ..traces import logs_of
 
 _TOO_FEW_FOR_DRAWS = 32
 
 
-def axes_from_shape(source: str, shape: tuple[int, ...], reading: Reading) -> tuple[str, ...]:
+def axes_from_shape(source: str, shape: tuple[int, ...], options: ReadOptions) -> tuple[str, ...]:
     """In the only way that makes sense."""
     if shape.count(N_THETA) == 1 and len(shape) <= 3:
         axes = ["theta" if size == N_THETA else "?" for size in shape]
@@ -22,10 +22,10 @@ def axes_from_shape(source: str, shape: tuple[int, ...], reading: Reading) -> tu
         raise ambiguous(source, shape, ["?"] * (len(shape) - 1) + ["theta"])
     open_ = sorted((n for n, axis in enumerate(axes) if axis == "?"), key=shape.__getitem__)
     sizes = [shape[n] for n in open_]
-    if len(sizes) == 2 and sizes.count(reading.walkers or 0) == 1:
-        open_.sort(key=lambda n: shape[n] != reading.walkers)
+    if len(sizes) == 2 and sizes.count(options.walkers or 0) == 1:
+        open_.sort(key=lambda n: shape[n] != options.walkers)
     elif len(sizes) == 2 and not (
-        sizes[0] == 1 or reading.particles or sizes[0] <= _TOO_FEW_FOR_DRAWS < sizes[1]
+        sizes[0] == 1 or options.particles or sizes[0] <= _TOO_FEW_FOR_DRAWS < sizes[1]
     ):
         raise ambiguous(source, shape, axes)
     for n, axis in zip(open_, ("chain", "draw")[-len(open_) :], strict=True):
@@ -53,7 +53,7 @@ def ambiguous(source: str, shape: tuple[int, ...], axes: list[str]) -> ChainErro
 
 def seems_turned(values: Any, log_theta: bool) -> bool:
     try:
-        return runs_across(
+        return is_smoother_across_chains(
             logs_of(values[:, :256].reshape(-1, N_THETA), log_theta).reshape(
                 len(values), -1, N_THETA
             )

@@ -14,7 +14,7 @@ from scipy import io
 
 from poisson64.adapters.text import encoding_of, lenient_json
 
-from ..reading import NoDrawsError
+from ..read_options import NoDrawsError
 from .variables import Index, Variable, check_size
 
 Variables = dict[str, Variable]

@@ -9,7 +9,7 @@ import numpy as np
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ..reading import ChainError, NoDrawsError
+from ..read_options import ChainError, NoDrawsError
 from ..traces import Rows, Traces
 from .intake import Intake, RowStream
 from .roles import Roles, bare, choose, families, is_in_logs, role_of
@@ -33,13 +33,13 @@ class Layout:
             twice = next(name for name in named if named.count(name) > 1)
             raise ChainError(f"{source} has two columns called {twice!r}")
         if found := families(names):
-            stem = choose(source, found, traces.reading)
+            stem = choose(source, found, traces.options)
             members, order = found[stem], "in the order of their numbers"
         else:
             stem, order = "", "in the file's order"
-            members = [n for n in named if not role_of(n) and n not in traces.reading.ignore]
+            members = [n for n in named if not role_of(n) and n not in traces.options.ignore]
             members = [
-                n for n in members if n not in (traces.reading.weights, traces.reading.chains_by)
+                n for n in members if n not in (traces.options.weights, traces.options.chains_by)
             ]
             largest = max(map(len, families(members, None).values()), default=0)
             if len(members) != N_THETA or largest >= N_THETA // 2:
@@ -85,7 +85,7 @@ class Table:
         self._last: dict[tuple[float, str], float] = {}
         self._warm_up, self._thin = _stan(self.traces, settings or {})
         self._rows, self._restarts = 0, 0
-        ignored = {*self._parts.values(), *self.traces.reading.ignore}
+        ignored = {*self._parts.values(), *self.traces.options.ignore}
         self._changes = {  # How often each column without a part has changed.
             n: 0
             for n, name in enumerate(layout.names)
@@ -152,10 +152,10 @@ class Table:
         if role is None or rows.steps is not None:
             return rows
         counter = self._column(block, role)
-        gaps = np.diff(counter, prepend=self._last.get((label, role), counter[0]))
+        test = np.diff(counter, prepend=self._last.get((label, role), counter[0]))
         self._last[label, role] = counter[-1]
         self.traces.tell("steps", repr(self._parts[role]))
-        return replace(rows, steps=np.fmax(gaps, 1))
+        return replace(rows, steps=np.fmax(test, 1))
 
     def _start(self, label: float) -> RowStream:
         by = self._parts.get("chain")

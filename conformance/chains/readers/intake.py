@@ -7,9 +7,15 @@ import numpy as np
 
 from poisson64.fixtures import Array
 
-from ..arrangement import Arrangement, arrangement_of, distances_by_lag, seams
-from ..cloud import Cloud
-from ..reading import ChainError
+from ..arrangement import (
+    CLEARLY_CLOSER,
+    Arrangement,
+    arrangement_of,
+    chain_boundaries,
+    distances_by_lag,
+)
+from ..particles import ParticleSample
+from ..read_options import ChainError
 from ..traces import Rows, Trace, Traces, logs_of
 
 MOST_CHAINS = 10_000
@@ -21,25 +27,25 @@ class Intake:
     """For all files of one command."""
 
     traces: Traces
-    cloud: Cloud | None = None
+    particles: ParticleSample | None = None
     has_several_files: bool = False
     trusts_order: bool = False  # The rows are known to be one chain.
 
-    def to_cloud(self, name: str, log_theta: bool, rows: Rows) -> None:
-        self.cloud = self.cloud or Cloud(name, log_theta)
-        if log_theta != self.cloud.trace.log_theta:
+    def add_particles(self, name: str, log_theta: bool, rows: Rows) -> None:
+        self.particles = self.particles or ParticleSample(name, log_theta)
+        if log_theta != self.particles.trace.log_theta:
             rows = replace(rows, values=np.exp(rows.values) if log_theta else np.log(rows.values))
-        self.cloud.add(rows)
+        self.particles.add(rows)
 
     def finish(self) -> Traces:
-        traces, walkers = self.traces, self.traces.reading.walkers
-        if self.cloud and traces.chains:
+        traces, walkers = self.traces, self.traces.options.walkers
+        if self.particles and traces.chains:
             raise ChainError(
-                f"{self.cloud.trace.name} looks like particles, and {traces.chains[0].name} like a "
-                "chain. Judge them apart, or say that all are --particles"
+                f"{self.particles.trace.name} looks like particles, and {traces.chains[0].name} "
+                "like a chain. Judge them apart, or say that all are --particles"
             )
-        if self.cloud:
-            traces.kind, traces.chains = "particles", [self.cloud.finish()]
+        if self.particles:
+            traces.kind, traces.chains = "particles", [self.particles.finish()]
         elif walkers and len(traces.chains) != walkers:
             raise ChainError(f"--walkers is {walkers}, but there are {len(traces.chains)} chains")
         return traces
@@ -50,14 +56,14 @@ class RowStream:
 
     def __init__(self, intake: Intake, name: str, log_theta: bool, alone: bool = False) -> None:
         self.intake, self.traces, self.name = intake, intake.traces, name
-        self.log_theta = log_theta or self.traces.reading.log_theta
+        self.log_theta = log_theta or self.traces.options.log_theta
         self.warm_up, self.thin = 0, 0
         self.chains: dict[int, Trace] = {}
         self._head: list[Rows] = []
         self._blank: Rows | None = None
         self._blanks, self._passed = 0, 0
         self._arrangement = None if alone and not intake.trusts_order else Arrangement("one chain")
-        if self.traces.reading.particles:
+        if self.traces.options.particles:
             self._arrangement = Arrangement("particles", why="--particles")
 
     def add(self, rows: Rows) -> None:
@@ -96,15 +102,15 @@ class RowStream:
         return None
 
     def _decide(self) -> None:
-        rows, reading = Rows.joined(self._head), self.traces.reading
+        rows, options = Rows.joined(self._head), self.traces.options
         x, self._head = logs_of(rows.values[:_HEAD_ROWS], self.log_theta), []
         is_weighted = rows.log_weight is not None and not self.traces.has_counts
-        if reading.walkers:  # Several files have a walker each.
+        if options.walkers:  # Several files have a walker each.
             several = self.intake.has_several_files
-            found = Arrangement("one chain") if several else _walkers(x, reading.walkers)
+            found = Arrangement("one chain") if several else _walkers(x, options.walkers)
         else:
             found = arrangement_of(x, is_weighted)
-        if found.how == "particles" and (reading.burn_in or self.warm_up):
+        if found.how == "particles" and (options.burn_in or self.warm_up):
             found = Arrangement("one chain")
         if found.how in ("interleaved", "end to end"):
             self.traces.kind = "walkers"
@@ -120,7 +126,7 @@ class RowStream:
                 "chains", f"{how}: {self._arrangement.why}".removeprefix("particles: ")
             )
         if how == "particles":
-            self.intake.to_cloud(self.name, self.log_theta, rows[at >= self.warm_up])
+            self.intake.add_particles(self.name, self.log_theta, rows[at >= self.warm_up])
         elif how == "one chain":
             self._chain(0, self.name).add(rows)
         else:
@@ -149,8 +155,11 @@ class RowStream:
 
 
 def _walkers(x: Array, count: int) -> Arrangement:
-    if len(x) > count and (by_lag := distances_by_lag(x, count))[1] < 0.5 * by_lag[count]:
-        if length := seams(x):
+    if (
+        len(x) > count
+        and (by_lag := distances_by_lag(x, count))[1] < CLEARLY_CLOSER * by_lag[count]
+    ):
+        if length := chain_boundaries(x):
             return Arrangement("end to end", length, "--walkers")
         raise ChainError(
             f"the rows are not those of {count} interleaved walkers: each is closest to the one "

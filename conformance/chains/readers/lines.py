@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from poisson64.adapters.text import encoding_of
 
-from ..reading import ChainError, NoDrawsError
+from ..read_options import ChainError, NoDrawsError
 
 LONGEST_LINE = 2**20
 _CHUNK = 2**23

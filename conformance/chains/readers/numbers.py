@@ -15,7 +15,7 @@ import numpy as np
 from poisson64.adapters.text import number
 from poisson64.fixtures import Array
 
-from ..reading import ChainError
+from ..read_options import ChainError
 
 _QUOTED_COMMA = re.compile(r'"\s*([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)\s*"')
 # A spreadsheet's #DIV/0! or #N/A is a bad value, not a comment.

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..reading import ChainError
+from ..read_options import ChainError
 from .columns import Layout, Table
 from .intake import Intake
 from .numbers import arrow_column

@@ -8,7 +8,7 @@ import numpy as np
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ..reading import ChainError, NoDrawsError
+from ..read_options import ChainError, NoDrawsError
 from ..traces import Rows
 from .columns import Layout, Table
 from .intake import Intake, RowStream
@@ -29,7 +29,7 @@ def _numbered(chunks: Iterable[Chunk]) -> Iterator[tuple[int, str]]:
 
 def read_by_columns(intake: Intake, parser: Parser, body: list[Chunk], names: list[str]) -> bool:
     """Read a table of exactly 64 rows as a draw in each column, if that is what it is."""
-    axes, source = intake.traces.reading.axes, parser.source
+    axes, source = intake.traces.options.axes, parser.source
     if axes == ("draw", "theta") or sum(text.count(b"\n") for _, text in body) > 2 * N_THETA:
         return False
     if len(lines := [*_numbered(body)]) != N_THETA:
@@ -101,7 +101,7 @@ def _wrapped(intake: Intake, source: str, lines: Iterator[tuple[int, str]]) -> I
                 f"{source}, line {at}: it does not continue a draw like those before it"
             )
         if len(draw) == N_THETA:
-            if len(widths) == N_THETA and not intake.traces.reading.axes:
+            if len(widths) == N_THETA and not intake.traces.options.axes:
                 break  # A single column may be anything.
             draws.append(draw)
             draw, pattern, widths = [], widths, []

@@ -10,7 +10,7 @@ import numpy as np
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ..reading import ChainError, NoDrawsError, Reading
+from ..read_options import ChainError, NoDrawsError, ReadOptions
 from ..traces import Rows, Traces
 
 _LOG_DENSITY = r"lp|log_?(p|prob|pdf|density|post|posterior|target)|ln_?(prob|post)|posterior"
@@ -52,15 +52,15 @@ def families(names: Iterable[str], size: int | None = N_THETA) -> dict[str, list
     }
 
 
-def choose(source: str, candidates: Iterable[str], reading: Reading) -> str:
+def choose(source: str, candidates: Iterable[str], options: ReadOptions) -> str:
     """The one variable that holds the draws."""
     names = list(candidates)
-    wanted = reading.variable or ("log_theta" if reading.log_theta else "theta")
+    wanted = options.variable or ("log_theta" if options.log_theta else "theta")
     if fitting := [name for name in names if wanted in (name, re.split(r"[/.]", name)[-1])]:
         names = fitting
-    elif reading.variable is not None:
+    elif options.variable is not None:
         there = f"; there are {', '.join(names)}" if names else ""
-        raise ChainError(f"{source} has no variable {reading.variable!r} of 64 values{there}")
+        raise ChainError(f"{source} has no variable {options.variable!r} of 64 values{there}")
     if len(names) == 1:
         return names[0]
     if not names:
@@ -72,7 +72,7 @@ def is_in_logs(traces: Traces, name: str, cells: str) -> bool:
     """Whether the draws are ln θ by their name. Says which cells were read, and as what."""
     by_name = bool(_NAMES_LOGS.fullmatch(bare(name)))
     how = (
-        "ln θ, by --log-theta" if traces.reading.log_theta else "ln θ, by name" if by_name else "θ"
+        "ln θ, by --log-theta" if traces.options.log_theta else "ln θ, by name" if by_name else "θ"
     )
     traces.tell("cells", f"{cells}, as {how}")
     return by_name
@@ -92,10 +92,10 @@ class Roles:
     def among(
         cls, traces: Traces, source: str, names: Iterable[str], parts: Iterable[str] = _ROLES
     ) -> "Roles":
-        reading, parts = traces.reading, set(parts)
-        names = [name for name in names if not {name, bare(name)} & set(reading.ignore)]
+        options, parts = traces.options, set(parts)
+        names = [name for name in names if not {name, bare(name)} & set(options.ignore)]
         found: dict[str, str] = {}
-        for part, asked in (("weight", reading.weights), ("chain", reading.chains_by)):
+        for part, asked in (("weight", options.weights), ("chain", options.chains_by)):
             if asked and not (fitting := [n for n in names if asked in (n, bare(n))]):
                 raise ChainError(f"{source} has no {asked!r} with one value for each draw")
             found |= {part: fitting[0]} if asked else {}
@@ -104,12 +104,12 @@ class Roles:
             if role in parts and role not in found:
                 found[role] = name
             elif role == "weight" or (not role and _MAY_BE_WEIGHTS.fullmatch(bare(name))):
-                if not reading.weights:
+                if not options.weights:
                     raise ChainError(
                         f"{source} has {name!r}. Are those the weights of the draws? Say so with "
                         f"--weights {name}, or pass over them with --ignore {name}"
                     )
-            elif role == "chain" and not reading.chains_by:
+            elif role == "chain" and not options.chains_by:
                 raise ChainError(
                     f"{source} has both {found.get('chain', 'an axis of chains')!r} and {name!r}. "
                     "Say which tells the chains apart with --chains-by, or --ignore one"

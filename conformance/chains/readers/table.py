@@ -8,10 +8,10 @@ from itertools import chain, islice
 import numpy as np
 
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import N_THETA, log_prior_of
+from poisson64.reference_impl.problem import N_THETA
 
-from ...posterior.likelihood import log_likelihoods
-from ..reading import ChainError
+from ...posterior.likelihood import tracks_log_posterior
+from ..read_options import ChainError
 from ..traces import Traces, logs_of
 from .columns import Layout, Table
 from .intake import Intake
@@ -25,15 +25,15 @@ Chunk = tuple[int, bytes]
 
 
 def read_table(intake: Intake, source: str, stream: io.BufferedReader) -> None:
-    lines, heading, seen = Lines(source, stream), list[str](), list[Chunk]()
+    lines, heading, observed = Lines(source, stream), list[str](), list[Chunk]()
     chunks = _whole_lines(lines)
     for chunk in chunks:
-        seen.append(chunk)
+        observed.append(chunk)
         at, rest = _skip_heading(*chunk, heading)
         if rest or len(heading) > _MOST_HEADING_LINES:
             break
-    if not seen or not rest:
-        return read_narrow(intake, source, chain(seen, chunks))
+    if not observed or not rest:
+        return read_narrow(intake, source, chain(observed, chunks))
     first = rest[: rest.index(b"\n")].decode(errors="replace")
     parser = Parser(source, delimiter_of(first), len(fields_of(first, delimiter_of(first))))
     header, names = _header(heading, parser, first.count(parser.delimiter) + 1)
@@ -46,7 +46,7 @@ def read_table(intake: Intake, source: str, stream: io.BufferedReader) -> None:
     if not (names and families(names)) and read_by_columns(intake, parser, body, names):
         return None
     if parser.width < N_THETA:
-        return read_narrow(intake, source, chain(seen, body[1:], chunks))
+        return read_narrow(intake, source, chain(observed, body[1:], chunks))
 
     table = None
     if names:
@@ -154,7 +154,7 @@ def _by_count(traces: Traces, parser: Parser, first_line: int, rows: Array) -> L
     elif extra - has_index == 2:
         if counts(extra - 1) and (len(rows) < 3 or not counts(extra - 2) or rows[0, extra - 2] < 0):
             lead = ["log_posterior", "accepted"]
-        elif _is_getdist(rows[:, extra - 2 :], traces.reading.log_theta):
+        elif _is_getdist(rows[:, extra - 2 :], traces.options.log_theta):
             lead = ["weight", "minuslogpost"]
     if lead is None:
         raise ChainError(
@@ -179,6 +179,4 @@ def _is_getdist(rows: Array, log_theta: bool) -> bool:
         and rows[1, 0] > rows[0, 0]
     ):
         return False
-    x = logs_of(some[:, 2:], log_theta)
-    density = log_likelihoods(x) + log_prior_of(x)
-    return any(np.std(some[:, 1] + d) < 0.3 * np.std(d) for d in (density, density + x.sum(axis=1)))
+    return tracks_log_posterior(-some[:, 1], logs_of(some[:, 2:], log_theta))

@@ -9,7 +9,7 @@ import numpy as np
 
 from poisson64.reference_impl.problem import N_THETA
 
-from ..reading import ChainError, NoDrawsError
+from ..read_options import ChainError, NoDrawsError
 from ..traces import Rows
 from .axes import ambiguous, axes_from_shape, seems_turned
 from .columns import grouped
@@ -98,9 +98,9 @@ def read_variables(intake: Intake, source: str, variables: Mapping[str, Variable
     if len(variables) == 1 and not candidates:
         shape = next(iter(variables.values())).shape
         raise NoDrawsError(f"{source} has shape {shape}, with no axis for the 64 values of θ")
-    if (asked := traces.reading.variable) and asked in variables:
+    if (asked := traces.options.variable) and asked in variables:
         candidates.setdefault(asked, [asked])
-    name = choose(source, candidates, traces.reading)
+    name = choose(source, candidates, traces.options)
     members = candidates[name]
     first = variables[members[0]]
     is_cells = len(members) == N_THETA and not (
@@ -140,10 +140,10 @@ def _read_array(
     """Returns the names of the other variables that it has used."""
     traces, shape = intake.traces, array.shape
     axes, origin = array.axes, "its shape" if array.is_assumed else "the file"
-    if traces.reading.axes:
-        axes, origin = traces.reading.axes, "--axes"
+    if traces.options.axes:
+        axes, origin = traces.options.axes, "--axes"
     elif not axes:
-        axes, origin = axes_from_shape(source, shape, traces.reading), "its shape"
+        axes, origin = axes_from_shape(source, shape, traces.options), "its shape"
     theta = [n for n, axis in enumerate(axes) if axis == "theta"]
     if len(axes) != len(shape) or math.prod(shape[n] for n in theta) != N_THETA:
         raise ChainError(

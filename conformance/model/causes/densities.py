@@ -17,12 +17,13 @@ from poisson64.reference_impl.problem import N_THETA, log_likelihood_of, log_pri
 from ...results import Finding, distinct
 from ..oracle import Truth
 from ..square import SYMMETRIES
-from .evidence import Evidence, simplest
+from .evidence import CLOSE_ENOUGH, SINGLE_PRECISION, Evidence, Fit, simplest
 from .precision import coarseness, lost_digits
 from .terms import NO_TERMS, Terms, data_terms, likelihood_terms, prior_terms
 from .variants import Variant, confirmed, meshes, misreadings, reordered
 
-_DATA_PROBES = 260  # Other data have 169 unknowns.
+_DATA_PROBES = 260  # Derived: other data have 169 unknowns, and half as many again test the fit.
+_ROUNDED_SUM = 1e-4  # Judgement: the relative error of a sum of 169 squares in float32.
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,6 @@ class _Model:
     cost: float = 1
 
 
-@dataclass(frozen=True)
-class _Fit:
-    faults: Callable[[], list[Finding]]
-    complexity: float
-    misfit: float
-    remainder: float
-
-
 OwnZ = tuple[Callable[[Array], Array], list[Finding]]  # The port's z, and what is wrong with it.
 
 
@@ -52,10 +45,10 @@ def explain_density(evidence: Evidence, own_z: OwnZ | None = None) -> list[Findi
     plain, *others = [fit for model in models for fit in _fits(evidence, model)]
     fit = simplest(plain, others)
     if fit is not plain:
-        faults = fit.faults()
+        faults = fit.faults
         if own_z and faults == own_z[1]:
             return faults
-        rounding = coarseness(evidence) if fit.misfit > 10 else []
+        rounding = coarseness(evidence) if fit.misfit > CLOSE_ENOUGH else []
         return distinct(confirmed(faults, fit.remainder) + rounding)
     if plain.misfit <= 1:
         return []
@@ -96,9 +89,11 @@ def _on_own_z(evidence: Evidence, own_z: OwnZ) -> _Model:
 
 def _baseline(op: str, model: _Model) -> Array:
     prior = log_prior_of(model.x) + model.jacobian * model.x.sum(axis=1)
-    return np.asarray(
-        (op != "log_likelihood") * prior + (op != "log_prior") * log_likelihood_of(model.z)
-    )
+    if op == "log_prior":
+        return np.asarray(prior)
+    if op == "log_likelihood":
+        return log_likelihood_of(model.z)
+    return np.asarray(prior + log_likelihood_of(model.z))
 
 
 def _readings(evidence: Evidence) -> Iterator[tuple[list[Finding], Array]]:
@@ -107,16 +102,16 @@ def _readings(evidence: Evidence) -> Iterator[tuple[list[Finding], Array]]:
     yield [], observed
     cause = f"the sign is flipped: {op} returns the negative log density."
     yield (
-        [Finding("sign", cause, "return the log density, which is larger for a better θ.")],
+        [Finding.of("sign", cause)],
         -observed,
     )
     if observed.min() >= 0:
         cause = f"{op} returns the density in place of its log."
-        fault = Finding("not-log", cause, "return the exponent itself; its exp underflows.")
-        yield [fault], np.log(np.where(observed > 1e-300, observed, np.nan))
+        fault = Finding.of("not-log", cause)
+        yield [fault], np.log(np.where(observed > np.finfo(float).tiny, observed, np.nan))
 
 
-def _fits(evidence: Evidence, model: _Model) -> Iterator[_Fit]:
+def _fits(evidence: Evidence, model: _Model) -> Iterator[Fit[None]]:
     op = evidence.op
     with np.errstate(over="ignore", invalid="ignore"):
         base = _baseline(op, model)
@@ -124,7 +119,7 @@ def _fits(evidence: Evidence, model: _Model) -> Iterator[_Fit]:
         in_prior = prior_terms(op, model.x, model.jacobian)
     if any(fault.id.startswith("takes-") for fault in model.faults):
         # θ for ln θ in the prior would only undo the misreading.
-        in_prior = [terms for terms in in_prior if len(terms.columns) < 4]
+        in_prior = [terms for terms in in_prior if len(terms.columns) <= 2]
     for (slips, observed), *terms in product(_readings(evidence), in_likelihood, in_prior):
         if fit := _regress(evidence, observed - base, [*slips, *model.faults], terms):
             yield replace(fit, complexity=fit.complexity + 0.8 * len(slips) + model.cost)
@@ -132,7 +127,7 @@ def _fits(evidence: Evidence, model: _Model) -> Iterator[_Fit]:
 
 def _regress(
     evidence: Evidence, gap: Array, faults: list[Finding], terms: list[Terms]
-) -> _Fit | None:
+) -> Fit[None] | None:
     columns = np.column_stack([np.ones(len(gap)), *(c for term in terms for c in term.columns)])
     usable = np.isfinite(gap) & np.isfinite(columns).all(axis=1)
     is_plain = not faults and columns.shape[1] == 1
@@ -140,22 +135,17 @@ def _regress(
         return None
     allowance = evidence.allowance[usable]
     design, target = columns[usable] / allowance[:, None], gap[usable] / allowance
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         norms = np.linalg.norm(design, axis=0) + 1e-300
         if not (np.isfinite(norms).all() and np.isfinite(target).all()):
-            return _Fit(list, 0, np.inf, np.inf) if is_plain else None
+            return Fit([], 0, np.inf, np.inf, None) if is_plain else None
         weights = np.linalg.lstsq(design / norms, target, rcond=1e-13)[0] / norms
         left = abs(target - design @ weights)
-    scale = np.array([truth.scale(evidence.op) for truth in evidence.truths])[usable]
-
-    def explain() -> list[Finding]:
         parts = np.split(weights[1:], np.cumsum([len(term.columns) for term in terms])[:-1])
-        return faults + [
-            f for term, part in zip(terms, parts, strict=True) for f in term.read(part)
-        ]
-
-    cost = sum(term.cost for term in terms)
-    return _Fit(explain, cost, float(left.max()), float(np.max(left * allowance / scale)))
+        read = [f for term, part in zip(terms, parts, strict=True) for f in term.read(part)]
+    scale = np.array([truth.scale(evidence.op) for truth in evidence.truths])[usable]
+    cost, remainder = sum(term.cost for term in terms), float(np.max(left * allowance / scale))
+    return Fit(faults + read, cost, float(left.max()), remainder, None)
 
 
 def _small_error(evidence: Evidence) -> list[Finding]:
@@ -190,7 +180,9 @@ def _other_data(evidence: Evidence, own_z: OwnZ | None) -> list[Finding]:
     if fit is plain:
         return []
     # So many unknowns can mimic much: only a fit counts that leaves no more than rounding.
-    rounding = coarseness(evidence) if fit.misfit > 10 else []
-    if fit.misfit > 10 and fit.remainder > (1e-4 if rounding else 1e-6):
+    rounding = coarseness(evidence) if fit.misfit > CLOSE_ENOUGH else []
+    if fit.misfit > CLOSE_ENOUGH and fit.remainder > (
+        _ROUNDED_SUM if rounding else SINGLE_PRECISION
+    ):
         return []
-    return distinct(confirmed(fit.faults(), fit.remainder) + rounding)
+    return distinct(confirmed(fit.faults, fit.remainder) + rounding)

@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
+from typing import Generic, TypeVar
 
 from poisson64.fixtures import Array
 
+from ...results import Finding
 from ..oracle import Truth
 
-_CLOSE_ENOUGH = 10  # Limits: a wrong model has rounding errors of its own.
+_Model = TypeVar("_Model")
+CLOSE_ENOUGH = 10  # Judgement: in limits, since a wrong model has rounding errors of its own.
+SINGLE_PRECISION = 1e-6  # Derived: a relative error of some ten roundings to float32.
+_REDUCTION = 1000  # Judgement: undoing a true cause divides the error by at least this.
+SMALL_ERROR = 1e-3  # Judgement: a relative error that lost digits alone may account for.
 
 
 @dataclass(frozen=True)
@@ -24,24 +29,18 @@ class Evidence:
         return self.truths[0].in_logs
 
 
-class Fit(Protocol):
-    @property
-    def complexity(self) -> float:
-        """How many faults it assumes."""
+@dataclass(frozen=True)
+class Fit(Generic[_Model]):
+    """How well one explanation accounts for the answers."""
 
-    @property
-    def misfit(self) -> float:
-        """The largest error that remains, in units of what is allowed."""
-
-    @property
-    def remainder(self) -> float:
-        """The same as a relative error."""
+    faults: list[Finding]
+    complexity: float  # How many faults it assumes.
+    misfit: float  # The largest error that remains, in units of what is allowed.
+    remainder: float  # The same as a relative error.
+    model: _Model  # Whatever predicts the answers with those faults, if that is needed again.
 
 
-_Fit = TypeVar("_Fit", bound=Fit)
-
-
-def simplest(nothing_wrong: _Fit, candidates: Iterable[_Fit]) -> _Fit:
+def simplest(nothing_wrong: Fit[_Model], candidates: Iterable[Fit[_Model]]) -> Fit[_Model]:
     """The fewest faults that explain the numbers.
 
     Undoing them must bring the answers within their limits, or remove all but a thousandth of
@@ -49,13 +48,17 @@ def simplest(nothing_wrong: _Fit, candidates: Iterable[_Fit]) -> _Fit:
     """
     fits = [nothing_wrong, *candidates]
     best = min(fit.misfit for fit in fits)
-    good = [fit for fit in fits if fit.misfit <= _CLOSE_ENOUGH * max(1, best)]
-    if best > _CLOSE_ENOUGH:  # Single precision is left, and a fit to fewer rows sees less of it.
-        good += [fit for fit in fits if fit.remainder < 1e-6 and fit.misfit < 1000 * best]
+    good = [fit for fit in fits if fit.misfit <= CLOSE_ENOUGH * max(1, best)]
+    if best > CLOSE_ENOUGH:  # Single precision is left, and a fit to fewer rows sees less of it.
+        good += [
+            fit
+            for fit in fits
+            if fit.remainder < SINGLE_PRECISION and fit.misfit < _REDUCTION * best
+        ]
     choice = min(good, key=lambda fit: fit.complexity)
-    if choice.misfit <= min(_CLOSE_ENOUGH, nothing_wrong.misfit / _CLOSE_ENOUGH):
+    if choice.misfit <= min(CLOSE_ENOUGH, nothing_wrong.misfit / CLOSE_ENOUGH):
         return choice
-    explains = choice.misfit <= nothing_wrong.misfit / 1000 and choice.remainder < 1e-3
+    explains = choice.misfit <= nothing_wrong.misfit / _REDUCTION and choice.remainder < SMALL_ERROR
     return choice if explains else nothing_wrong
 
 

@@ -7,38 +7,31 @@ from functools import cached_property, partial
 import numpy as np
 
 from poisson64.adapters import PortDownError, PortError
-from poisson64.adapters.connection import DENSITIES, OPTIONAL
 from poisson64.adapters.info import Info
+from poisson64.adapters.operations import DENSITIES, OPERATIONS
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, log_likelihood_of
 
-from ...lab import bank
+from ...harness.lab import bank
 from ...results import Finding, distinct
 from ..answers import Answer, Cases, Outcome
-from ..oracle import Constant, Truth
+from ..oracle import GRADIENT_FACTOR, Constant, Truth
 from .densities import explain_density
-from .derivatives import explain_derivative
-from .evidence import Evidence
+from .derivatives import explain_hessian, explain_jacobian
+from .evidence import SINGLE_PRECISION, Evidence
 from .forward import explain_forward
 from .gradient import explain_gradient
 from .unexplained import broken_call, locate, some_inputs
 
-REMEMBERS = Finding(
-    "memory",
-    "answers depend on earlier calls: the same θ gives different results.",
-    "look for a cache with a loose key, a factorization that is not renewed, a kept reference to "
-    "the input, a matrix that is not cleared, or added noise.",
-)
-_MOST_CASES = 24
-# What each operation is made of. A fault there may be its fault too.
-_PARTS = {
-    "log_likelihood": ("forward",),
-    "log_posterior": ("log_prior", "log_likelihood", "forward"),
-    "grad_log_posterior": ("log_posterior", "log_prior", "log_likelihood", "forward"),
-    "jac_forward": ("forward",),
-    "hvp_log_posterior": ("grad_log_posterior", "log_posterior", "forward"),
+REMEMBERS = Finding.of("memory")
+_MOST_CASES = 24  # Judgement: enough for any fit but that of other data.
+_EXPLAIN_DERIVATIVE = {
+    "grad_log_posterior": explain_gradient,
+    "jac_forward": explain_jacobian,
+    "hvp_log_posterior": explain_hessian,
 }
 Call = tuple[str, Array]
+_UNEXPLAINED_SHARE = 0.1  # Judgement: of an error, that its parts may leave.
 
 
 class Examiner:
@@ -135,7 +128,7 @@ class Examiner:
                 findings = self._from(evidence)
         if findings or not wrong:
             return findings
-        inherited = distinct(f for part in _PARTS.get(op, ()) for f in self.general_faults(part))
+        inherited = distinct(f for part in OPERATIONS[op].parts for f in self.general_faults(part))
         if inherited and (REMEMBERS in inherited or self._parts_account_for(op)):
             return inherited
         return [*inherited, REMEMBERS if self._is_erratic(op) else locate(op, basic, wrong)]
@@ -154,8 +147,8 @@ class Examiner:
             return float(np.median([t.error(part, value, constant) for t, value in found] or [0]))
 
         if op not in DENSITIES:
-            return relative(op) < 1000 * max(map(relative, _PARTS[op]))
-        offered = [part for part in _PARTS[op] if part in self._cases.answers]
+            return relative(op) < GRADIENT_FACTOR * max(map(relative, OPERATIONS[op].parts))
+        offered = [part for part in OPERATIONS[op].parts if part in self._cases.answers]
         parts = [errors(p) for p in offered if p != "forward" or "log_likelihood" not in offered]
         own = errors(op)
         names = [name for name in own if all(name in part for part in parts)]
@@ -163,7 +156,9 @@ class Examiner:
         left = whole - [sum(part[name] for part in parts) for name in names]
         largest = max((abs(t.value(op)) for t, _ in self._cases.basic(op).values()), default=0)
         # A port that computes in single precision also sums in it.
-        return len(names) < 2 or bool(np.ptp(left) < max(0.1 * np.ptp(whole), 1e-6 * largest))
+        return len(names) < 2 or bool(
+            np.ptp(left) < max(_UNEXPLAINED_SHARE * np.ptp(whole), SINGLE_PRECISION * largest)
+        )
 
     def _gather(self, op: str, wrong: list[str]) -> Evidence | None:
         basic = self._cases.basic(op)
@@ -190,10 +185,9 @@ class Examiner:
     def _from(self, evidence: Evidence) -> list[Finding]:
         if evidence.op == "forward":
             return explain_forward(evidence, self._info.z_order == "x_fastest")
-        if evidence.op in OPTIONAL:
-            return explain_derivative(evidence)
         if evidence.op not in DENSITIES:
-            return explain_gradient(evidence)
+            explain = _EXPLAIN_DERIVATIVE.get(evidence.op)
+            return explain(evidence) if explain else []
         if self._ask and evidence.op != "log_prior" and (faults := self.general_faults("forward")):
             with contextlib.suppress(PortError):
                 return explain_density(evidence, (partial(self.evaluate, "forward"), faults))

@@ -1,7 +1,6 @@
 """Why z is wrong."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,33 +10,24 @@ from poisson64.reference_impl.problem import N_THETA, N_Z
 
 from ...results import Finding
 from ..square import SYMMETRIES, Indices
-from .evidence import Evidence, simplest
-from .precision import lost_digits, stopped_early
-from .variants import ORDER_FIX, Variant, confirmed, meshes, misreadings, reordered, scaled
-
-
-@dataclass(frozen=True)
-class _Fit:
-    faults: list[Finding]
-    predict: Callable[[Array], Array]
-    complexity: float
-    misfit: float
-    remainder: float
+from .evidence import SMALL_ERROR, Evidence, Fit, simplest
+from .precision import Predict, lost_digits, stopped_early
+from .variants import Variant, confirmed, meshes, misreadings, reordered, scaled
 
 
 def explain_forward(evidence: Evidence, declared_x_fastest: bool) -> list[Finding]:
     variants = [Variant(), *misreadings(evidence.in_logs), *meshes()]
     plain, *others = [f for v in variants for f in _fits(evidence, v, declared_x_fastest)]
     fit = simplest(plain, others)
-    if not fit.faults and fit.remainder > 1e-3 and (shuffled := _shuffled_cells(evidence)):
+    if not fit.faults and fit.remainder > SMALL_ERROR and (shuffled := _shuffled_cells(evidence)):
         fit = simplest(plain, _fits(evidence, shuffled, declared_x_fastest))
     faults = confirmed(fit.faults, fit.remainder)
     if fit.misfit > 1:
-        faults += lost_digits(evidence, fit.predict) or stopped_early(evidence, fit.predict)
+        faults += lost_digits(evidence, fit.model) or stopped_early(evidence, fit.model)
     return faults
 
 
-def _fits(evidence: Evidence, variant: Variant, declared_x_fastest: bool) -> Iterator[_Fit]:
+def _fits(evidence: Evidence, variant: Variant, declared_x_fastest: bool) -> Iterator[Fit[Predict]]:
     """The variant in each order of z, as it is and with the best constant factor."""
     thetas = np.array([truth.theta for truth in evidence.truths])
     z = variant.forward(thetas) if variant.faults else np.array([t.z for t in evidence.truths])
@@ -54,7 +44,7 @@ def _fits(evidence: Evidence, variant: Variant, declared_x_fastest: bool) -> Ite
     if len(moved):
         k = moved[0]
         cause = f"z is reordered: {len(moved)} values are misplaced, z[{any_order[k]}] as z[{k}]."
-        orders.append(([Finding("order", cause, ORDER_FIX)], any_order, 1.5))
+        orders.append(([Finding.of("order", cause)], any_order, 1.5))
 
     for order_faults, order, cost in orders:
         ordered = z[:, order]
@@ -69,7 +59,7 @@ def _fits(evidence: Evidence, variant: Variant, declared_x_fastest: bool) -> Ite
 
             faults = [*variant.faults, *order_faults, *([scaled(factor)] if factor != 1 else [])]
             complexity = len(faults) - len(order_faults) + cost
-            yield _Fit(faults, predict, complexity, np.max(errors / limits), np.max(errors))
+            yield Fit(faults, complexity, np.max(errors / limits), np.max(errors), predict)
 
 
 def _shuffled_cells(evidence: Evidence) -> Variant | None:
@@ -82,5 +72,5 @@ def _shuffled_cells(evidence: Evidence) -> Variant | None:
     if sorted(lands) != list(range(N_THETA)) or lands == sorted(lands):
         return None
     k = next(k for k, cell in enumerate(lands) if k != cell)
-    fault = Finding("order", f"θ is reordered: θ[{k}] acts on cell {lands[k]}.", ORDER_FIX)
+    fault = Finding.of("order", f"θ is reordered: θ[{k}] acts on cell {lands[k]}.")
     return Variant((fault,), lambda thetas: thetas[:, np.argsort(lands)])

@@ -1,7 +1,6 @@
 """Why a gradient is wrong."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,19 +9,11 @@ from poisson64.reference_impl.problem import MIRROR, SIGMA_PRIOR
 
 from ...results import Finding
 from ..oracle import Truth
-from .evidence import Evidence, simplest
+from .evidence import Evidence, Fit, simplest
 from .precision import lost_digits
 from .variants import confirmed
 
 Guess = tuple[list[Finding], Callable[[Truth], Array]]  # Faults, and the answer that they give.
-
-
-@dataclass(frozen=True)
-class _Fit:
-    faults: list[Finding]
-    complexity: float
-    misfit: float
-    remainder: float
 
 
 def explain_gradient(evidence: Evidence) -> list[Finding]:
@@ -35,14 +26,16 @@ def explain_gradient(evidence: Evidence) -> list[Finding]:
         return (truth.value(op) - 1) / truth.theta if in_logs else truth.value(op)
 
     given, other = ("ln θ", "θ") if in_logs else ("θ", "ln θ")
-    chain_rule = Finding(
+    chain_rule = Finding.of(
         "gradient-parameterization",
         f"the gradient is taken with respect to {other}, but the port's input is {given}.",
         "with g the gradient by θ of the density in θ, that by ln θ of the one in ln θ is θ·g + 1.",
     )
 
     def slip(name: str, cause: str) -> list[Finding]:
-        return [Finding(name, cause, "differentiate log_posterior exactly as the port returns it.")]
+        return [
+            Finding.of(name, cause, "differentiate log_posterior exactly as the port returns it.")
+        ]
 
     jacobian = slip("prior-jacobian", "the gradient is off by that of the Jacobian term Σ ln θ.")
     candidates: list[Guess] = [
@@ -71,14 +64,14 @@ def explain_gradient(evidence: Evidence) -> list[Finding]:
 def best_guess(evidence: Evidence, guesses: list[Guess]) -> list[Finding]:
     op, in_logs = evidence.op, evidence.in_logs
 
-    def fit(faults: list[Finding], predict: Callable[[Truth], Array]) -> _Fit:
+    def fit(faults: list[Finding], predict: Callable[[Truth], Array]) -> Fit[None]:
         answers = zip(evidence.truths, evidence.observed, strict=True)
         errors = np.array(
             [(t.size(op, g - predict(t)), t.size(op, predict(t))) for t, g in answers]
         )
         relative = errors[:, 0] / np.maximum(op != "jac_forward", errors[:, 1] + 1e-300)
         limits = [truth.limit(op) for truth in evidence.truths]
-        return _Fit(faults, len(faults), np.max(relative / limits), np.max(relative))
+        return Fit(faults, len(faults), np.max(relative / limits), np.max(relative), None)
 
     best = simplest(fit([], lambda t: t.value(op)), [fit(*guess) for guess in guesses])
     if best.faults or best.misfit <= 1:

@@ -8,9 +8,23 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, POINTS
 
 from ...results import Finding
-from .evidence import Evidence
+from .evidence import SMALL_ERROR, Evidence
 
 Predict = Callable[[Array], Array]  # The answers for rows of θ, were there no small error.
+_ONE_DIGIT = 0.1  # Derived: a relative error above this leaves no digit right.
+_REDUCTION_BY_ROUNDING = 100  # Judgement: how far the error must fall if θ is rounded as suspected.
+_BELOW_SINGLE = 1e-9  # Derived: a hundredth of one rounding to float32.
+_HALF_WAY = 1.01  # Judgement: for a value that lies half way between two printed ones.
+_LOST = 20  # Judgement: an answer that changes this many times less than it should ignores θ.
+# Judgement: the relative errors between which a solver may be unconverged.
+_CONVERGED, _DIVERGED = 1e-13, 3e-2
+# Judgement: an unconverged solve errs in many points, and neighbours err alike.
+_FEWEST_POINTS, _LEAST_SMOOTHNESS = 10, 0.1
+_ONE_SIGNED = 0.7  # Judgement: |Σe| / Σ|e| above this is a bias, and no wave.
+_LOOSEST = 1e-4  # Judgement: no larger error is put down to a solver without asking the port.
+_SAME_ERROR = 0.3  # Judgement: two errors that differ by less than this share are alike.
+_WAVE_CHANGE = 0.25  # Judgement: the least share by which waves change if θ moves by 5%.
+_ALONG_THE_MODE = 0.997  # Judgement: the least cosine with the slowest mode of relaxation.
 
 
 def _printed(values: Array, form: str) -> Array:
@@ -61,10 +75,14 @@ def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
     thetas, observed, error, allowance = _errors(evidence, predict)
     typical = float(np.median(_relative(error, observed)))
     printed = printed_precision(observed)
-    if printed and typical < 0.1 and _within_rounding(evidence, error, printed[1], allowance):
+    if (
+        printed
+        and typical < _ONE_DIGIT
+        and _within_rounding(evidence, error, printed[1], allowance)
+    ):
         cause = f"the output is printed with too few digits: {printed[0]}, right as far as they go."
-        return [Finding("digits", cause, "print 17 significant digits (%.17g).")]
-    if typical > 1e-3:
+        return [Finding.of("digits", cause)]
+    if typical > SMALL_ERROR:
         return []
 
     def single(proof: str) -> list[Finding]:
@@ -78,23 +96,22 @@ def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
         again = predict(np.exp(rounded) if evidence.in_logs else rounded).reshape(observed.shape)
         left = observed - again
         left -= np.median(left) if evidence.observed.ndim == 1 else 0
-        if np.median(_relative(left, observed)) < typical / 100:
+        if np.median(_relative(left, observed)) < typical / _REDUCTION_BY_ROUNDING:
             if digits == 0:
                 return single("it vanishes if θ is rounded to float32")
             cut = f"{digits} significant digits" if digits > 0 else f"{-digits} decimals"
             cause = f"θ loses digits on its way in: the answers are right for θ cut to {cut}."
-            return [Finding("digits", cause, "pass θ on with 17 significant digits (%.17g).")]
-    if typical > 1e-9 and _is_single(observed):
+            return [Finding.of("digits", cause, "pass θ on with 17 significant digits (%.17g).")]
+    if typical > _BELOW_SINGLE and _is_single(observed):
         return single("every value is a float32")
     ask, middle = evidence.ask, thetas[len(thetas) // 2]
-    if typical > 1e-9 and not printed and ask and _ignores_nudges(ask, predict, middle):
+    if typical > _BELOW_SINGLE and not printed and ask and _ignores_nudges(ask, predict, middle):
         return single("the answer ignores changes to θ below float32's resolution")
     return []
 
 
 def _single_precision(proof: str) -> Finding:
-    fix = "compute in float64 throughout (in PyTorch and JAX that is not the default)."
-    return Finding("single-precision", f"single precision: {proof}.", fix)
+    return Finding.of("single-precision", f"single precision: {proof}.")
 
 
 def coarseness(evidence: Evidence) -> list[Finding]:
@@ -118,7 +135,7 @@ def coarseness(evidence: Evidence) -> list[Finding]:
 def _within_rounding(evidence: Evidence, error: Array, rounding: Array, allowance: Array) -> bool:
     # A density's constant was fitted to rounded values too.
     of_constant = rounding.max() if evidence.observed.ndim == 1 else 0
-    return bool(np.all(abs(error) <= 1.01 * rounding + of_constant + allowance))
+    return bool(np.all(abs(error) <= _HALF_WAY * rounding + of_constant + allowance))
 
 
 def _ignores_nudges(ask: Callable[[Array], Array], predict: Predict, theta: Array) -> bool:
@@ -131,7 +148,9 @@ def _ignores_nudges(ask: Callable[[Array], Array], predict: Predict, theta: Arra
 
     def is_lost(nudge: float) -> bool:
         due = np.diff(predict(np.outer([1, 1 + nudge], theta)), axis=0)
-        return bool(np.linalg.norm(afresh(theta * (1 + nudge)) - base) < np.linalg.norm(due) / 20)
+        return bool(
+            np.linalg.norm(afresh(theta * (1 + nudge)) - base) < np.linalg.norm(due) / _LOST
+        )
 
     rng = np.random.default_rng(0)
     base = afresh(theta)
@@ -146,18 +165,18 @@ def stopped_early(evidence: Evidence, predict: Predict) -> list[Finding]:
     thetas, observed, error, _ = _errors(evidence, predict)
     sizes = _relative(error, observed)
     varied = np.ptp(thetas, axis=1) > 0
-    if not varied.any() or not 1e-13 < np.median(sizes[varied]) < 3e-2:
+    if not varied.any() or not _CONVERGED < np.median(sizes[varied]) < _DIVERGED:
         return []
     unit = error[varied] / (np.linalg.norm(error[varied], axis=1, keepdims=True) + 1e-300)
     maps = unit.reshape(-1, POINTS, POINTS)
     spread = np.median(1 / (np.sum(unit**4, axis=1) + 1e-300))  # Points that share the error.
     neighbours = maps[:, 1:] * maps[:, :-1] + (maps[..., 1:] * maps[..., :-1]).swapaxes(1, 2)
     smooth = np.median(neighbours.sum(axis=(1, 2))) / 2
-    if spread < 10 or smooth < 0.1:
+    if spread < _FEWEST_POINTS or smooth < _LEAST_SMOOTHNESS:
         return []
     if evidence.ask is None:
-        unconverged = np.median(abs(unit.sum(axis=1)) / abs(unit).sum(axis=1)) < 0.7
-        unconverged &= np.median(sizes) < 1e-4
+        unconverged = np.median(abs(unit.sum(axis=1)) / abs(unit).sum(axis=1)) < _ONE_SIGNED
+        unconverged &= np.median(sizes) < _LOOSEST
     else:
         unconverged = _acts_unconverged(evidence.ask, predict, thetas[varied][:3])
     if not unconverged:
@@ -166,8 +185,7 @@ def stopped_early(evidence: Evidence, predict: Predict) -> list[Finding]:
         "an iterative solver is stopped early: the error is "
         f"{np.median(sizes):.0e} and has the pattern of an unconverged solve."
     )
-    fix = "tighten its relative tolerance to 1e-13, lift any cap on iterations, or solve directly."
-    return [Finding("solver-tolerance", cause, fix)]
+    return [Finding.of("solver-tolerance", cause)]
 
 
 def _acts_unconverged(ask: Callable[[Array], Array], predict: Predict, thetas: Array) -> bool:
@@ -177,15 +195,17 @@ def _acts_unconverged(ask: Callable[[Array], Array], predict: Predict, thetas: A
     rng, changes = np.random.default_rng(0), []
     for theta in thetas:
         here = error(theta)
-        if np.linalg.norm(error(theta) - here) > 0.3 * np.linalg.norm(here):
+        if np.linalg.norm(error(theta) - here) > _SAME_ERROR * np.linalg.norm(here):
             return False  # Noise, or a memory.
         near = error(theta * np.exp(0.05 * rng.standard_normal(N_THETA)))
         changes.append(np.linalg.norm(near - here) / (np.linalg.norm(here) + 1e-300))
-    if np.median(changes) > 0.25:
+    if np.median(changes) > _WAVE_CHANGE:
         return True
     # Relaxation falls short along sin(πx) sin(πy), by the same share at any stiffness.
     wave = np.sin(np.pi * np.arange(1, POINTS + 1) / (POINTS + 1))
     mode = np.outer(wave, wave).ravel() / (wave @ wave)
     soft, stiff = error(np.ones(N_THETA)), 8 * error(np.full(N_THETA, 8.0))
     size = np.linalg.norm(soft)
-    return bool(-soft @ mode > 0.997 * size and np.linalg.norm(stiff - soft) < 0.3 * size)
+    return bool(
+        -soft @ mode > _ALONG_THE_MODE * size and np.linalg.norm(stiff - soft) < _SAME_ERROR * size
+    )

@@ -11,10 +11,11 @@ from poisson64.reference_impl.problem import SIGMA, SIGMA_PRIOR, Z_HAT, log_like
 from ...results import Finding
 from .variants import TAKES_LOGS, hint, scaled
 
-_PRIOR_FIX = (
-    'log_prior is -Σ (ln θ)²/8; with parameterization = "log_theta" it is -Σ (ln θ - 4)²/8.'
-)
-_LIKELIHOOD_FIX = "log_likelihood is -‖z - ẑ‖² / (2·0.05²)."
+_PRIOR_FIX, _LIKELIHOOD_FIX = Finding.of("prior-mean").fix, Finding.of("sigma").fix
+_SAME_WEIGHT = 2e-3  # Judgement: fitted weights this near are equal, also in single precision.
+_NO_LIKELIHOOD = 1e-7  # Judgement: a weight below this is zero.
+_NO_PRIOR = 1e-6  # Judgement: the same, for the prior's far smaller term.
+_DOMINANT = 100  # Judgement: a weight so many times another is the only one.
 
 
 @dataclass(frozen=True)
@@ -28,15 +29,15 @@ NO_TERMS = Terms([], lambda _: [], cost=0)
 
 
 def _near(value: float, target: float) -> bool:
-    return abs(value - target) < 2e-3
+    return abs(value - target) < _SAME_WEIGHT
 
 
 def _other_sigma(weight: float) -> list[Finding]:
     """`weight` multiplies the right log-likelihood."""
-    if abs(weight) < 1e-7:
-        return [Finding("no-likelihood", "the likelihood is left out.", _LIKELIHOOD_FIX)]
+    if abs(weight) < _NO_LIKELIHOOD:
+        return [Finding.of("no-likelihood")]
     if weight < 0:
-        return [Finding("sign", "the sign of the log-likelihood is flipped.", _LIKELIHOOD_FIX)]
+        return [Finding.of("sign", "the sign of the log-likelihood is flipped.", _LIKELIHOOD_FIX)]
     known = {
         2: "a missing ½",
         SIGMA: "σ not squared",
@@ -45,16 +46,14 @@ def _other_sigma(weight: float) -> list[Finding]:
         1 / np.log(10): "a base-10 logarithm",
     }
     cause = f"the likelihood has σ = {SIGMA / np.sqrt(weight):.7g}, not 0.05{hint(weight, known)}."
-    return [Finding("sigma", cause, _LIKELIHOOD_FIX)]
+    return [Finding.of("sigma", cause)]
 
 
 def other_data(shift: Array) -> list[Finding]:
     size = np.sqrt(np.mean(shift**2))
     return [
-        Finding(
-            "data",
-            f"the likelihood uses other data than the paper's ẑ, off by {size:.1e} (rms).",
-            "use all digits of poisson64.fixtures.z_hat(), in order and without added noise.",
+        Finding.of(
+            "data", f"the likelihood uses other data than the paper's ẑ, off by {size:.1e} (rms)."
         )
     ]
 
@@ -65,7 +64,7 @@ def likelihood_terms(z: Array) -> list[Terms]:
     def rescaled(weights: Array) -> list[Finding]:
         # -w‖kz - ẑ‖²/2σ² has the weights w k² and w k.
         quadratic, linear = 1 + weights
-        if _near(quadratic, 1) and abs(weights[0]) < abs(weights[1]) / 100:
+        if _near(quadratic, 1) and abs(weights[0]) < abs(weights[1]) / _DOMINANT:
             return other_data(weights[1] * Z_HAT)
         weight = linear**2 / quadratic
         return [scaled(quadratic / linear), *([] if _near(weight, 1) else _other_sigma(weight))]
@@ -94,17 +93,17 @@ def _jacobian(surplus: float, in_logs: bool) -> Finding:
         what = "it is N(0, 2²) in ln θ, where the benchmark's is N(4, 2²)"
     else:
         what = "it is a log-normal pdf, with a factor 1/θ that the benchmark's lacks"
-    return Finding("prior-jacobian", f"the prior is off by the Jacobian: {what}.", _PRIOR_FIX)
+    return Finding.of("prior-jacobian", f"the prior is off by the Jacobian: {what}.")
 
 
 def _other_prior(square: float, surplus: float, in_logs: bool) -> list[Finding]:
     """The prior is -square · Σx²/8 + surplus · Σx, apart from the Jacobian that it should have."""
-    if abs(square) < 1e-6:
+    if abs(square) < _NO_PRIOR:
         if _near(surplus, 0) or _near(surplus + in_logs, 0):
-            return [Finding("no-prior", "the prior is left out, or flat.", _PRIOR_FIX)]
-        return [Finding("prior-square", "the prior lacks the square on ln θ.", _PRIOR_FIX)]
+            return [Finding.of("no-prior")]
+        return [Finding.of("prior-square")]
     if square < 0:
-        return [Finding("sign", "the sign of the log-prior is flipped.", _PRIOR_FIX)]
+        return [Finding.of("sign", "the sign of the log-prior is flipped.", _PRIOR_FIX)]
     faults = []
     if square != 1:
         known = {
@@ -114,7 +113,7 @@ def _other_prior(square: float, surplus: float, in_logs: bool) -> list[Finding]:
         }
         width = SIGMA_PRIOR / np.sqrt(square)
         cause = f"the prior has the wrong width: σ = {width:.7g}, not 2{hint(square, known)}."
-        faults.append(Finding("prior-width", cause, _PRIOR_FIX))
+        faults.append(Finding.of("prior-width", cause))
     # In ln θ, a normal density that keeps its mean of 4 changes this term with its width.
     if surplus == 0 or (in_logs and faults and _near(surplus + 1, square)):
         return faults
@@ -122,17 +121,13 @@ def _other_prior(square: float, surplus: float, in_logs: bool) -> list[Finding]:
         return [*faults, _jacobian(surplus, in_logs)]
     mean, right = (surplus + in_logs) * SIGMA_PRIOR**2 / square, in_logs * SIGMA_PRIOR**2
     cause = f"the prior has the wrong mean: it is centred at ln θ = {mean:.7g}, not {right:g}."
-    return [*faults, Finding("prior-mean", cause, _PRIOR_FIX)]
+    return [*faults, Finding.of("prior-mean", cause)]
 
 
 def prior_terms(op: str, x: Array, in_logs: bool) -> list[Terms]:
     total, squares = x.sum(axis=1), np.sum(x**2, axis=1) / (-2 * SIGMA_PRIOR**2)
     if op == "log_likelihood":
-        stray = Finding(
-            "prior-in-likelihood",
-            "log_likelihood includes the prior or a Jacobian.",
-            "move those terms to log_prior.",
-        )
+        stray = Finding.of("prior-in-likelihood")
         return [NO_TERMS, Terms([total, squares], lambda _: [stray], cost=1.5)]
     theta = np.exp(x)
     return [
@@ -142,7 +137,9 @@ def prior_terms(op: str, x: Array, in_logs: bool) -> list[Terms]:
         Terms([squares, total], lambda w: _other_prior(1 + w[0], w[1], in_logs), cost=1.5),
         Terms(
             [total, squares, theta.sum(axis=1), np.sum(theta**2, axis=1)],
-            lambda _: [Finding(TAKES_LOGS.id, "the prior uses θ where ln θ belongs.", _PRIOR_FIX)],
+            lambda _: [
+                Finding.of(TAKES_LOGS.id, "the prior uses θ where ln θ belongs.", _PRIOR_FIX)
+            ],
             cost=2.5,
         ),
     ]

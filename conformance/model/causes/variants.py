@@ -13,20 +13,16 @@ from ...results import Finding
 from ..square import DIAGONAL, Symmetry
 from .evidence import matching
 
-TAKES_LOGS = Finding(
-    "takes-log-theta",
-    "the input is read as ln θ, but it is θ.",
-    'if all operations take ln θ, declare parameterization = "log_theta" in INFO (or '
-    "--impl-option parameterization=log_theta); otherwise mend this one.",
-)
-_TAKES_THETA = Finding(
+TAKES_LOGS = Finding.of("takes-log-theta")
+_TAKES_THETA = Finding.of(
     "takes-theta",
     'the input is read as θ, but parameterization = "log_theta" makes it ln θ.',
     'exponentiate the input, or declare parameterization = "theta".',
 )
-_LOG_OF_THETA = Finding(
-    "takes-theta", "ln θ is used where θ belongs.", "use θ itself as the coefficient."
-)
+_LOG_OF_THETA = Finding.of("takes-theta")
+_SAME_FACTOR = 1e-3  # Judgement: a fitted factor this near a well-known one is that one.
+# Judgement: beyond these, the rounding in a port's own solver hides what it has misread.
+_LARGEST_CONTRAST, _LARGEST_THETA = 1e5, 1e9
 
 
 @dataclass(frozen=True)
@@ -42,7 +38,9 @@ class Variant:
         with np.errstate(all="ignore"):
             read = self.read(thetas)
             low, high = read.min(axis=1, keepdims=True), read.max(axis=1, keepdims=True)
-            return np.where((low > 0) & (high < 1e5 * low) & (high < 1e9), read, np.nan)
+            return np.where(
+                (low > 0) & (high < _LARGEST_CONTRAST * low) & (high < _LARGEST_THETA), read, np.nan
+            )
 
     def forward(self, thetas: Array) -> Array:
         coefficient = self.coefficient(thetas)
@@ -54,51 +52,44 @@ class Variant:
 def misreadings(in_logs: bool) -> Iterator[Variant]:
     yield Variant((_TAKES_THETA if in_logs else _LOG_OF_THETA,), np.log)
     yield Variant((TAKES_LOGS,), np.exp)
-    inverse = Finding("inverse", "1/θ is used as the coefficient.", "multiply each cell by θ.")
+    inverse = Finding.of("inverse")
     yield Variant((inverse,), np.reciprocal)
 
 
 def meshes() -> Iterator[Variant]:
     for mesh in (8, 16, 64, 128):
         cause = f"the mesh is {mesh}×{mesh}, not 32×32."
-        fix = "use 32×32 bilinear elements: the mesh is part of the benchmark's definition."
-        yield Variant((Finding("mesh", cause, fix),), mesh=mesh)
+        yield Variant((Finding.of("mesh", cause),), mesh=mesh)
 
 
 def reordered(motion: Symmetry, declared_x_fastest: bool = False) -> Finding:
     if motion is DIAGONAL and declared_x_fastest:
         cause = 'z is transposed: it has y fastest, but z_order = "x_fastest" is declared.'
-        return Finding("order", cause, "drop that declaration.")
+        return Finding.of("order", cause, "drop that declaration.")
     if motion is DIAGONAL:
-        return Finding(
+        return Finding.of(
             "order",
             "z is transposed (or θ is, which looks the same).",
             'let y run fastest in z and x in θ, or declare z_order = "x_fastest" in INFO '
             "(or --impl-option z_order=x_fastest).",
         )
-    return Finding("order", f"z or θ is reordered: {motion.words}.", ORDER_FIX)
-
-
-ORDER_FIX = (
-    "θ[8j + i] is the cell in column i and row j from the origin, "
-    "and z[13(i-1) + (j-1)] is u(i/14, j/14)."
-)
+    return Finding.of("order", f"z or θ is reordered: {motion.words}.")
 
 
 def scaled(factor: float) -> Finding:
-    if abs(factor + 1) < 1e-3:
-        return Finding("sign-forward", "the sign of z is flipped.", "solve -∇·(a∇u) = +10.")
+    if abs(factor + 1) < _SAME_FACTOR:
+        return Finding.of("sign-forward")
     known = {0.1: "f = 1", 1024: "a missing h²", 1 / 1024: "an extra h²", 102.4: "f = 1 without h²"}
-    return Finding(
-        "scale",
-        f"z is off by the constant factor {factor:.10g}{hint(factor, known)}.",
-        "the load is f = 10, which puts 10h² on each inner node, with h = 1/32.",
+    return Finding.of(
+        "scale", f"z is off by the constant factor {factor:.10g}{hint(factor, known)}."
     )
 
 
 def hint(value: float, known: dict[float, str]) -> str:
     """What a well-known wrong value points to."""
-    return "".join(f", as from {why}" for v, why in known.items() if abs(value / v - 1) < 1e-3)
+    return "".join(
+        f", as from {why}" for v, why in known.items() if abs(value / v - 1) < _SAME_FACTOR
+    )
 
 
 def confirmed(faults: list[Finding], remainder: float) -> list[Finding]:

@@ -5,14 +5,13 @@ wrong variants, and the rule by which one is accepted is the model's too.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_Z, SIGMA, Z_HAT, log_likelihood_of, log_prior_of
 
-from ...model.causes.evidence import simplest
+from ...model.causes.evidence import Fit, simplest
 from ...model.causes.terms import other_data
 from ...model.causes.variants import Variant, meshes, reordered, scaled
 from ...model.square import SYMMETRIES, Indices
@@ -20,16 +19,11 @@ from ...results import Finding
 from .ratios import Density, Posterior
 from .record import Bracket
 
+# Derived: other data have 169 unknowns, and 30 more points test the fit.
 POINTS_FOR_DATA = N_Z + 30
-
-
-@dataclass(frozen=True)
-class Fit:
-    density: Posterior
-    faults: list[Finding]
-    complexity: float
-    misfit: float  # In margins.
-    remainder: float
+# Judgement: in margins. A surrogate may mimic much, so a fit must leave little.
+_LARGEST_MISFIT = 3
+_SPARE_POINTS = 3  # Judgement: beyond a fit's unknowns.
 
 
 def is_followed(density: Density, brackets: Sequence[Bracket], margin: float) -> bool:
@@ -41,16 +35,15 @@ def is_followed(density: Density, brackets: Sequence[Bracket], margin: float) ->
     return bool(rejected.max() <= accepted.min() + 2 * margin)
 
 
-def fit_density(brackets: Sequence[Bracket], margin: float) -> Fit | None:
+def fit_density(brackets: Sequence[Bracket], margin: float) -> Fit[Posterior] | None:
     x = np.array([(low.x + high.x) / 2 for low, high in brackets])
     ends = np.concatenate([x + brackets[0][0].xi, x])
     plain, *others = _fits(ends, margin)
     fit = simplest(plain, others)
-    # A surrogate may mimic much, so only a fit counts that leaves no more than the margin.
-    return fit if fit.misfit <= 3 and (fit is not plain or fit.misfit <= 1) else None
+    return fit if fit.misfit <= _LARGEST_MISFIT and (fit is not plain or fit.misfit <= 1) else None
 
 
-def _fits(ends: Array, margin: float) -> Iterator[Fit]:
+def _fits(ends: Array, margin: float) -> Iterator[Fit[Posterior]]:
     def change(values: Array) -> Array:
         there, here = np.split(values, 2)
         return np.asarray(there - here)
@@ -68,7 +61,10 @@ def _fits(ends: Array, margin: float) -> Iterator[Fit]:
         for columns, read in shifts:
             for is_free in (False, True):
                 design = np.column_stack([np.ones_like(prior), *[prior] * is_free, columns])
-                if len(prior) < design.shape[1] + 3 or not np.isfinite(likelihood).all():
+                if (
+                    len(prior) < design.shape[1] + _SPARE_POINTS
+                    or not np.isfinite(likelihood).all()
+                ):
                     continue
                 weights = np.linalg.lstsq(design, -likelihood - prior)[0]
                 left = float(abs(design @ weights + likelihood + prior).max())
@@ -77,7 +73,7 @@ def _fits(ends: Array, margin: float) -> Iterator[Fit]:
                     _solver(variant, order), data, 1 + is_free * weights[1 % len(weights)]
                 )
                 cost = len(faults) + 0.9 * is_free + min(2, 1.1 * columns.shape[1])
-                yield Fit(density, faults + more, cost, left / margin, left / 10)
+                yield Fit(faults + more, cost, left / margin, left / 10, density)
 
 
 def _rescaled(weights: Array) -> tuple[Array, list[Finding]]:

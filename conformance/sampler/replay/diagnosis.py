@@ -7,22 +7,38 @@ import numpy as np
 
 from poisson64.reference_impl.problem import log_prior_of
 
-from ...posterior.faults import ACCEPT_FIX, SAMPLES_PRIOR, Fault, near
+from ...model.causes.evidence import Fit
+from ...posterior.faults import ACCEPT_FIX, DECLARE, SAMPLES_PRIOR, Fault, near
 from ...results import Finding, distinct
-from ..advice import DECLARE, DROPS_REJECTIONS, UNEXPLAINED, bounded
-from .densities import POINTS_FOR_DATA, Fit, fit_density, is_followed
-from .experiment import Outcome, edge_bases, telling_bases
+from ..bounds import bounded
+from .densities import POINTS_FOR_DATA, fit_density, is_followed
+from .experiment import ReplayResult, edge_bases, extreme_bases
 from .later_causes import later_faults
-from .later_steps import offers
+from .later_steps import couple
 from .prober import Prober, Step
 from .proofs import intervals, later_margin
 from .ratios import Density, Posterior, Rule
 from .record import SAME_STEP, Bracket, Probe
 from .rules import Hypothesis, chance_of, weigh_rules
 
-_SURE = 0.999
-_GROSS_STEPS = 820  # With one more batch, and the checks before this one, under a thousand.
-_MOST_STEPS = 7000
+_SURE = 0.999  # Judgement: a cause is named at odds of 1,000 to 1, and not below.
+# Derived: with one more batch, and the checks before this one, under a thousand.
+_GROSS_STEPS = 820
+_MOST_STEPS = 7000  # Judgement: the most that is spent on telling rules apart.
+_EVEN_ODDS = 0.5  # Derived: more likely than not.
+# Derived: a density has up to three unknowns, and three more points test the fit.
+_TOO_FEW_BRACKETS = 5
+# Judgement: thresholds this far apart suggest that the likelihood plays no part.
+_NO_LIKELIHOOD = 20
+_SAME_FLIP = 2e-3  # Derived: twice what 16 bisections leave of the range, for each unit of ‖ξ‖.
+# Judgement: a proof that came late gets so many more steps for its cause.
+_MORE_STEPS, _LATE_PROOF = 200, 1000
+_SLIGHT_PRIOR = 0.05  # Judgement: an imbalance of the prior that cannot be traced to one side.
+_SLIGHT_RATIO = 0.15  # Judgement: the same, between the Hastings factor and the density.
+# Judgement: rules this near the right one show only at r = 0, so only that is tried.
+_SLIGHT_POWER, _SLIGHT_SCALE = 0.2, 0.1
+_LIKELY = 0.8  # Judgement: a fault this likely is reported as a symptom.
+_CLEAR_SPREAD = 10  # Judgement: in margins, of one seed's thresholds at different starts.
 
 
 @dataclass(frozen=True)
@@ -33,14 +49,14 @@ class OwnModel:
     faults: list[Finding]
 
 
-def explain_replay(prober: Prober, outcome: Outcome, own: OwnModel | None) -> list[Finding]:
+def explain_replay(prober: Prober, outcome: ReplayResult, own: OwnModel | None) -> list[Finding]:
     replay, density, faults = outcome.replay, prober.right.density, list[Finding]()
     later = later_faults(outcome.groups, later_margin(replay))
     if outcome.proofs.keys() <= {"later", "one-uniform"} and any(f.named for f in later):
         return later
     if own or "density" in outcome.proofs:
         known = prober.steepest_first([*replay.shown.values()][:12])[0]
-        bases = telling_bases(prober, known.xi, 8)
+        bases = extreme_bases(prober, known.xi, 8)
         brackets = [b for b in prober.brackets(known, bases, replay.margin) if b]
         if own and _follows(own, outcome, brackets):
             density, faults = own.density, own.faults
@@ -48,25 +64,25 @@ def explain_replay(prober: Prober, outcome: Outcome, own: OwnModel | None) -> li
             found = _density(prober, known, brackets)
             if not isinstance(found, Fit):
                 return [found]
-            density, faults = found.density, [_inside(fault) for fault in found.faults]
+            density, faults = found.model, [_inside(fault) for fault in found.faults]
 
     hypotheses = _rule(prober, density)
     best = _likeliest(hypotheses)
-    if chance_of(hypotheses, lambda h: h.faults is not None) < 0.5:
+    if chance_of(hypotheses, lambda h: h.faults is not None) < _EVEN_ODDS:
         # Delayed acceptance, for one, follows a coarse mesh for some seeds.
         return [*(faults if own and faults is own.faults else []), _not_metropolis()]
     faults = [*faults, *_faults_of_rule(hypotheses, _prior_weight(density))]
     if faults:  # What is left in later steps, with those allowed for?
-        groups = [offers(*group, best.rule(density)) for group in replay.groups[:2]]
+        groups = [couple(*group, best.rule(density)) for group in replay.groups[:2]]
         is_exact = best.power % 1 == 0 and best.scale in (1, 1 / _prior_weight(density))
         later = later_faults(groups, later_margin(replay) + (0.05 if is_exact else 1))
     return distinct([*faults, *later])
 
 
-def _follows(own: OwnModel, outcome: Outcome, brackets: list[Bracket]) -> bool:
+def _follows(own: OwnModel, outcome: ReplayResult, brackets: list[Bracket]) -> bool:
     clashes = [[(p.probes[0], p.probes[1])] for p in outcome.proofs.values() if p.probes[1:]]
     margin = outcome.replay.margin
-    return len(brackets) > 5 and all(
+    return len(brackets) > _TOO_FEW_BRACKETS and all(
         is_followed(own.density, b, margin) for b in (brackets, *clashes)
     )
 
@@ -79,33 +95,36 @@ def _inside(fault: Finding) -> Finding:
     return replace(fault, cause=f"inside the sampler, {fault.cause}")
 
 
-def _density(prober: Prober, known: Probe, brackets: list[Bracket]) -> Fit | Finding:
+def _density(prober: Prober, known: Probe, brackets: list[Bracket]) -> Fit[Posterior] | Finding:
     margin = prober.replay.margin
     thresholds = [low.ratio for low, _ in brackets]
-    if (len(brackets) < 6 or np.ptp(thresholds) > 20) and (
+    if (len(brackets) <= _TOO_FEW_BRACKETS or np.ptp(thresholds) > _NO_LIKELIHOOD) and (
         ignored := _without_likelihood(prober, known)
     ):
         return ignored
     # A fit with no fault is right at these starts, and wrong at others.
-    if len(brackets) > 5 and (fit := fit_density(brackets, margin)) and fit.complexity:
+    if (
+        len(brackets) > _TOO_FEW_BRACKETS
+        and (fit := fit_density(brackets, margin))
+        and fit.complexity
+    ):
         return fit
     if brackets and (place := _where_it_is_wrong(prober, known, brackets)):
         return place
-    if len(brackets) > 5 and np.ptp(thresholds) > 10 * margin:
+    if len(brackets) > _TOO_FEW_BRACKETS and np.ptp(thresholds) > _CLEAR_SPREAD * margin:
         more = prober.rng.choice(prober.bases, POINTS_FOR_DATA)
         more += 0.05 * prober.rng.standard_normal(more.shape)
         many = [b for b in prober.brackets(known, [*more], margin) if b]
         if fit := fit_density([*brackets, *many], margin):
             return fit
-        return Finding(
+        return Finding.of(
             "where-sample",
             "the density inside the sampler is not the posterior: its log ratio is off by about "
             f"{np.std(thresholds):.1g}. No known fault explains it.",
             "look for a surrogate, a loose solver or single precision. Offer that very density as "
             f"log_posterior, and it is checked in detail. {DECLARE}",
-            named=False,
         )
-    return UNEXPLAINED
+    return Finding.of("where-sample")
 
 
 def _without_likelihood(prober: Prober, known: Probe) -> Finding | None:
@@ -128,7 +147,7 @@ def _without_likelihood(prober: Prober, known: Probe) -> Finding | None:
         return float(log_prior_of(x + known.xi) - log_prior_of(x))
 
     flips = prober.each((known, partial(flip, base)) for base in prober.bases[:4])
-    if np.isfinite(flips).all() and np.ptp(flips) < 2e-3 * length:
+    if np.isfinite(flips).all() and np.ptp(flips) < _SAME_FLIP * length:
         return SAMPLES_PRIOR.finding
     if all(probe.accepted for probe in prober.replay.probes):
         steps = [np.diff(paths, axis=1) for _, paths in prober.replay.groups]
@@ -137,10 +156,8 @@ def _without_likelihood(prober: Prober, known: Probe) -> Finding | None:
                 "the first row is always the proposal, but later rows do not always follow on "
                 "from it. It looks as if proposals were recorded in place of states."
             )
-            return Finding("where-sample", cause, DROPS_REJECTIONS.fix, named=False)
-        cause = "every proposal is accepted, whatever its density."
-        fix = "look for NaN or overflow in the acceptance test; compare log densities."
-        return Finding("accepts-all", cause, fix)
+            return Finding.of("where-sample", cause, Finding.of("rejections-dropped").fix)
+        return Finding.of("accepts-all")
     return None
 
 
@@ -157,14 +174,13 @@ def _where_it_is_wrong(prober: Prober, known: Probe, brackets: list[Bracket]) ->
         return None
     x = np.array([probe.x for probe in wrong])
     densities = prober.right.density(x)
-    return Finding(
+    return Finding.of(
         "where-sample",
         f"from {len(wrong)} of {len(hopeless)} starts it accepts what it must reject. At those the "
         f"log-posterior is {densities.max():.0f} or less, and the stiffest cell has "
         f"θ = {np.exp(x.max(axis=1).min()):.2g} or more.",
         "look for a density that underflows or turns NaN there: `if ratio < u: reject` accepts "
         "NaN. Subtract log densities in double precision; never divide densities.",
-        named=False,
     )
 
 
@@ -183,10 +199,12 @@ def _rule(prober: Prober, density: Density) -> list[Hypothesis]:
         rows += intervals(replay, density, replay.surveyed[done:], margin)
         done, hypotheses = len(replay.surveyed), weigh_rules(rows, prior)
         best = _likeliest(hypotheses)
-        enough = replay.steps > max(_GROSS_STEPS, first + 200 * (first > 1000))
+        enough = replay.steps > max(_GROSS_STEPS, first + _MORE_STEPS * (first > _LATE_PROOF))
         if (enough and _is_clear(hypotheses, prior)) or replay.steps > first + _MOST_STEPS:
             return hypotheses
-        is_slight = enough and abs(best.power - 1) < 0.2 and abs(best.scale - 1) < 0.1
+        is_slight = (
+            enough and abs(best.power - 1) < _SLIGHT_POWER and abs(best.scale - 1) < _SLIGHT_SCALE
+        )
         tries = 600 if is_slight else 100 if enough else 20
         prober.survey(prober.discover(tries), best.rule(density), with_law=not is_slight)
 
@@ -202,8 +220,8 @@ def _is_clear(hypotheses: list[Hypothesis], prior: float) -> bool:
     faults_are_sure = all(_chance(hypotheses, f, prior) > _SURE for f in best.faults or ())
     is_not_metropolis = chance_of(hypotheses, lambda h: h.faults is None) > _SURE
     # A slight imbalance cannot be traced to one side.
-    is_slight = 0 < abs(prior - 1) < 0.05 or (
-        0 < abs(best.power / best.scale - 1) < 0.15 and _is_lopsided(hypotheses)
+    is_slight = 0 < abs(prior - 1) < _SLIGHT_PRIOR or (
+        0 < abs(best.power / best.scale - 1) < _SLIGHT_RATIO and _is_lopsided(hypotheses)
     )
     return faults_are_sure or is_not_metropolis or is_slight
 
@@ -233,20 +251,20 @@ def _faults_of_rule(hypotheses: list[Hypothesis], prior: float) -> list[Finding]
                 "the likelihood and the prior are out of balance in the acceptance test: either "
                 f"the likelihood is scaled by {near(1 / prior)}, or the prior by {near(prior)}."
             )
-            findings.append(Finding("balance", cause, ACCEPT_FIX))
+            findings.append(Finding.of("balance", cause))
         elif prior == 1 and len(best.faults or ()) == 1 and _is_lopsided(hypotheses):
             share = best.power / best.scale
             cause = (
                 "the Hastings factor and the density are out of balance: either the factor is "
                 f"raised to a power near {near(share)}, or the density to {near(1 / share)}."
             )
-            findings.append(Finding("balance", cause, ACCEPT_FIX))
-        elif chance > 0.8:
+            findings.append(Finding.of("balance", cause))
+        elif chance > _LIKELY:
             cause = f"it accepts as if {fault.as_if}, but other rules fit nearly as well."
-            findings.append(Finding("where-sample", cause, ACCEPT_FIX, named=False))
+            findings.append(Finding.of("where-sample", cause, ACCEPT_FIX))
     return findings
 
 
 def _not_metropolis() -> Finding:
     cause = "it does not accept with the probability min(1, ratio). No known fault explains it."
-    return Finding("not-paper-mh", cause, f"{ACCEPT_FIX} {DECLARE}", named=False)
+    return Finding.of("not-paper-mh", cause, f"{ACCEPT_FIX} {DECLARE}")

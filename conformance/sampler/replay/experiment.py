@@ -9,9 +9,9 @@ import numpy as np
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ...lab import Lab, once
-from ..runs import begun
-from .later_steps import Offers, evidence_for_one_uniform, offers, stay_in_step
+from ...harness.lab import Lab, once
+from ..runs import submit_chains
+from .later_steps import CoupledProposals, couple, evidence_for_one_uniform, stay_in_step
 from .prober import NoReplayError, Prober, log_bank
 from .proofs import (
     GROSS,
@@ -20,21 +20,24 @@ from .proofs import (
     later_margin,
     later_proofs,
     law_proofs,
-    odds_against_the_law,
+    log_bayes_factor,
 )
 from .record import Precision, Probe, Replay
 
-FIRST_STEPS = 900  # About as many as the stages before the long search take.
-_COARSEST = 0.02  # A margin above this would prove little.
-_REPEATS = 12  # A fresh u would repeat both halves of a proof once in 4¹² times.
-_BATCH = 450
+FIRST_STEPS = 900  # Judgement: about as many as the stages before the long search take.
+_COARSEST = 0.02  # Judgement: a margin above this would prove little.
+_REPEATS = 12  # Derived: a fresh u would repeat both halves of a proof once in 4¹² times.
+_BATCH = 450  # Judgement: seeds that are tried between two looks at the record.
+_FEWEST_SEEDS = 3  # Derived: two to compare thresholds, and one for the long search.
+_SMALLEST_BATCH = 50  # Judgement: fewer steps are not worth another batch.
+_LAST_BATCH = 200  # Judgement: steps that the stage's last batch may take.
 
 
 @dataclass
-class Outcome:
+class ReplayResult:
     replay: Replay
     proofs: dict[str, Proof] = field(default_factory=dict)  # The strongest of each kind.
-    groups: list[Offers] = field(default_factory=list)
+    groups: list[CoupledProposals] = field(default_factory=list)
 
     @property
     def is_gross(self) -> bool:
@@ -57,8 +60,8 @@ def first_moves(lab: Lab) -> list[Probe]:
 
 
 @once
-def replayed(lab: Lab) -> Outcome:
-    probe, outcome = prober(lab), Outcome(prober(lab).replay)
+def replayed(lab: Lab) -> ReplayResult:
+    probe, outcome = prober(lab), ReplayResult(prober(lab).replay)
     try:
         _calibrate(probe, first_moves(lab))
         for proofs in _stages(probe, first_moves(lab), outcome):
@@ -78,7 +81,7 @@ def replayed(lab: Lab) -> Outcome:
 def _calibrate(prober: Prober, known: list[Probe]) -> None:
     """See that seeds repeat, and how precisely."""
     replay = prober.replay
-    if len(known) < 3:
+    if len(known) < _FEWEST_SEEDS:
         raise NoReplayError("too few first steps move")
     if not all(prober.repeats(probe, 1) for probe in known[:2]):
         raise NoReplayError("the same seed does not repeat its step")
@@ -96,14 +99,14 @@ def _calibrate(prober: Prober, known: list[Probe]) -> None:
         raise NoReplayError("the states have too few digits, or the tolerance is too wide")
 
 
-def _stages(prober: Prober, known: list[Probe], outcome: Outcome) -> Iterator[list[Proof]]:
+def _stages(prober: Prober, known: list[Probe], outcome: ReplayResult) -> Iterator[list[Proof]]:
     """Each stage adds to the record, and gives the proofs that the record then holds."""
     replay, effort, right = prober.replay, prober.lab.effort, prober.right
 
     def later(n_steps: int) -> list[Proof]:
         if all(group.in_step for group in outcome.groups):
             prober.group(n_steps)
-            outcome.groups.append(offers(*replay.groups[-1], right))
+            outcome.groups.append(couple(*replay.groups[-1], right))
         return [*later_proofs(outcome.groups, later_margin(replay))]
 
     known = prober.steepest_first(known)
@@ -119,24 +122,26 @@ def _stages(prober: Prober, known: list[Probe], outcome: Outcome) -> Iterator[li
             yield later(18)
     prober.survey(known, right, with_law=True)
     odds = 0.0
-    while replay.steps < FIRST_STEPS - 200 or (odds > 0 and replay.steps < 2 * FIRST_STEPS):
+    while replay.steps < FIRST_STEPS - _LAST_BATCH or (odds > 0 and replay.steps < 2 * FIRST_STEPS):
         prober.survey(prober.discover(30), right, with_law=True)
-        odds = odds_against_the_law(replay, right.density)
+        odds = log_bayes_factor(replay, right.density)
         yield [*first_step_proofs(replay), *law_proofs(replay, odds)]
-    begun(prober.lab)  # No gross fault so far: spare copies may start on the statistical tests.
+    submit_chains(
+        prober.lab
+    )  # No gross fault so far: spare copies may start on the statistical tests.
     for probe in known[2 : 3 + effort.replays // 2000]:
         _compare_thresholds(prober, probe, 24)
     yield [*first_step_proofs(replay), *later(effort.shared_seed)]
     end = replay.steps + effort.replays
     prober.survey(prober.discover(min(_BATCH, effort.replays // 4)), right, with_law=True)
-    yield [*law_proofs(replay, odds_against_the_law(replay, right.density))]
-    while (left := end - replay.steps) > 50:
+    yield [*law_proofs(replay, log_bayes_factor(replay, right.density))]
+    while (left := end - replay.steps) > _SMALLEST_BATCH:
         tries = min(max(_BATCH, effort.replays // 12), 2 * left // 3)
         prober.survey(prober.discover(tries), right, with_law=False)
         yield [*first_step_proofs(replay)]
 
 
-def telling_bases(prober: Prober, xi: Array, count: int) -> list[Array]:
+def extreme_bases(prober: Prober, xi: Array, count: int) -> list[Array]:
     """Draws at which the prior's part of the ratio is most extreme, and then ordinary ones."""
     order = np.argsort(log_bank() @ xi)
     chosen = prober.rng.choice(len(prober.bases), count - 4, replace=False)
@@ -152,7 +157,7 @@ def edge_bases() -> list[Array]:
 def _compare_thresholds(prober: Prober, known: Probe, count: int) -> bool:
     """Find a seed's threshold at one base, and try just above and below it at the others."""
     margin, right = prober.replay.margin, prober.right
-    first, *others = telling_bases(prober, known.xi, count)
+    first, *others = extreme_bases(prober, known.xi, count)
     bracket = prober.brackets(known, [first], margin / 2)[0]
     if bracket is None:
         return False

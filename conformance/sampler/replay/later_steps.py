@@ -11,11 +11,12 @@ from ..paths import moves
 from .ratios import Rule
 from .record import SAME_STEP
 
-_CONVINCING = 6
+_CONVINCING = 6  # Judgement: steps that agree although the chains had gone uphill unequally often.
+_NO_DRAW = -20  # Judgement: below this log ratio, a port may reject without drawing u.
 
 
 @dataclass(frozen=True)
-class Offers:
+class CoupledProposals:
     """For each chain of a seed and each step. NaN where no chain moved, so that ξ is unknown."""
 
     seed: int
@@ -31,7 +32,7 @@ class Offers:
         return self.there - self.here
 
 
-def offers(seed: int, paths: Array, rule: Rule) -> Offers:
+def couple(seed: int, paths: Array, rule: Rule) -> CoupledProposals:
     steps, moved = moves(paths)
     xi = steps[moved.argmax(axis=0), np.arange(moved.shape[1])]
     in_step = bool(np.all(abs(steps - xi)[moved] <= SAME_STEP))
@@ -42,10 +43,10 @@ def offers(seed: int, paths: Array, rule: Rule) -> Offers:
         state = rule.target(paths[:, 0])
         for n in range(moved.shape[1]):
             here[:, n], state = state, np.where(moved[:, n], there[:, n], state)
-    return Offers(seed, paths, moved, here, there, xi.sum(axis=1), in_step)
+    return CoupledProposals(seed, paths, moved, here, there, xi.sum(axis=1), in_step)
 
 
-def stay_in_step(groups: list[Offers]) -> bool:
+def stay_in_step(groups: list[CoupledProposals]) -> bool:
     """Whether the proposals do not depend on the past, as they do if u is drawn only when needed.
 
     Chains that have gone uphill equally often agree in that case too, so they do not count.
@@ -59,26 +60,28 @@ def stay_in_step(groups: list[Offers]) -> bool:
     return all(group.in_step for group in groups) and agreements >= _CONVINCING
 
 
-def wrongly_rejected(group: Offers, margin: float, ratio: Array | None = None) -> NDArray[np.intp]:
+def wrongly_rejected(
+    group: CoupledProposals, margin: float, ratio: Array | None = None
+) -> NDArray[np.intp]:
     """Rows of (step, chain), earliest first."""
     return np.argwhere((~group.moved & ((group.ratio if ratio is None else ratio) > margin)).T)
 
 
-def out_of_order(group: Offers, margin: float) -> NDArray[np.intp]:
+def out_of_order(group: CoupledProposals, margin: float) -> NDArray[np.intp]:
     """Rows of (step, a chain that rejects, one that accepts a lower ratio), earliest first.
 
     A port may draw u only when it needs one, so only chains that needed as many are compared.
     """
     ratio, moved = group.ratio, group.moved
     needless = ratio > 0
-    is_unclear = (abs(ratio) < margin) | (ratio < -20)
+    is_unclear = (abs(ratio) < margin) | (ratio < _NO_DRAW)
     drawn: NDArray[np.intp] = np.cumsum(needless, axis=1) - needless
     is_known: NDArray[np.bool_] = np.cumsum(is_unclear, axis=1) - is_unclear == 0
     clash = (~moved & is_known)[:, None] & (moved & is_known) & (drawn[:, None] == drawn)
     return np.argwhere((clash & (ratio[:, None] > ratio + 2 * margin)).transpose(2, 0, 1))
 
 
-def evidence_for_one_uniform(groups: list[Offers], margin: float) -> float:
+def evidence_for_one_uniform(groups: list[CoupledProposals], margin: float) -> float:
     """The log of a likelihood ratio: one u for a whole chain, against a new one for each step.
 
     For a right sampler the ratio is a martingale, which passes 1/α with probability α at most.

@@ -10,17 +10,19 @@ import numpy as np
 from poisson64.adapters import Port
 from poisson64.fixtures import Array
 
-from ...lab import Lab, bank
+from ...harness.lab import Lab, bank
 from ...model.oracle import Truth
-from ...posterior.faults import STILL
-from .ratios import FARTHEST, Posterior, Rule, Slide, aim
+from ...posterior.faults import SMALLEST_MOVE
+from .ratios import FARTHEST, LogRatioCurve, Posterior, Rule, aim
 from .record import SAME_STEP, Bracket, Precision, Probe, Replay
 
-# Far above what a solver that meets the tolerance leaves, so that one at 1e-7 passes too.
+# Judgement: far above what a solver that meets the tolerance leaves, so that one at 1e-7 passes
+# too.
 _LEAST_MARGIN = 2e-5
-_STEEP = 0.08  # A shift of the start at which the sign of the ratio, and not u, decides.
+_STEEP = 0.08  # Judgement: a shift of the start at which the sign of the ratio, and not u, decides.
 _Item = TypeVar("_Item")
 Step = Callable[[Array, float], Probe]  # One seed's step from base + s.
+_CLEAR_MOVE = 10  # Judgement: in SAME_STEPs. A smaller move shows too few digits of ξ.
 
 
 class NoReplayError(Exception):
@@ -53,8 +55,8 @@ class Prober:
         self.replay.steps += tries
         found = []
         for (seed, base, s), xi in zip(starts, steps, strict=True):
-            if abs(xi).max() > 10 * SAME_STEP:
-                ratio = self.right.slide(base, xi)(s)
+            if abs(xi).max() > _CLEAR_MOVE * SAME_STEP:
+                ratio = self.right.ratio_curve(base, xi)(s)
                 found.append(Probe(seed, xi, base, s, True, ratio, np.zeros_like(xi)))
         self.replay.shown |= {probe.seed: probe for probe in found}
         return found
@@ -63,8 +65,8 @@ class Prober:
         """By how fast the ratio changes as the start slides, which brings thresholds in reach."""
 
         def slope(probe: Probe) -> float:
-            slide = self.right.slide(probe.base, probe.xi)
-            return abs(slide(0.01) - slide(0))
+            ratio_curve = self.right.ratio_curve(probe.base, probe.xi)
+            return abs(ratio_curve(0.01) - ratio_curve(0))
 
         return sorted(probes, key=slope, reverse=True)
 
@@ -78,7 +80,7 @@ class Prober:
 
             def step(base: Array, s: float) -> Probe:
                 move = _step(port, known.seed, base + s)
-                accepted = bool(abs(move).max() > STILL)
+                accepted = bool(abs(move).max() > SMALLEST_MOVE)
                 rounding = move - accepted * known.xi
                 if abs(rounding).max() > SAME_STEP:
                     same_start = base is known.base and s == known.s
@@ -87,7 +89,7 @@ class Prober:
                         if same_start
                         else "the step that a seed takes depends on the start"
                     )
-                ratio = self.right.slide(base, known.xi)(s)
+                ratio = self.right.ratio_curve(base, known.xi)(s)
                 made.append(Probe(known.seed, known.xi, base, s, accepted, ratio, rounding))
                 return made[-1]
 
@@ -103,7 +105,7 @@ class Prober:
         """A step by each probe's seed from near a base, where the rule gives this log ratio."""
         tolerance, jobs = max(self.replay.margin / 8, 1e-6), []
         for known, base, ratio in aims:
-            if (s := aim(rule.slide(base, known.xi), ratio, tolerance)) is not None:
+            if (s := aim(rule.ratio_curve(base, known.xi), ratio, tolerance)) is not None:
                 jobs.append((known, partial(_step_from, base, s)))
         return self.each(jobs)
 
@@ -115,18 +117,18 @@ class Prober:
 
     def brackets(self, known: Probe, bases: Sequence[Array], width: float) -> list[Bracket | None]:
         """Where the seed's decision flips near each base, to within a width in the log ratio."""
-        slides = [self.right.slide(base, known.xi) for base in bases]
+        curves = [self.right.ratio_curve(base, known.xi) for base in bases]
         return self.each(
-            (known, partial(_bracket, base, slide, width))
-            for base, slide in zip(bases, slides, strict=True)
+            (known, partial(_bracket, base, ratio_curve, width))
+            for base, ratio_curve in zip(bases, curves, strict=True)
         )
 
     def survey(self, shown: list[Probe], rule: Rule, with_law: bool) -> None:
         """Hold seeds against a rule's edge at r = 0, and perhaps see how far below u lies."""
         edge, jobs = 1.5 * self.replay.margin, []
         for known in shown:
-            slide = rule.slide(known.base, known.xi)
-            jobs.append((known, partial(_survey, known.base, slide, edge, with_law)))
+            ratio_curve = rule.ratio_curve(known.base, known.xi)
+            jobs.append((known, partial(_survey, known.base, ratio_curve, edge, with_law)))
             self.replay.surveyed.append(known.seed)
         self.each(jobs)
 
@@ -160,10 +162,10 @@ def _step_from(base: Array, s: float, step: Step) -> Probe:
     return step(base, s)
 
 
-def _bracket(base: Array, slide: Slide, width: float, step: Step) -> Bracket | None:
+def _bracket(base: Array, ratio_curve: LogRatioCurve, width: float, step: Step) -> Bracket | None:
     """Gallop from where a right port would flip, and then bisect."""
-    first = aim(slide, -0.7, 0.05) or 0.0
-    slope = (slide(first + 1e-4) - slide(first)) / 1e-4
+    first = aim(ratio_curve, -0.7, 0.05) or 0.0
+    slope = (ratio_curve(first + 1e-4) - ratio_curve(first)) / 1e-4
     near = far = step(base, first)
     stride = (-1 if near.accepted else 1) * math.copysign(
         min(0.3, 1.5 / (abs(slope) + 1e-9)), slope
@@ -180,9 +182,11 @@ def _bracket(base: Array, slide: Slide, width: float, step: Step) -> Bracket | N
     return (far, near) if near.accepted else (near, far)
 
 
-def _survey(base: Array, slide: Slide, edge: float, with_law: bool, step: Step) -> None:
+def _survey(
+    base: Array, ratio_curve: LogRatioCurve, edge: float, with_law: bool, step: Step
+) -> None:
     def accepts(ratio: float) -> bool | None:
-        s = aim(slide, ratio, abs(ratio) / 10, reach=1.0)
+        s = aim(ratio_curve, ratio, abs(ratio) / 10, reach=1.0)
         return None if s is None else step(base, s).accepted
 
     if (at_edge := accepts(edge)) is False:

@@ -10,9 +10,9 @@ from scipy import special
 
 from poisson64.fixtures import Array
 
-from ...budget import alarm_rate
+from ...harness.budget import alarm_rate
 from .later_steps import (
-    Offers,
+    CoupledProposals,
     evidence_for_one_uniform,
     out_of_order,
     stay_in_step,
@@ -22,9 +22,9 @@ from .ratios import Density
 from .record import Probe, Replay
 from .rules import interval, weigh_rules
 
-GROSS = 0.03  # An error in the log ratio that may account for any other failure too.
-_HOPELESS = -40.0  # No uniform with 53 bits is this small, as a log.
-_CANDIDATES = 3
+GROSS = 0.03  # Judgement: an error in the log ratio that may account for any other failure too.
+_HOPELESS = -40.0  # Derived: ln 2⁻⁵³ is -36.7, so no uniform of double precision is this small.
+_CANDIDATES = 3  # Judgement: the worst probes whose own margins are computed.
 CERTAIN = -np.log(alarm_rate("replay") / 2)  # A martingale may be looked at any number of times.
 
 
@@ -84,7 +84,7 @@ def later_margin(replay: Replay) -> float:
     return max(0.01, 20 * replay.margin)
 
 
-def later_proofs(groups: list[Offers], margin: float) -> Iterator[Proof]:
+def later_proofs(groups: list[CoupledProposals], margin: float) -> Iterator[Proof]:
     if not stay_in_step(groups):
         return
     for group in groups:
@@ -128,7 +128,7 @@ def _weight_beforehand() -> float:
     return float(special.logsumexp([hypothesis.weight for hypothesis in weigh_rules([])]))
 
 
-def odds_against_the_law(replay: Replay, right: Density) -> float:
+def log_bayes_factor(replay: Replay, right: Density) -> float:
     """As a log. Against the right rule, a mixture of all is a likelihood ratio like any other."""
     hypotheses = weigh_rules(intervals(replay, right, replay.surveyed, replay.margin))
     null = next(h for h in hypotheses if h.faults == ())

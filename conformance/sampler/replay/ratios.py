@@ -11,8 +11,8 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.plain import plain_solver
 from poisson64.reference_impl.problem import SIGMA, SIGMA_PRIOR, Z_HAT, log_prior_of
 
-Slide = Callable[[float], float]
-FARTHEST = 3.0  # Of s.
+LogRatioCurve = Callable[[float], float]
+FARTHEST = 3.0  # Judgement: of s. Beyond it the log ratio changes too fast to aim at.
 
 
 class Density(Protocol):
@@ -21,7 +21,7 @@ class Density(Protocol):
     def __call__(self, x: Array) -> Array:
         """At each row."""
 
-    def slide(self, x: Array, xi: Array) -> Slide:
+    def ratio_curve(self, x: Array, xi: Array) -> LogRatioCurve:
         """Its change by the step ξ from x + s, for any s."""
 
 
@@ -43,7 +43,7 @@ class Posterior:
             self._solved[key] = self.forward(np.exp(x)[None])[0]
         return self._solved[key]
 
-    def slide(self, x: Array, xi: Array) -> Slide:
+    def ratio_curve(self, x: Array, xi: Array) -> LogRatioCurve:
         """Since z(cθ) = z(θ)/c, one solve serves every s."""
         here, there = self._z(x), self._z(x + xi)
         square = float((there - here) @ (there + here)) / (2 * SIGMA**2)
@@ -62,7 +62,7 @@ class Asked:
     def __call__(self, x: Array) -> Array:
         return np.array([self.ask(row) for row in x])
 
-    def slide(self, x: Array, xi: Array) -> Slide:
+    def ratio_curve(self, x: Array, xi: Array) -> LogRatioCurve:
         """Interpolated, to spare the port: good to 1e-3 near the posterior."""
         at = np.array([-0.1, -0.03, 0.03, 0.1])
         changes = self(x + xi + at[:, None]) - self(x + at[:, None])
@@ -78,8 +78,8 @@ class Rule:
     scale: float = 1.0
     hastings: float = 1.0
 
-    def slide(self, x: Array, xi: Array) -> Slide:
-        change, factor = self.density.slide(x, xi), self.hastings * float(xi.sum())
+    def ratio_curve(self, x: Array, xi: Array) -> LogRatioCurve:
+        change, factor = self.density.ratio_curve(x, xi), self.hastings * float(xi.sum())
         return lambda s: self.scale * change(s) + factor
 
     def target(self, x: Array) -> Array:
@@ -87,11 +87,13 @@ class Rule:
         return np.asarray(self.scale * self.density(x) + self.hastings * x.sum(axis=1))
 
 
-def aim(slide: Slide, ratio: float, tolerance: float, reach: float = FARTHEST) -> float | None:
+def aim(
+    ratio_curve: LogRatioCurve, ratio: float, tolerance: float, reach: float = FARTHEST
+) -> float | None:
     """The s at which a slide takes a value, by the secant method. None if it is out of reach."""
-    (s0, gap0), s = (0.0, slide(0.0) - ratio), 0.01
+    (s0, gap0), s = (0.0, ratio_curve(0.0) - ratio), 0.01
     for _ in range(16):
-        if abs(gap := slide(s) - ratio) <= tolerance:
+        if abs(gap := ratio_curve(s) - ratio) <= tolerance:
             return s
         if gap == gap0 or not math.isfinite(gap):
             break

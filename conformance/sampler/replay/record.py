@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR, log_prior_of
+from poisson64.reference_impl.problem import N_THETA, log_prior_of, score_of
 
-from ...posterior.likelihood import likelihoods_and_slopes
+from ...posterior.likelihood import log_likelihood_and_gradient
 
-SAME_STEP = 2e-4  # In ln θ: two roundings to six digits, and room to spare.
+SAME_STEP = 2e-4  # Derived: in ln θ, two roundings to six digits, and room to spare.
+_DEVIATIONS = 6  # Derived: a normal error passes six standard deviations twice in 10⁹ times.
+_FLOAT32 = 3e-8  # Derived: the root mean square of one relative rounding to float32.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +50,14 @@ class Precision:
 
     def margin(self, probe: Probe) -> float:
         ends = np.array([probe.x, probe.x + probe.xi])
-        likelihood, slopes = likelihoods_and_slopes(ends)
-        here, there = slopes - ends / SIGMA_PRIOR**2 + 1
+        likelihood, grad_log_likelihood = log_likelihood_and_gradient(ends)
+        here, there = score_of(ends, grad_log_likelihood)
         # ξ is known to the rounding, and the port may round the start as well.
         by_states = np.linalg.norm(self.rounding * np.hypot(there, there - here))
         # A port that keeps its states in float32 may keep its densities so too.
         size = abs(likelihood + log_prior_of(ends)).max()
-        by_density = size * min(float(np.median(self.rounding)), 3e-8)
-        return float(self.floor + 6 * (by_states + by_density))
+        by_density = size * min(float(np.median(self.rounding)), _FLOAT32)
+        return float(self.floor + _DEVIATIONS * (by_states + by_density))
 
 
 @dataclass

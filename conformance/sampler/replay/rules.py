@@ -13,13 +13,13 @@ from scipy import special
 
 from poisson64.fixtures import Array
 
-from ...posterior.faults import Fault, hastings, prior_power, tempered
+from ...posterior.faults import NO_PRIOR, Fault, hastings, prior_power, tempered
 from .ratios import Density, Rule
 from .record import Probe
 
 _SIZES = np.geomspace(0.001, 4, 200)
 _EITHER_WAY = np.r_[-_SIZES, _SIZES]
-_FAULT = 2.0  # How much less likely each fault is beforehand, as a log.
+_FAULT = 2.0  # Judgement: how much less likely each fault is beforehand, as a log.
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Intervals:
 def interval(probes: Sequence[Probe], density: Density, margin: float) -> tuple[float, ...]:
     """One row of `Intervals`, from the probes of a seed at the base where it was first seen."""
     shown = probes[0]
-    slide = density.slide(shown.base, shown.xi)
-    changes = [(slide(p.s), p.accepted) for p in probes if p.base is shown.base]
+    ratio_curve = density.ratio_curve(shown.base, shown.xi)
+    changes = [(ratio_curve(p.s), p.accepted) for p in probes if p.base is shown.base]
     rejected = max((change for change, accepted in changes if not accepted), default=-np.inf)
     accepted = min(change for change, accepted in changes if accepted)
     return rejected - margin, accepted + margin, changes[0][0] + margin, float(shown.xi.sum())
@@ -93,7 +93,7 @@ def _metropolis_rules(seen: Intervals, prior: float) -> Iterator[Hypothesis]:
     def apart(scale: float, power: float) -> list[Fault]:
         return of_density(scale) + ([] if power == 1 else [hastings(power)])
 
-    for scale in {1.0, 1 / prior} if prior > 1e-3 else {1.0}:
+    for scale in {1.0, 1 / prior} if prior > NO_PRIOR else {1.0}:
         for powers in (1, 0, -1, 2, 1 + _EITHER_WAY):
             yield _family(seen, scale, powers, apart)
     if prior == 1:
@@ -129,7 +129,7 @@ def _other_rules(seen: Intervals, prior: float) -> Iterator[Hypothesis]:
     )
     slight = np.geomspace(0.003, 0.3, 12)[:, None]
     yield weigh(np.ones(12), np.ones(12), lambda ratio: _noisy_metropolis(ratio, slight))
-    grid = np.meshgrid(np.geomspace(0.4, 3, 6), [-1, 0, 1, 2], [1, 1 / max(prior, 1e-3)])
+    grid = np.meshgrid(np.geomspace(0.4, 3, 6), [-1, 0, 1, 2], [1, 1 / max(prior, NO_PRIOR)])
     noise, power, scale = (values.ravel() for values in grid)
     yield weigh(scale, power, lambda ratio: _noisy_metropolis(ratio, noise[:, None]))
 

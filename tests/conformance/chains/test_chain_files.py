@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from poisson64 import fixtures
+from poisson64.conformance.chains.read_options import ReadOptions
 from poisson64.conformance.chains.readers import lines, numbers, read_chains
-from poisson64.conformance.chains.reading import Reading
 from poisson64.conformance.chains.traces import Trace
 from poisson64.reference_impl import log_posterior
 from tests.helpers import command
@@ -31,7 +31,7 @@ def table(separator=" ", form="{!r}", lead=lambda n: "", end="\n"):
 
 
 def read(path, **options):
-    return np.array([trace.given for trace in read_chains([path], Reading(**options)).chains])
+    return np.array([trace.given for trace in read_chains([path], ReadOptions(**options)).chains])
 
 
 TEXTS = {
@@ -78,7 +78,7 @@ def test_text_reads_the_same_however_it_is_saved(tmp_path, monkeypatch, form, sa
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_killed_job_costs_its_last_line_and_gets_a_note(tmp_path, pack):
     (tmp_path / "chain").write_bytes(pack(table().encode())[:-300])
-    traces = read_chains([tmp_path / "chain"], Reading())
+    traces = read_chains([tmp_path / "chain"], ReadOptions())
     assert (
         np.array_equal(traces.chains[0].given, THETA[:79])
         and "cut off at line 80" in traces.notes[0]
@@ -97,7 +97,7 @@ def test_cmdstans_warm_up_and_cost_are_read(tmp_path):
     (tmp_path / "c.csv").write_text(
         head + ",".join(NAMES) + "\n" + table(",", lead=lambda n: "-3,7,")
     )
-    trace = read_chains([tmp_path / "c.csv"], Reading()).chains[0]
+    trace = read_chains([tmp_path / "c.csv"], ReadOptions()).chains[0]
     assert (trace.warm_up, trace.evaluations, trace.logged[0]) == (30, 560, -3)
 
 
@@ -191,7 +191,7 @@ def test_a_file_that_arviz_wrote(tmp_path, scalars):
     data.to_netcdf(str(tmp_path / "a.nc"))
     assert np.array_equal(read(tmp_path / "a.nc"), TWO)
     assert np.array_equal(
-        read_chains([tmp_path], Reading()).chains[1].logged, log_posterior(TWO[1])
+        read_chains([tmp_path], ReadOptions()).chains[1].logged, log_posterior(TWO[1])
     )
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from poisson64 import fixtures
 from poisson64.conformance import judge_chains
-from poisson64.conformance.chains import cloud
+from poisson64.conformance.chains import particles as particles_module
 from poisson64.conformance.chains.traces import Rows
 from poisson64.reference_impl import sample
 from tests.catalogue import named, samplers
@@ -60,8 +60,8 @@ def test_particles_that_were_barely_moved_count_as_their_ancestors():
 
 
 def test_a_cloud_beyond_its_capacity_keeps_its_means(monkeypatch):
-    monkeypatch.setattr(cloud, "_CAPACITY", 1024)
-    particles, log_weight = cloud.Cloud("", True), X[:, 0] / 2
+    monkeypatch.setattr(particles_module, "_CAPACITY", 1024)
+    particles, log_weight = particles_module.ParticleSample("", True), X[:, 0] / 2
     for part in np.array_split(np.arange(len(X)), 7):
         particles.add(Rows(X[part], log_weight=log_weight[part]))
     trace = particles.finish()

@@ -12,8 +12,8 @@ import pytest
 from scipy.io import savemat
 
 from poisson64 import fixtures
+from poisson64.conformance.chains.read_options import ReadOptions
 from poisson64.conformance.chains.readers import read_chains
-from poisson64.conformance.chains.reading import Reading
 from poisson64.reference_impl import log_posterior
 from tests.helpers import command, need
 
@@ -134,7 +134,7 @@ TWO_CHAINS = {
 @pytest.mark.parametrize("name", ONE_CHAIN | TWO_CHAINS)
 def test_it_reads_as_the_draws_that_were_written(name, tmp_path):
     (ONE_CHAIN | TWO_CHAINS)[name](tmp_path / "file")
-    traces = read_chains([tmp_path / "file"], Reading())
+    traces = read_chains([tmp_path / "file"], ReadOptions())
     read = np.array([trace.given for trace in traces.chains])
     np.testing.assert_allclose(read, TWO if name in TWO_CHAINS else [THETA], rtol=1e-14)
     if name in ("getdist", "parameter by draw"):

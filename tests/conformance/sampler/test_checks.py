@@ -12,7 +12,7 @@ from poisson64.reference_impl import log_posterior, sample
 
 def test_sliding_the_start_gives_any_ratio_from_one_solve(draws):
     x, xi = np.log(draws[0]), 0.0725 * np.random.default_rng(0).standard_normal(64)
-    s = aim(Rule(Posterior()).slide(x, xi), -0.25, 1e-9)
+    s = aim(Rule(Posterior()).ratio_curve(x, xi), -0.25, 1e-9)
     here, there = log_posterior(np.exp([x + s, x + s + xi]))
     assert there - here + xi.sum() == pytest.approx(-0.25, abs=1e-7)
 

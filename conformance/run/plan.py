@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 
 from poisson64 import fixtures
-from poisson64.adapters.connection import OPERATIONS, OPTIONAL
+from poisson64.adapters.operations import OPERATIONS, RARE
 
-from .check import Check
-from .lab import Lab
-from .model.experiments import cases
-from .model.plan import model_checks
-from .results import Result
-from .sampler.plan import left_out, sampler_checks
+from ..harness.check import Check
+from ..harness.lab import Lab
+from ..model.experiments import cases
+from ..model.plan import model_checks
+from ..results import Result
+from ..sampler.plan import left_out, sampler_checks
 
 
 def checks_for(lab: Lab) -> list[Check]:
@@ -20,7 +20,7 @@ def checks_for(lab: Lab) -> list[Check]:
     checks = [check for check in model_checks(lab) if lab.offers(*check.ops)]
     checks += sampler_checks(lab) if lab.offers("sample") else ()
     for op in OPERATIONS:
-        if not lab.offers(op) and (op not in OPTIONAL or op in lab.options.required):
+        if not lab.offers(op) and (op not in RARE or op in lab.options.required):
             checks.append(Check(op, (), offered, partial(tuple, [op, op in lab.options.required])))
     return checks
 

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-FALSE_ALARM_RATE = 1e-5
+FALSE_ALARM_RATE = 1e-5  # Judgement: a gate that runs 30 times a day then errs once in nine years.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Effort:
     examples: int  # For each Hypothesis property.
     starts: int  # Short chains in each round of the invariance test.
     steps: int  # In each of those.
-    stretches: int  # Chains of STRETCH_STEPS, for faults that take a while to show.
+    medium_chains: int  # Chains of STRETCH_STEPS, for faults that take a while to show.
     from_ones: int  # Steps of the chain that starts as the paper's does.
     replays: int  # Single steps in search of a proposal that is wrongly rejected.
     shared_seed: int  # Steps of each of four chains that show each other's rejected proposals.
@@ -18,14 +18,43 @@ class Effort:
     most_steps: int  # The second round of the invariance test is cut to stay within this.
 
 
+# Judgement: of the invariance test. Checks that reuse its chains divide their share by it.
 ROUNDS = 2
-STRETCH_STEPS = 1000
-LONG_CHAINS = 2
+MEDIUM_STEPS = 1000  # Judgement: longer than any stall of the paper's sampler.
+LONG_CHAINS = 2  # Derived: the fewest that can be compared with each other.
 EFFORTS = {
-    "quick": Effort(15, 320, 16, 1, 500, 600, 60, (2000, 20_000), 14_000),
-    "standard": Effort(60, 1088, 16, 4, 1000, 5000, 150, (2000, 20_000, 200_000, 600_000), 40_000),
+    "quick": Effort(
+        examples=15,
+        starts=320,
+        steps=16,
+        medium_chains=1,
+        from_ones=500,
+        replays=600,
+        shared_seed=60,
+        long_steps=(2000, 20_000),
+        most_steps=14_000,
+    ),
+    "standard": Effort(
+        examples=60,
+        starts=1088,
+        steps=16,
+        medium_chains=4,
+        from_ones=1000,
+        replays=5000,
+        shared_seed=150,
+        long_steps=(2000, 20_000, 200_000, 600_000),
+        most_steps=40_000,
+    ),
     "thorough": Effort(
-        400, 5120, 32, 16, 4000, 40_000, 4000, (4000, 40_000, 400_000, 800_000), 410_000
+        examples=400,
+        starts=5120,
+        steps=32,
+        medium_chains=16,
+        from_ones=4000,
+        replays=40_000,
+        shared_seed=4000,
+        long_steps=(4000, 40_000, 400_000, 800_000),
+        most_steps=410_000,
     ),
 }
 

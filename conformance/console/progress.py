@@ -1,4 +1,7 @@
-"""One line that says how far a long run has come, and how long it has left."""
+"""One line that says how far a long run has come, and how long it has left.
+
+tqdm writes the line. Placing it is our own work, since tqdm would overwrite pytest's line of dots.
+"""
 
 import os
 import threading
@@ -6,22 +9,22 @@ import time
 from collections.abc import Callable
 from typing import TextIO
 
+from tqdm import tqdm
+
 _QUIET_SECONDS, _LONG_SECONDS = 5.0, 120.0
 # Write on the line below the cursor and come back, so that pytest's own line stays as it is.
 _BELOW, _ERASE = "\x1bD\x1b[A\x1b7\n\r\x1b[?7l{}\x1b[K\x1b[?7h\x1b8", "\x1b[J"
 
 
 def progress_line(done: int, total: int, seconds: float, advice: str) -> str:
+    form = "{percentage:.0f}% done, about {remaining} left"
     if not done:
-        return f"poisson64: waiting for the port's first answer, {_duration(seconds)} so far"
-    total = max(total, done)
-    left = seconds * (total - done) / done
-    line = f"poisson64: {min(done / total, 0.99):.0%} done, about {_duration(left)} left"
-    return line + (f". To be quicker, add {advice}" if advice and left > _LONG_SECONDS else "")
-
-
-def _duration(seconds: float) -> str:
-    return f"{max(1, seconds):.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
+        form = "waiting for the port's first answer, {elapsed} so far"
+    elif advice and seconds * (total - done) / done > _LONG_SECONDS:
+        form += f". To be quicker, add {advice}"
+    return tqdm.format_meter(
+        done, max(total, 1.01 * done), seconds, bar_format=f"poisson64: {form}"
+    )
 
 
 class Progress:

@@ -15,8 +15,8 @@ from poisson64 import fixtures
 from poisson64.adapters import Copies, PortError
 from poisson64.fixtures import Array
 
+from ..options import Options
 from .budget import EFFORTS
-from .options import Options
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")

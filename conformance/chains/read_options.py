@@ -20,7 +20,7 @@ class NoDrawsError(ChainError):
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     log_theta: bool = False
     burn_in: int | None = None
     thin: int | None = None

@@ -8,8 +8,8 @@ from arviz_stats.base import array_stats
 
 from poisson64.fixtures import Array
 
-from .cloud import design_effect
-from .reading import ChainError
+from .particles import design_effect
+from .read_options import ChainError
 from .traces import Trace, Traces
 
 BURN_IN_SHARE = 0.2
@@ -35,18 +35,18 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Sample:
+class WeightedSample:
     """Values of shape (chain, draw, statistic), with weights that average 1 in each chain."""
 
     values: Array
     weights: Array
 
     @classmethod
-    def of(cls, values: Array, weights: Array) -> "Sample":
+    def of(cls, values: Array, weights: Array) -> "WeightedSample":
         return cls(values, weights / (weights.mean(axis=1, keepdims=True) + 1e-300))
 
-    def having(self, values: Array) -> "Sample":
-        return Sample(values.reshape(*self.weights.shape, -1), self.weights)
+    def with_values(self, values: Array) -> "WeightedSample":
+        return WeightedSample(values.reshape(*self.weights.shape, -1), self.weights)
 
     @cached_property
     def mean(self) -> Array:
@@ -78,89 +78,95 @@ def mcse(series: Array) -> Array:
     return error
 
 
-class Judged:
+class PostWarmupDraws:
     """Every chain after its burn-in, in the same number of blocks. Particles are one chain."""
 
     def __init__(self, traces: Traces) -> None:
-        self.traces, self.reading, self.kind = traces, traces.reading, traces.kind
+        self.traces, self.options, self.kind = traces, traces.options, traces.kind
         self.notes = list(traces.notes)
         chains = [trace for trace in traces.chains if trace.rows]
         if not chains:
             raise ChainError("there are no draws to judge")
         longest = max(trace.rows for trace in chains)
-        if (self.reading.burn_in or 0) >= longest:
+        if (self.options.burn_in or 0) >= longest:
             raise ChainError(
-                f"a burn-in of {self.reading.burn_in:,} leaves none of {longest:,} rows"
+                f"a burn-in of {self.options.burn_in:,} leaves none of {longest:,} rows"
             )
         self.every_chain = chains
         self.copies: list[tuple[str, str]] = []
         self.chains = self._distinct(self._long_enough(chains))
         spans = [self.span(trace) for trace in self.chains]
-        self.draws = max(0, min(span.stop - span.start for span in spans))
-        if self.draws:
+        self.length = max(0, min(span.stop - span.start for span in spans))
+        if self.length:
             parts = [self._blocks(*pair) for pair in zip(self.chains, spans, strict=True)]
-            self.x, weights, means, masses = map(np.array, zip(*parts, strict=True))
-            self.states = Sample.of(self.x, weights)  # (chain, draw, 64)
-            self.log_means, self.means = (Sample.of(means[:, :, n], masses) for n in (0, 1))
+            self.x, weights, means, block_weights = map(np.array, zip(*parts, strict=True))
+            self.states = WeightedSample.of(self.x, weights)  # (chain, draw, 64)
+            self.log_means, self.means = (
+                WeightedSample.of(means[:, :, n], block_weights) for n in (0, 1)
+            )
 
     def _blocks(self, trace: Trace, span: slice) -> tuple[Array, Array, Array, Array]:
-        cuts = np.linspace(span.start, span.stop, self.draws + 1).astype(int)[:-1]
-        sums, mass = (np.add.reduceat(part[: span.stop], cuts) for part in (trace.sums, trace.mass))
-        if not mass.any():
+        cuts = np.linspace(span.start, span.stop, self.length + 1).astype(int)[:-1]
+        sums, weight_sums = (
+            np.add.reduceat(part[: span.stop], cuts) for part in (trace.sums, trace.weight_sums)
+        )
+        if not weight_sums.any():
             raise ChainError(f"{trace.name} has no weight left after its burn-in")
         log_weight = trace.log_weight[cuts]
         weight = np.exp(log_weight - max(log_weight.max(), -1e300))
-        evenly = mass / np.diff(cuts, append=span.stop)
-        return trace.x[cuts], weight, sums / (mass[:, None, None] + 1e-300), evenly
+        evenly = weight_sums / np.diff(cuts, append=span.stop)
+        return trace.x[cuts], weight, sums / (weight_sums[:, None, None] + 1e-300), evenly
 
     def burn_in(self, trace: Trace) -> int:
-        if self.reading.burn_in is not None or self.kind == "particles":
-            return self.reading.burn_in or 0
+        if self.options.burn_in is not None or self.kind == "particles":
+            return self.options.burn_in or 0
         return trace.warm_up or int(BURN_IN_SHARE * trace.rows)
 
     def span(self, trace: Trace) -> slice:
         return trace.blocks_after(self.burn_in(trace))
 
-    def judged_rows(self, trace: Trace) -> int:
+    def rows_after_burn_in(self, trace: Trace) -> int:
         return max(0, trace.rows - self.burn_in(trace))
 
     def _long_enough(self, chains: list[Trace]) -> list[Trace]:
-        least = max(map(self.judged_rows, chains)) / 4
-        if short := [trace.name for trace in chains if self.judged_rows(trace) < least]:
+        least = max(map(self.rows_after_burn_in, chains)) / 4
+        if short := [trace.name for trace in chains if self.rows_after_burn_in(trace) < least]:
             self.notes.append(
                 f"{len(short)} of {len(chains)} chains, such as {short[0]}, are left out for being "
                 "under a quarter as long as the longest. Judge them by themselves."
             )
-        return [trace for trace in chains if self.judged_rows(trace) >= least]
+        return [trace for trace in chains if self.rows_after_burn_in(trace) >= least]
 
     def _distinct(self, chains: list[Trace]) -> list[Trace]:
         """Copies would shrink the error bars and add nothing. One may be a prefix of another."""
         stride = max(trace.stride for trace in chains)
         count = min(trace.rows for trace in chains) // stride
-        seen: dict[bytes, Trace] = {}
+        observed: dict[bytes, Trace] = {}
         for n, trace in enumerate(chains):
             states = trace.given[:: stride // trace.stride][count // 2 : count]
-            lively = len(states) > 1 and np.ptp(states, axis=0).any()
-            first = seen.setdefault(states.tobytes() if lively else str(n).encode(), trace)
+            has_moved = len(states) > 1 and np.ptp(states, axis=0).any()
+            first = observed.setdefault(states.tobytes() if has_moved else str(n).encode(), trace)
             if first is not trace:
                 self.copies.append((first.name, trace.name))
-        return list(seen.values())
+        return list(observed.values())
 
-    def estimate(self, states: Sample, blocks: Sample | None = None) -> Estimate:
+    def estimate(self, states: WeightedSample, blocks: WeightedSample | None = None) -> Estimate:
         """From a statistic's values at the states, or from its means over blocks if given."""
         series = blocks or states
         if self.kind == "particles":
             error = np.linalg.norm(series.influence[0], axis=0) / series.weights.size
             # The influences understate the error if the heaviest particles lie near the mean.
             least = states.sd * np.linalg.norm(series.weights) / series.weights.size
-            return Estimate(series.mean, np.maximum(error, least) * self.kinship**0.5, states.sd)
+            return Estimate(
+                series.mean, np.maximum(error, least) * self.design_effect**0.5, states.sd
+            )
         error = mcse(series.influence)
         if self.kind == "walkers":  # They are not independent, but their average is one series.
             error = np.maximum(error, mcse(series.influence.mean(axis=0, keepdims=True)))
         return Estimate(series.mean, error, states.sd)
 
     @cached_property
-    def kinship(self) -> float:
+    def design_effect(self) -> float:
         return design_effect(self.x[0], self.states.weights[0])
 
     @cached_property
@@ -174,7 +180,7 @@ class Judged:
         return self.cells.slow_ess
 
     @cached_property
-    def crossings(self) -> float:
+    def ess_per_chain(self) -> float:
         """The same in each chain. For an ensemble, in each walker and in their average."""
         if self.kind != "walkers":
             return self.slow_ess / len(self.chains)
@@ -184,27 +190,27 @@ class Judged:
         return min(alone, Estimate(whole[0, 0], mcse(whole), whole[0].std(axis=0)).slow_ess)
 
     @property
-    def freedom(self) -> float:
+    def degrees_of_freedom(self) -> float:
         """Of the error bars."""
-        return 2 * min(self.slow_ess, 3 * self.crossings if self.kind == "walkers" else np.inf)
+        return 2 * min(self.slow_ess, 3 * self.ess_per_chain if self.kind == "walkers" else np.inf)
 
     def r_hat(self) -> float | None:
         if self.kind == "particles":
             return None
         # A single chain is compared with itself, half against half.
-        x = self.x if len(self.x) > 1 else self.x[0, self.draws % 2 :].reshape(2, -1, 64)
+        x = self.x if len(self.x) > 1 else self.x[0, self.length % 2 :].reshape(2, -1, 64)
         with np.errstate(all="ignore"):
             return float(np.max([array_stats.rhat(x[..., k]) for k in range(x.shape[2])]))
 
-    def spaced(self, most: int) -> Sample:
+    def thinned(self, most: int) -> WeightedSample:
         """About so many states in all, evenly spaced in every chain."""
-        if self.kind == "particles" and self.draws > most:  # Evenly in weight.
-            marks = (np.arange(most) + 0.5) * self.draws / most
+        if self.kind == "particles" and self.length > most:  # Evenly in weight.
+            marks = (np.arange(most) + 0.5) * self.length / most
             picks = np.searchsorted(np.cumsum(self.states.weights[0]), marks).clip(
-                max=self.draws - 1
+                max=self.length - 1
             )
             at, counts = np.unique(picks, return_counts=True)
-            return Sample.of(self.x[:, at], counts[None].astype(np.float64))
-        each = min(self.draws, max(FEWEST_DRAWS, most // len(self.x)))
-        at = np.linspace(0, self.draws - 1, each).astype(int)
-        return Sample.of(self.x[:, at], self.states.weights[:, at])
+            return WeightedSample.of(self.x[:, at], counts[None].astype(np.float64))
+        each = min(self.length, max(FEWEST_DRAWS, most // len(self.x)))
+        at = np.linspace(0, self.length - 1, each).astype(int)
+        return WeightedSample.of(self.x[:, at], self.states.weights[:, at])

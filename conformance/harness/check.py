@@ -7,7 +7,7 @@ from typing import Any
 
 from poisson64.adapters import PortDownError, PortError
 
-from .results import Finding, Result
+from ..results import Finding, Result
 
 
 @dataclass(frozen=True, eq=False)

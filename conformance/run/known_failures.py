@@ -8,9 +8,9 @@ from pathlib import Path
 
 from poisson64.adapters.text import encoding_of
 
-from .check import Check
-from .options import UsageError
-from .results import Result
+from ..harness.check import Check
+from ..options import UsageError
+from ..results import Result
 
 _ENTRY = re.compile(r"(?:poisson64::)?([^\s:#]+)[\s:#]*(.*)")
 

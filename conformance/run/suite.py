@@ -12,19 +12,19 @@ from typing import TextIO
 import numpy as np
 
 from poisson64.adapters import Hosting, LoadError, connect
-from poisson64.adapters.connection import OPERATIONS
+from poisson64.adapters.operations import OPERATIONS
 
+from ..console.progress import Progress
+from ..console.stopping import stopped_by
+from ..harness.check import Check
+from ..harness.lab import Lab
+from ..options import Options, UsageError
+from ..reports import check_destinations, write_reports
+from ..reports.record import Record, error_record, port_record
+from ..reports.text import plain
+from ..results import Result
 from . import plan
-from .check import Check
 from .known_failures import KnownFailures
-from .lab import Lab
-from .options import Options, UsageError
-from .progress import Progress
-from .reports import check_destinations, write_reports
-from .reports.record import Record, error_record, port_record
-from .reports.text import plain
-from .results import Result
-from .stopping import stopped_by
 
 _UNFINISHED = "The run began, but has not finished: it is still going, or it was killed."
 POINTLESS = "the sampler's slower checks: they run once the fault that was found is fixed."

@@ -1,4 +1,4 @@
-"""Words for faults of a live sampler that more than one experiment can show."""
+"""Whether a sampler keeps θ within a bound that the posterior does not have."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,26 +8,6 @@ from poisson64.fixtures import Array
 
 from ..results import Finding
 
-DECLARE = (
-    'A sampler other than the paper\'s must declare sampler = "markov", "adaptive" or "ensemble" '
-    "in INFO."
-)
-DROPS_REJECTIONS = Finding(
-    "rejections-dropped",
-    "the state is not repeated after a rejection.",
-    "record the current state after every step, whether or not the proposal was accepted.",
-)
-INCLUDES_START = Finding(
-    "start-included",
-    "the chain begins with the start.",
-    "return the n_steps states after each step, without the start.",
-)
-UNEXPLAINED = Finding(
-    "where-sample",
-    "its acceptance test is not the paper's. No known fault explains it.",
-    f"repeat the calls above, and print the log ratio that the sampler computes. {DECLARE}",
-    named=False,
-)
 _BLUR = 0.3  # In ln θ: a chain this near a bound may be on either side of it.
 
 
@@ -48,5 +28,5 @@ def bounded(x: Array, moved: NDArray[np.bool_]) -> Finding | None:
                 f"θ = {low:.3g} and {high:.3g}: it moved from none of {count} such states."
             )
             fix = "remove that bound, or whatever fails beyond it. The posterior has mass there."
-            return Finding("stuck", cause, fix)
+            return Finding.of("stuck", cause, fix)
     return None

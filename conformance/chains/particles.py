@@ -26,7 +26,7 @@ def fingerprints(values: Array) -> Array:
     return np.asarray(((mixed >> np.uint64(12)) + 0.5) / 2**52)
 
 
-class Cloud:
+class ParticleSample:
     """Beyond its capacity it keeps a sample by priority (Duffield, Lund and Thorup), in which
     heavy rows stay and light ones stand for those that were dropped."""
 

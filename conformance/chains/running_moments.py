@@ -9,11 +9,12 @@ from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import MIRROR, squared_error
 
-from .judged import BURN_IN_SHARE, Judged
+from .draws import BURN_IN_SHARE, PostWarmupDraws
 from .traces import LOG_MEAN, Trace
 
+# Cited: the convention of reubenharry/sampler-benchmarks, worth 100 independent draws.
 LOW_ERROR = 0.01
-_POINTS = 400
+_POINTS = 400  # Judgement: costs at which the curve is taken, about 3% apart.
 
 
 @cache
@@ -26,17 +27,17 @@ def _truth() -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Course:
+class RunningMoments:
     """Running totals, from zero to the end of each block."""
 
     rows: Array  # In one chain.
     sums: Array
-    mass: Array
+    weight_sums: Array
     share_of_cost: Array
     burn_in: int | None  # None drops a fifth of the rows so far.
 
     @classmethod
-    def of(cls, traces: list[Trace], burn_in: int | None) -> "Course":
+    def of(cls, traces: list[Trace], burn_in: int | None) -> "RunningMoments":
         stride = max(trace.stride for trace in traces)
         length = min(trace.rows for trace in traces)
         rows = np.minimum(stride * np.arange(-(-length // stride) + 1), length)
@@ -48,19 +49,23 @@ class Course:
                 total = total + np.insert(cumulative, 0, 0, axis=0)[-(-rows // trace.stride)]
             return total
 
-        effort = running("effort")
+        cost_by_block = running("cost_by_block")
         return cls(
-            rows * 1.0, running("sums"), running("mass"), effort / (effort[-1] or 1), burn_in
+            rows * 1.0,
+            running("sums"),
+            running("weight_sums"),
+            cost_by_block / (cost_by_block[-1] or 1),
+            burn_in,
         )
 
     def _means(self, dropped: Array) -> tuple[Array, np.typing.NDArray[np.intp]]:
         """Up to each block's end that has something left, and which ends those are."""
         first = np.searchsorted(self.rows, dropped).clip(max=len(self.rows) - 1)
-        ends = np.flatnonzero(self.mass > self.mass[first])
+        ends = np.flatnonzero(self.weight_sums > self.weight_sums[first])
         first = first[ends]
-        return (self.sums[ends] - self.sums[first]) / (self.mass[ends] - self.mass[first])[
-            :, None, None
-        ], ends
+        return (self.sums[ends] - self.sums[first]) / (
+            self.weight_sums[ends] - self.weight_sums[first]
+        )[:, None, None], ends
 
     def squared_bias(self) -> tuple[Array, Array]:
         """Shares of the cost, and the b² that a run would have had that stopped there."""
@@ -81,15 +86,13 @@ class Course:
         return self.rows[ends], squared_error(means[:, 1])
 
 
-def courses(judged: Judged) -> list[Course]:
+def running_moments(draws: PostWarmupDraws) -> list[RunningMoments]:
     def burn_in(trace: Trace) -> int | None:
-        is_stated = (
-            judged.reading.burn_in is not None or trace.warm_up or judged.kind == "particles"
-        )
-        return judged.burn_in(trace) if is_stated else None
+        is_stated = draws.options.burn_in is not None or trace.warm_up or draws.kind == "particles"
+        return draws.burn_in(trace) if is_stated else None
 
-    runs = [judged.chains] if judged.kind == "walkers" else [[trace] for trace in judged.chains]
-    return [Course.of(run, burn_in(run[0])) for run in runs]
+    runs = [draws.chains] if draws.kind == "walkers" else [[trace] for trace in draws.chains]
+    return [RunningMoments.of(run, burn_in(run[0])) for run in runs]
 
 
 def median_bias(curves: list[tuple[Array, Array]]) -> tuple[Array, Array]:

@@ -8,46 +8,52 @@ import numpy as np
 from poisson64.reference_impl.problem import ERROR_CONSTANT, squared_error
 
 from .cost import Cost
-from .course import Course, cost_to_low_error, median_bias
-from .judged import Judged
+from .draws import PostWarmupDraws
+from .running_moments import RunningMoments, cost_to_low_error, median_bias
 
-# Evaluations for one effective draw of ln θ by the paper's sampler (width 0.0725), averaged over
-# the cells. `benchmarks/chain_calibration.py` measures it, and the coverage of the interval.
+# Measured: benchmarks/chain_calibration.py. Evaluations for one effective draw of ln θ by the
+# paper's sampler (width 0.0725), averaged over the cells.
 PAPER_COST = 5250.0
 _FLATTERY = (
     "Quote b² or the speed-up, and not the paper's score. That one flatters short runs, even wrong "
     "ones, since most of its error comes from rare excursions that they have not met."
 )
+_LEAST_SHARE_KEPT = 0.499  # Judgement: a burn-in of more than half the cost earns a warning.
+# Measured: benchmarks/chain_calibration.py. The relative bias of an ESS, which does not shrink with
+# more chains.
+_ESS_BIAS = 0.1
 
 
 @dataclass
-class Score:
+class Efficiency:
     facts: dict[str, Any]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     figures: dict[str, Any] = field(default_factory=dict)
 
 
-def score(judged: Judged, runs: list[Course], cost: Cost, agrees: bool) -> Score:
+def efficiency(
+    draws: PostWarmupDraws, runs: list[RunningMoments], cost: Cost, agrees: bool
+) -> Efficiency:
     """Every run gets its b². Only one that agrees gets a speed-up."""
-    found = Score(
+    found = Efficiency(
         dict.fromkeys(["squared_bias", "evaluations_to_low_error"]), [*cost.notes], [*cost.warnings]
     )
     curves = [run.squared_bias() for run in runs]
-    if not judged.draws or not all(len(bias) for _, bias in curves):
+    if not draws.length or not all(len(bias) for _, bias in curves):
         return found
-    rows = [judged.judged_rows(trace) for trace in judged.chains]
+    rows = [draws.rows_after_burn_in(trace) for trace in draws.chains]
     independent = 1 / (sum(rows) if len(runs) == 1 else float(np.median(rows)))
     found.facts = {
         "squared_bias": float(np.median([bias[-1] for _, bias in curves])),
         "squared_bias_of_independent_draws": independent,
         "evaluations_to_low_error": None,
-        "squared_error": _squared_error(judged, runs),
+        "squared_error": _squared_error(draws, runs),
     }
     if cost.by_chain is None:
         return found
     spent = np.array([sum(cost.by_chain)] if len(runs) == 1 else cost.by_chain)
-    if judged.kind == "particles":  # They come all at once.
+    if draws.kind == "particles":  # They come all at once.
         curves = [(share[-1:], bias[-1:]) for share, bias in curves]
     costs, biases = median_bias(
         [(s * share, bias) for s, (share, bias) in zip(spent, curves, strict=True)]
@@ -61,28 +67,27 @@ def score(judged: Judged, runs: list[Course], cost: Cost, agrees: bool) -> Score
     }
     found.notes += [_FLATTERY, *["Only draws that agree get a speed-up."] * (not agrees)]
     if agrees:
-        _add_speed_up(found, judged, cost.by_chain)
+        _add_speed_up(found, draws, cost.by_chain)
     return found
 
 
-def _squared_error(judged: Judged, runs: list[Course]) -> float:
-    own = [trace.running_mean for trace in judged.chains if trace.running_mean is not None]
-    if len(own) == len(runs) and not judged.reading.burn_in:  # They cover the thinned steps too.
+def _squared_error(draws: PostWarmupDraws, runs: list[RunningMoments]) -> float:
+    own = [trace.running_mean for trace in draws.chains if trace.running_mean is not None]
+    if len(own) == len(runs) and not draws.options.burn_in:  # They cover the thinned steps too.
         return float(np.mean(squared_error(np.array(own))))
     return float(np.mean([run.squared_error()[1][-1] for run in runs]))
 
 
-def _add_speed_up(found: Score, judged: Judged, spent: list[float]) -> None:
-    after_burn_in = np.dot(spent, [judged.judged_rows(t) / t.rows for t in judged.chains])
-    cost = float(np.mean(after_burn_in / judged.cells.ess))
-    # The tenth is for the bias of ESS estimates, which does not shrink with more chains.
-    reach = np.exp(2 * np.hypot(0.1, np.sqrt(2 / judged.freedom)))
+def _add_speed_up(found: Efficiency, draws: PostWarmupDraws, spent: list[float]) -> None:
+    after_burn_in = np.dot(spent, [draws.rows_after_burn_in(t) / t.rows for t in draws.chains])
+    cost = float(np.mean(after_burn_in / draws.cells.ess))
+    reach = np.exp(2 * np.hypot(_ESS_BIAS, np.sqrt(2 / draws.degrees_of_freedom)))
     found.facts |= {
         "evaluations_per_effective_draw": cost,
         "speed_up": PAPER_COST / cost,
         "speed_up_interval": [PAPER_COST / cost / reach, PAPER_COST / cost * reach],
     }
-    if (share := after_burn_in / sum(spent)) < 0.499:
+    if (share := after_burn_in / sum(spent)) < _LEAST_SHARE_KEPT:
         found.warnings.append(
             f"The speed-up leaves out a burn-in that took {1 - share:.0%} of the cost. With it, "
             f"it would be {share * PAPER_COST / cost:.3g}."

@@ -1,0 +1,1 @@
+"""One run on one port: which checks apply, in what order, and which failures are excused."""

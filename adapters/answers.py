@@ -14,6 +14,23 @@ from .operations import OPERATIONS
 _GRIDS = {64: (8, 8), 169: (13, 13)}
 
 
+class PairError(PortError):
+    """Two things came back where one was asked for, such as a value and its gradient."""
+
+
+def _refuse_a_pair(op: str, answer: Any) -> None:
+    if not (isinstance(answer, tuple | list) and len(answer) == 2):
+        return
+    try:
+        shapes = [np.shape(_detached(part)) for part in answer]
+    except Exception:  # Conversion runs the port's own code.
+        return
+    words = [f"an array of shape {shape}" if shape else "one value" for shape in shapes]
+    what = "(value, gradient)" if shapes == [(), (64,)] else f"of {words[0]} and {words[1]}"
+    if any(shapes):
+        raise PairError(f"{op} returned a pair {what}, and not one answer")
+
+
 def as_numbers(op: str, answer: Any) -> Array:
     """A new array of floats, in whatever shape they came."""
     try:
@@ -23,6 +40,7 @@ def as_numbers(op: str, answer: Any) -> Array:
     except Exception:  # Conversion runs the port's own code.
         values = np.array(None)
     if values.dtype.kind not in "fiu":
+        _refuse_a_pair(op, answer)
         listed = values.ndim and values.dtype == object and any(v is None for v in values.flat)
         what = "null among its values" if listed else reprlib.repr(answer)
         raise PortError(f"{op} returned {'None (null)' if answer is None else what}, not numbers")

@@ -52,6 +52,10 @@ class Connection(ABC):
         """The same, with every input handed over in one array, as samplers do."""
         return self.call(op, theta, **arguments)
 
+    def call_with_list(self, op: str, theta: Array, **arguments: Any) -> object:
+        """The same, with θ as a list of floats."""
+        return self.call(op, theta, **arguments)
+
     def overwrites(self, op: str, theta: Array, **arguments: Any) -> str | None:
         """Make a call, and say whether it changed its "input" or an earlier "answer"."""
         return None

@@ -40,6 +40,7 @@ class Copies:
             ports = [self.first, *(Port(connection, options) for connection in others)]
             self._undo = stack.pop_all()
         self._ports, self._busy = ports, set[Port]()
+        self.shares_work = True  # If not, every job goes to the first copy.
         # Daemons, so that a server that hangs cannot keep the suite from ending.
         self._threads = [
             threading.Thread(target=self._work, args=(port,), daemon=True)
@@ -65,7 +66,20 @@ class Copies:
         """
         if not self._threads:
             return cache(partial(self.run, job))
+        if not self.shares_work:
+            return self._submit(job, self._pinned)
         return self._submit(job, self._spare if can_wait else self._shared)
+
+    def on_two(self, job: Callable[[Port], _T]) -> tuple[_T, _T]:
+        """Do a job on two different copies."""
+        both = threading.Barrier(2)
+
+        def together(port: Port) -> _T:
+            both.wait()
+            return job(port)
+
+        one, other = self.start(together), self.start(together)
+        return one(), other()
 
     def _submit(self, job: Callable[[Port], _T], line: deque[_Job]) -> Callable[[], _T]:
         with self._news:

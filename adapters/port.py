@@ -85,6 +85,12 @@ class Port:
             )
         return np.log(states)
 
+    def try_with_list(self, op: str, theta: Array) -> None:
+        """Raises PortError unless the call goes through with θ as a list."""
+        self._ask(
+            "call_with_list", op, theta, **({"n_steps": 1, "seed": 0} if op == "sample" else {})
+        )
+
     def overwrites(self, op: str, theta: Array, **arguments: int) -> str | None:
         """Whether a call changes its "input" or an earlier "answer"."""
         changed: str | None = self._ask("overwrites", op, theta, **arguments)

@@ -12,9 +12,10 @@ import numpy as np
 
 from poisson64 import fixtures
 from poisson64.conformance.options import Options
+from poisson64.conformance.posterior.statistics import NAMES, statistics
 from poisson64.conformance.run.suite import Suite
 from poisson64.conformance.sampler import experiments, plan, runs
-from poisson64.conformance.sampler.invariance import Drift, changes, statistics
+from poisson64.conformance.sampler.invariance import Drift, changes
 from poisson64.conformance.sampler.replay import prober
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.problem import Z_HAT
@@ -99,7 +100,11 @@ def sampler_checks(seed, effort="standard", only="sampler[", **fault):
         suite.select(check.name for check in chosen)
         results = {check.name: suite.run(check) for check in chosen}
         has_drift = "sampler[invariance]" in results
-        found = experiments.short_chains(suite.lab).drift if has_drift else Drift(np.ones((1, 136)))
+        found = (
+            experiments.short_chains(suite.lab).drift
+            if has_drift
+            else Drift(np.ones((1, len(NAMES))))
+        )
     passed = all(result.status == "pass" for result in results.values())
     nearest = {name: float(result.closeness) for name, result in results.items()}
     return Outcome(

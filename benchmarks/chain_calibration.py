@@ -7,25 +7,27 @@ import numpy as np
 from tqdm.contrib.concurrent import process_map
 
 from poisson64 import fixtures
+from poisson64.conformance.chains.convergence import separation
 from poisson64.conformance.chains.cost import cost_of
+from poisson64.conformance.chains.draws import SLOW_CELLS, mcse
 from poisson64.conformance.chains.efficiency import PAPER_COST, efficiency
 from poisson64.conformance.chains.judge import judge
+from poisson64.conformance.chains.mixing import LEAST_ESS
 from poisson64.conformance.chains.read_options import ReadOptions
 from poisson64.conformance.chains.running_moments import running_moments
 from poisson64.conformance.chains.traces import Traces
 from poisson64.conformance.commands import main as poisson64
+from poisson64.conformance.harness.budget import CONVERGED
+from poisson64.conformance.posterior.likelihood import log_likelihood_and_gradient, stein_statistics
 from tests.catalogue import tuned_suite
 
 from .batched import walk
 from .timing import print_table
 
 CHAINS, THIN = 256, 100
-# By seed: steps, and how many chains are judged together. The error bars were shaped on the
-# chains of seed 1; those of seed 2 played no part in that.
-RIGHT = {
-    1: [(25_000, 1), (400_000, 1), (400_000, 16), (400_000, 256)],
-    2: [(50_000, 1), (100_000, 1), (200_000, 1), (200_000, 4), (200_000, 256)],
-}
+# Steps, and how many chains are judged together. These chains have the seed 2. The error bars were
+# shaped on others, of the seed 1, which also give the cost of the paper's sampler.
+RIGHT = [(25_000, 1), (50_000, 1), (100_000, 1), (200_000, 1), (200_000, 4), (200_000, 256)]
 WRONG = {
     "No Hastings factor": {"hastings": 0},
     "Half of it": {"hastings": 0.5},
@@ -60,12 +62,17 @@ def judged(chains):
         outcome.facts
         | efficiency(part, running_moments(part), cost_of(part), outcome.verdict == "agrees").facts
     )
+    facts |= {"ess": part.ess_per_chain, "apart": 0.0}
+    if facts["ess"] >= LEAST_ESS:
+        cells = np.flatnonzero(part.r_hats > CONVERGED)
+        facts["apart"] = max((separation(part, cell) for cell in cells), default=0.0)
     return outcome.verdict, facts | {"named": [f.id for f in outcome.findings if f.named]}
 
 
 def row(label, x, steps, together):
     outcomes = process_map(judged, np.split(x[:, : steps // THIN], len(x) // together))
     verdicts = [verdict for verdict, _ in outcomes]
+    mixed = [facts for _, facts in outcomes if facts["ess"] >= LEAST_ESS]
     intervals = np.array([f["speed_up_interval"] for _, f in outcomes if "speed_up" in f])
     return [
         f"{label}: {together} × {steps:,}",
@@ -77,6 +84,11 @@ def row(label, x, steps, together):
         f"{min(facts.get('p_value', 1) for _, facts in outcomes):.1g}",
         f"{np.median(np.sqrt(intervals.prod(axis=1))):.2f}" if len(intervals) else "",
         f"{np.mean((intervals[:, 0] < 1) & (intervals[:, 1] > 1)):.0%}" if len(intervals) else "",
+        f"{np.median([facts['ess'] for _, facts in outcomes]):.1f}",
+        *(
+            f"{np.quantile([f[key] for f in mixed], 0.99):.3g}" if mixed else ""
+            for key in ("largest_r_hat", "apart")
+        ),
     ]
 
 
@@ -87,15 +99,29 @@ def gaps(x):
     return means - fixtures.posterior_summary("log_mean")[0], kept.shape[1] * THIN
 
 
+def slow_shares(x):
+    """φ in: variance of a chain's mean = its own MCSE² + sd² φ / (ESS of the slowest cells)."""
+    kept = x[:, x.shape[1] // 5 :].astype(np.float64)
+    with tuned_suite():
+        likelihood, gradient = log_likelihood_and_gradient(rows := kept.reshape(-1, 64))
+    values = np.c_[likelihood, stein_statistics(rows, gradient)].reshape(*kept.shape[:2], -1)
+    own = np.mean([mcse(chain[None]) ** 2 for chain in values], axis=0)
+    slow_ess = np.sort(kept.var(axis=(0, 1)) / kept.mean(axis=1).var(axis=0))[:SLOW_CELLS].mean()
+    return (values.mean(axis=1).var(axis=0) - own) / values.var(axis=(0, 1)) * slow_ess
+
+
 def main():
-    right = {seed: right_chains(seed, max(settings)[0]) for seed, settings in RIGHT.items()}
+    right = right_chains(2, 200_000)
     wrong = dict(zip(WRONG, process_map(wrong_chains, WRONG.values()), strict=True))
-    rows = [row(f"Seed {seed}", right[seed], *how) for seed in RIGHT for how in RIGHT[seed]]
+    rows = [row("Right", right, *how) for how in RIGHT]
     rows += [row(name, x, steps, 1) for name, x in wrong.items() for steps in WRONG_STEPS]
     header = "Chains × steps|Agree|Inconclusive|Disagree|Named|Least p|Speed-up|Covers 1"
-    print_table(header.split("|"), rows)
+    print_table([*header.split("|"), "ESS", "R-hat, 99%", "Separation, 99%"], rows)
+    print("Slow shares of the likelihood and the scores:", slow_shares(right).round(3))
 
-    gap, steps = gaps(right[1])
+
+def paper_cost():
+    gap, steps = gaps(right_chains(1, 400_000))
     costs = steps * np.mean((gap / fixtures.posterior_summary("log_sd")[0]) ** 2, axis=1)
     error = costs.std() / np.sqrt(len(costs))
     print(f"Evaluations for one draw: {costs.mean():.0f} ± {error:.0f}; in use: {PAPER_COST:.0f}")

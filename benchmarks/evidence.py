@@ -14,7 +14,7 @@ from poisson64.conformance.harness.budget import EFFORTS
 from poisson64.conformance.sampler.replay import experiment
 from tests.catalogue import FAULTY, RIGHT, check, effort_for, models, named, tuned_suite
 
-from . import batched, chain_calibration, kind_calibration
+from . import batched, chain_calibration, kind_calibration, thresholds
 from .resumable import resumable
 from .timing import print_table
 
@@ -163,6 +163,8 @@ PARTS = {
     "invariance-power": lambda: power("invariance"),
     "kinds": kind_calibration.main,
     "chains": chain_calibration.main,
+    "paper-cost": chain_calibration.paper_cost,
+    "thresholds": thresholds.main,
 }
 
 if __name__ == "__main__":

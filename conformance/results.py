@@ -64,6 +64,7 @@ class Result:
     calls: list[dict[str, Any]] | None = None
     left_out: list[str] = field(default_factory=list)  # What it could not look at.
     settles: bool = True  # Whether a failure is large enough to make costlier checks pointless.
+    is_of_adapter: bool = False  # The call fails whatever θ is, so one such failure says it all.
     facts: dict[str, Any] = field(default_factory=dict)  # Things learned about the port.
     name: str = ""
     claim: str = ""

@@ -97,6 +97,9 @@ class InChild(Connection):
     def call_in_place(self, op: str, theta: Array, **arguments: Any) -> object:
         return self._ask("call_in_place", op, theta, arguments)
 
+    def call_with_list(self, op: str, theta: Array, **arguments: Any) -> object:
+        return self._ask("call_with_list", op, theta, arguments)
+
     def overwrites(self, op: str, theta: Array, **arguments: Any) -> str | None:
         changed: str | None = self._ask("overwrites", op, theta, arguments)
         return changed

@@ -45,6 +45,9 @@ class InProcess(Connection):
         self._buffer[:] = theta
         return self.call(op, self._buffer, **arguments)
 
+    def call_with_list(self, op: str, theta: Array, **arguments: Any) -> object:
+        return self.call(op, theta.tolist(), **arguments)
+
     def overwrites(self, op: str, theta: Array, **arguments: Any) -> str | None:
         answer = self._answer(op, given := theta.copy(), arguments)
         earlier = self._earlier

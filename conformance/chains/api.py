@@ -17,12 +17,14 @@ from ..reports import check_destinations, write_reports
 from ..reports.record import Record, make_record
 from ..reports.terminal import summary
 from .analysis import figures, shortened
+from .convergence import not_converged
 from .cost import cost_of
 from .efficiency import efficiency
 from .judge import judge
-from .read_options import ChainError, ReadOptions, parse_axes, parse_evaluations
+from .read_options import ChainError, ReadOptions, parsed_options
 from .readers import read_chains
-from .readers.binary import in_memory
+from .readers.binary import in_memory, unmasked
+from .readers.frames import is_frame, labelled_arrays, read_frame
 from .readers.intake import Intake
 from .readers.variables import Variable, read_variables
 from .running_moments import running_moments
@@ -68,8 +70,12 @@ def judge_chains(
     chains_by: str | None = None,
     ignore: str | Sequence[str] = (),
     report: str | PathLike[str] | None = None,
+    columns: str | tuple[int, int] | None = None,
+    select: str | Sequence[str] | Mapping[str, object] = (),
 ) -> Judgement:
     """Judge and score an array of shape (draw, 64) or (chain, draw, 64), named ones, or a file.
+
+    A DataFrame, an xarray object or InferenceData is read as the file that it would be saved as.
 
     The keywords are the options of `poisson64 chains`. With an array, `log_posterior`, `weights`
     and `log_weights` have a value for each draw; otherwise `weights` is a name. `evaluations` may
@@ -87,20 +93,24 @@ def judge_chains(
     beside = {"log_posterior": log_posterior, "log_weights": log_weights}
     beside |= {} if isinstance(weights, str) else {"weights": weights}
     try:
-        options = ReadOptions(
-            log_theta,
-            None if burn_in is None else int(burn_in),
-            thin and int(thin),
-            parse_evaluations(evaluations)
-            if isinstance(evaluations, str | Mapping)
-            else evaluations,
-            parse_axes(axes if isinstance(axes, str) else ",".join(axes)) if axes else None,
-            variable,
-            weights if isinstance(weights, str) else None,
-            walkers and int(walkers),
-            particles,
-            chains_by,
-            (ignore,) if isinstance(ignore, str) else tuple(ignore),
+        if isinstance(select, Mapping):
+            select = [f"{name}={value}" for name, value in select.items()]
+        options = parsed_options(
+            {
+                "log_theta": log_theta,
+                "burn_in": burn_in and int(burn_in),
+                "thin": thin and int(thin),
+                "evaluations": evaluations if is_text else evaluations and str(evaluations),
+                "axes": _joined(",", axes),
+                "variable": variable,
+                "weights": weights if isinstance(weights, str) else None,
+                "walkers": walkers and int(walkers),
+                "particles": particles,
+                "chains_by": chains_by,
+                "ignore": [ignore] if isinstance(ignore, str) else ignore,
+                "columns": _joined(":", columns),
+                "select": [select] if isinstance(select, str) else select,
+            }
         )
         traces = _read(draws, options, {k: v for k, v in beside.items() if v is not None})
     except ChainError as error:
@@ -115,11 +125,15 @@ def judge_chains(
     return judgement
 
 
+def _joined(mark: str, parts: str | Sequence[object] | None) -> str | None:
+    return parts if isinstance(parts, str | None) else mark.join(map(str, parts))
+
+
 def _as_keywords(message: str) -> str:
-    message = re.sub(r"--(log-theta|particles)", r"\1=True", message).replace(
-        "log-theta", "log_theta"
-    )
-    return re.sub(r"--(axes|weights|ignore|variable) (?!is\b)([\w,]*\w)", r'\1="\2"', message)
+    message = re.sub(r"--(log-theta|particles)", r"\1=True", message)
+    names = "axes|weights|ignore|variable|chains-by|columns|select"
+    message = re.sub(rf"--({names}) (?!is\b|asks|names|keeps)([\w,:=.]*\w)", r'\1="\2"', message)
+    return message.replace("log-theta", "log_theta").replace("chains-by", "chains_by")
 
 
 def _read(draws: Any, options: ReadOptions, beside: dict[str, Any]) -> Traces:
@@ -127,19 +141,24 @@ def _read(draws: Any, options: ReadOptions, beside: dict[str, Any]) -> Traces:
         if beside:
             raise ChainError(f"with a file, {next(iter(beside))} must be in it too")
         return read_chains([Path(draws)], options)
-    variables = (
-        in_memory(draws) if isinstance(draws, Mapping) else {"": _array(draws, options, beside)}
-    )
     intake = Intake(Traces(options))
-    read_variables(intake, "draws", variables | in_memory(beside))
+    if is_frame(draws):
+        if beside:
+            raise ChainError(f"with a DataFrame, {next(iter(beside))} must be a column of it")
+        read_frame(intake, "the DataFrame", draws)
+    else:
+        variables = labelled_arrays(draws) or (
+            in_memory(draws) if isinstance(draws, Mapping) else {"": _array(draws, options, beside)}
+        )
+        read_variables(intake, "draws", variables | in_memory(beside))
     return intake.finish()
 
 
 def _array(draws: ArrayLike, options: ReadOptions, beside: dict[str, Any]) -> Variable:
-    array = np.asarray(draws)
+    array = unmasked(draws)
     axes = options.axes or ("chain", "draw", "theta")[-array.ndim :]
     if not options.axes:
-        if array.ndim not in (2, 3) or array.shape[-1] != N_THETA:
+        if array.ndim not in (2, 3) or (array.shape[-1] != N_THETA and not options.columns):
             raise ChainError(
                 f"draws must have shape (draw, 64) or (chain, draw, 64), not {array.shape}"
             )
@@ -175,7 +194,7 @@ def chains_record(traces: Traces, source: str, command: Sequence[str]) -> Record
         outcome.checks,
         command,
         understood=understood(draws, cost),
-        warnings=rated.warnings,
+        warnings=rated.warnings + not_converged(outcome.facts),
         notes=draws.notes + rated.notes,
         not_checked=[check.message for check in outcome.checks if check.status == "skip"],
         facts=outcome.facts | rated.facts,

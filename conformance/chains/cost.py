@@ -39,16 +39,19 @@ def cost_of(draws: PostWarmupDraws) -> Cost:
     shown = None
     if all(trace.evaluations for trace in chains):
         origin = ", ".join(origins.get("cost", []))
-        if (thin := thinning(chains[0])) > 1:
+        is_total = "a running total" in origins.get("cost", [])  # It covers the thinned steps too.
+        if (thin := thinning(chains[0])) > 1 and not is_total:
             origin += f", times {thin:.3g} for " + (origins.get("thinning") or ["the thinning"])[0]
-        is_whole = chains[0].running_mean is not None or chains[0].warm_up
+        is_whole = chains[0].running_mean is not None or chains[0].warm_up or is_total
         notes = (
             []
             if is_whole
             else ["The cost is that of the saved rows: any warm-up before them is left out."]
         )
         shown = Cost(
-            [(trace.evaluations or 0) * thinning(trace) for trace in chains], origin, notes
+            [(trace.evaluations or 0) * (1 if is_total else thinning(trace)) for trace in chains],
+            origin,
+            notes,
         )
 
     if options.evaluations:

@@ -5,15 +5,22 @@ from functools import cached_property
 
 import numpy as np
 from arviz_stats.base import array_stats
+from numpy.typing import NDArray
 
 from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import N_THETA
 
+from ..posterior.likelihood import log_likelihood_and_gradient
 from .particles import design_effect
 from .read_options import ChainError
 from .traces import Trace, Traces
 
-BURN_IN_SHARE = 0.2
-FEWEST_DRAWS = 12
+BURN_IN_SHARE = 0.2  # Judgement: where neither the user nor the file states one.
+FEWEST_DRAWS = 12  # Judgement: fewer give no estimate of an autocorrelation.
+SLOW_CELLS = 12  # Judgement: about as many cells have the prior's width, and mix slowest.
+_SHORTEST_SHARE = 0.25  # Judgement: of the longest chain. A shorter one would coarsen all others.
+_CONSTANT = 1e-11  # Judgement: a series with a smaller standard deviation is only rounding.
+_SOLVES = 1500  # Judgement: states at which the likelihood is computed. They take a second.
 
 
 @dataclass(frozen=True)
@@ -26,12 +33,13 @@ class Estimate:
 
     @property
     def ess(self) -> Array:
+        """The effective sample size (sd / error)², and 1 for a constant."""
         return np.divide(self.sd, self.error, out=np.ones_like(self.sd), where=self.error > 0) ** 2
 
     @property
     def slow_ess(self) -> float:
-        """That of the twelve slowest statistics."""
-        return float(np.sort(self.ess)[:12].mean())
+        """The mean ESS of the SLOW_CELLS slowest statistics."""
+        return float(np.sort(self.ess)[:SLOW_CELLS].mean())
 
 
 @dataclass(frozen=True)
@@ -48,13 +56,16 @@ class WeightedSample:
     def with_values(self, values: Array) -> "WeightedSample":
         return WeightedSample(values.reshape(*self.weights.shape, -1), self.weights)
 
+    def clipped(self, low: Array, high: Array) -> "WeightedSample":
+        return WeightedSample(self.values.clip(low, high), self.weights)
+
     @cached_property
     def mean(self) -> Array:
         return np.asarray(np.einsum("cd,cds->s", self.weights, self.values) / self.weights.size)
 
     @property
     def influence(self) -> Array:
-        """What each draw adds to the error of the mean."""
+        """wᵢ (fᵢ - mean): what each draw adds to the error of a self-normalized mean."""
         return np.asarray(self.weights[..., None] * (self.values - self.mean))
 
     @property
@@ -70,10 +81,14 @@ class WeightedSample:
 
 
 def mcse(series: Array) -> Array:
-    """Of the means of series of shape (chain, draw, statistic)."""
+    """The standard errors of the means of series of shape (chain, draw, statistic).
+
+    That is sd / √ESS, with the split-chain ESS of Vehtari, Gelman, Simpson, Carpenter and Bürkner
+    (Bayesian Analysis 16, 2021), from arviz-stats.
+    """
     # arviz-stats gives a constant series full marks, so it never sees one.
     error = np.zeros(series.shape[2])
-    for n in np.flatnonzero(series.std(axis=(0, 1)) > 1e-11):
+    for n in np.flatnonzero(series.std(axis=(0, 1)) > _CONSTANT):
         error[n] = array_stats.mcse(series[..., n], method="mean")
     return error
 
@@ -99,13 +114,16 @@ class PostWarmupDraws:
         self.length = max(0, min(span.stop - span.start for span in spans))
         if self.length:
             parts = [self._blocks(*pair) for pair in zip(self.chains, spans, strict=True)]
-            self.x, weights, means, block_weights = map(np.array, zip(*parts, strict=True))
+            self.x, self.numbers, weights, means, block_weights = map(
+                np.array, zip(*parts, strict=True)
+            )
             self.states = WeightedSample.of(self.x, weights)  # (chain, draw, 64)
             self.log_means, self.means = (
                 WeightedSample.of(means[:, :, n], block_weights) for n in (0, 1)
             )
 
-    def _blocks(self, trace: Trace, span: slice) -> tuple[Array, Array, Array, Array]:
+    def _blocks(self, trace: Trace, span: slice) -> tuple[Array, ...]:
+        """Each block's first state, its row number and weight, and the block's means and weight."""
         cuts = np.linspace(span.start, span.stop, self.length + 1).astype(int)[:-1]
         sums, weight_sums = (
             np.add.reduceat(part[: span.stop], cuts) for part in (trace.sums, trace.weight_sums)
@@ -115,7 +133,13 @@ class PostWarmupDraws:
         log_weight = trace.log_weight[cuts]
         weight = np.exp(log_weight - max(log_weight.max(), -1e300))
         evenly = weight_sums / np.diff(cuts, append=span.stop)
-        return trace.x[cuts], weight, sums / (weight_sums[:, None, None] + 1e-300), evenly
+        return (
+            trace.x[cuts],
+            trace.number[cuts],
+            weight,
+            sums / (weight_sums[:, None, None] + 1e-300),
+            evenly,
+        )
 
     def burn_in(self, trace: Trace) -> int:
         if self.options.burn_in is not None or self.kind == "particles":
@@ -129,7 +153,7 @@ class PostWarmupDraws:
         return max(0, trace.rows - self.burn_in(trace))
 
     def _long_enough(self, chains: list[Trace]) -> list[Trace]:
-        least = max(map(self.rows_after_burn_in, chains)) / 4
+        least = max(map(self.rows_after_burn_in, chains)) * _SHORTEST_SHARE
         if short := [trace.name for trace in chains if self.rows_after_burn_in(trace) < least]:
             self.notes.append(
                 f"{len(short)} of {len(chains)} chains, such as {short[0]}, are left out for being "
@@ -151,7 +175,12 @@ class PostWarmupDraws:
         return list(observed.values())
 
     def estimate(self, states: WeightedSample, blocks: WeightedSample | None = None) -> Estimate:
-        """From a statistic's values at the states, or from its means over blocks if given."""
+        """From a statistic's values at the states, or from its means over blocks if given.
+
+        For chains, the error is the `mcse` of the influences. Walkers are not independent, but
+        their average is one series, so theirs is the larger of the two. For n particles it is √(D Σ
+        influence²) / n, with the design effect D.
+        """
         series = blocks or states
         if self.kind == "particles":
             error = np.linalg.norm(series.influence[0], axis=0) / series.weights.size
@@ -161,7 +190,7 @@ class PostWarmupDraws:
                 series.mean, np.maximum(error, least) * self.design_effect**0.5, states.sd
             )
         error = mcse(series.influence)
-        if self.kind == "walkers":  # They are not independent, but their average is one series.
+        if self.kind == "walkers":
             error = np.maximum(error, mcse(series.influence.mean(axis=0, keepdims=True)))
         return Estimate(series.mean, error, states.sd)
 
@@ -176,7 +205,7 @@ class PostWarmupDraws:
 
     @property
     def slow_ess(self) -> float:
-        """Effective draws in the twelve slowest cells, in all chains together."""
+        """Effective draws in the slowest cells, in all chains together."""
         return self.cells.slow_ess
 
     @cached_property
@@ -191,26 +220,36 @@ class PostWarmupDraws:
 
     @property
     def degrees_of_freedom(self) -> float:
-        """Of the error bars."""
+        """Of the error bars: twice the slowest cells' ESS.
+
+        This is our own rule. The variance of an AR(1) series is estimated with about twice as many
+        degrees of freedom as its mean has effective draws. Walkers count for three times their
+        average at most.
+        """
         return 2 * min(self.slow_ess, 3 * self.ess_per_chain if self.kind == "walkers" else np.inf)
 
-    def r_hat(self) -> float | None:
-        if self.kind == "particles":
-            return None
+    @cached_property
+    def r_hats(self) -> Array:
+        """Each cell's rank-normalized split R-hat, from arviz-stats. A constant has infinity."""
         # A single chain is compared with itself, half against half.
-        x = self.x if len(self.x) > 1 else self.x[0, self.length % 2 :].reshape(2, -1, 64)
+        x = self.x if len(self.x) > 1 else self.x[0, self.length % 2 :].reshape(2, -1, N_THETA)
         with np.errstate(all="ignore"):
-            return float(np.max([array_stats.rhat(x[..., k]) for k in range(x.shape[2])]))
+            found = [array_stats.rhat(x[..., k]) for k in range(N_THETA)]
+        return np.where(np.isnan(found), np.inf, found)
 
-    def thinned(self, most: int) -> WeightedSample:
-        """About so many states in all, evenly spaced in every chain."""
+    def thinned(self, most: int = _SOLVES) -> tuple[WeightedSample, NDArray[np.intp]]:
+        """About so many states in all, evenly spaced in every chain, and their places there."""
         if self.kind == "particles" and self.length > most:  # Evenly in weight.
             marks = (np.arange(most) + 0.5) * self.length / most
-            picks = np.searchsorted(np.cumsum(self.states.weights[0]), marks).clip(
-                max=self.length - 1
-            )
-            at, counts = np.unique(picks, return_counts=True)
-            return WeightedSample.of(self.x[:, at], counts[None].astype(np.float64))
+            picks = np.searchsorted(np.cumsum(self.states.weights[0]), marks)
+            at, counts = np.unique(picks.clip(max=self.length - 1), return_counts=True)
+            return WeightedSample.of(self.x[:, at], counts[None].astype(np.float64)), at
         each = min(self.length, max(FEWEST_DRAWS, most // len(self.x)))
         at = np.linspace(0, self.length - 1, each).astype(int)
-        return WeightedSample.of(self.x[:, at], self.states.weights[:, at])
+        return WeightedSample.of(self.x[:, at], self.states.weights[:, at]), at
+
+    @cached_property
+    def solved(self) -> tuple[Array, Array, Array]:
+        """The thinned states as rows, with their log-likelihoods and the gradients of those."""
+        x = self.thinned()[0].values.reshape(-1, N_THETA)
+        return x, *log_likelihood_and_gradient(x)

@@ -79,6 +79,10 @@ def _squared_error(draws: PostWarmupDraws, runs: list[RunningMoments]) -> float:
 
 
 def _add_speed_up(found: Efficiency, draws: PostWarmupDraws, spent: list[float]) -> None:
+    """speed-up = PAPER_COST / mean over the cells of (cost after burn-in / ESS).
+
+    Its 95% interval is a factor exp(2 √(_ESS_BIAS² + 2/degrees of freedom)) either way.
+    """
     after_burn_in = np.dot(spent, [draws.rows_after_burn_in(t) / t.rows for t in draws.chains])
     cost = float(np.mean(after_burn_in / draws.cells.ess))
     reach = np.exp(2 * np.hypot(_ESS_BIAS, np.sqrt(2 / draws.degrees_of_freedom)))

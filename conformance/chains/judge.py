@@ -1,4 +1,4 @@
-"""The verdict on long chains: agrees, disagrees or inconclusive."""
+"""The verdict on saved draws: agrees, disagrees or inconclusive."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,17 +8,17 @@ import numpy as np
 
 from ..harness.budget import FALSE_ALARM_RATE
 from ..results import Finding, Result
+from .convergence import r_hat_facts
 from .draws import PostWarmupDraws
 from .logged import logged_values
-from .mean_tests import MeanTest, mean_tests
-from .mixing import distinct, mixing, run_longer
-from .target import name_target
+from .mean_tests import mean_tests
+from .mixing import distinct, mixing
+from .outliers import outliers
+from .power import factor_for_power, has_power, run_longer
+from .target import explain_disagreement
 from .traces import Traces
 from .weights import weights
 
-# Of the scores. Half the Hastings factor moves the first by 0.5; a likelihood scaled by 1.3 moves
-# the second by 0.23. Chains that could hide either do not agree.
-_WIDEST_LIMITS = (0.4, 0.2)
 _AGREES = (
     "the draws match the reference posterior. They would have disagreed with "
     "{visible_share_of_hastings_factor:.0%} of the Hastings factor missing, a log-likelihood "
@@ -40,22 +40,21 @@ class Verdict:
         return list({f.id: f for check in self.checks for f in check.findings}.values())
 
 
-def _run(name: str, check: Callable[[PostWarmupDraws], Result], draws: PostWarmupDraws) -> Result:
-    result = check(draws)
-    result.name, result.claim = name, check.__doc__ or ""
+def _run(name: str, check: Callable[..., Result], *arguments: object) -> Result:
+    result = check(*arguments)
+    result.name, result.claim = name, (check.__doc__ or "").partition("\n")[0]
     return result
 
 
 def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
+    """One failed check disagrees. Otherwise one inconclusive check leaves the verdict open."""
     draws = PostWarmupDraws(traces)
-    mixed = _run("mixing", mixing, draws)
+    premises = [_run("weights", weights, draws)] if traces.has_importance_weights else []
+    premises.append(_run("mixing", mixing, draws, rate))
     others = _run("distinct", distinct, draws), _run("logged-values", logged_values, draws)
-    outcome = Verdict(draws, [mixed, *others])
-    if draws.traces.origins.get("weights") and not draws.traces.has_counts:
-        outcome.checks.insert(0, _run("weights", weights, draws))
-        outcome.facts |= outcome.checks[0].facts
-    if mixed.status == outcome.checks[0].status == "pass":
-        _compare(outcome, mean_tests(draws), rate)
+    outcome = Verdict(draws, [*premises, *others], facts=premises[0].facts | r_hat_facts(draws))
+    if all(premise.status == "pass" for premise in premises):
+        _compare(outcome, rate)
     else:
         note = "means and spreads: their errors cannot be estimated from these draws."
         outcome.checks.append(Result("skip", note, name="means"))
@@ -66,59 +65,39 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
     elif "inconclusive" in first:
         outcome.message = first["inconclusive"].message
     else:
-        outcome.verdict = "agrees"
-        outcome.message = _AGREES.format(**outcome.facts)
+        outcome.verdict, outcome.message = "agrees", _AGREES.format(**outcome.facts)
     return outcome
 
 
-def _factor_to_resolve(scores: MeanTest, rate: float) -> float:
-    """With more on top the fewer draws there are, since the error bars are estimates too."""
-    factors = np.geomspace(1, 1e4, 200)
-    enough = (f for f in factors if np.all(scores.with_more(f).limit(rate) <= _WIDEST_LIMITS))
-    return float(1.1 + 4 / scores.slow_ess**0.5) * float(next(enough, factors[-1]))
-
-
-def _unexplained(draws: PostWarmupDraws, failed: list[Result]) -> Finding:
-    worst = max(failed, key=lambda result: result.closeness)
-    advice = (
-        "if the method is approximate (Laplace, variational, unadjusted steps), this is its bias, "
-        "and b² says how large it is. If it should be exact, check --log-theta and the order of "
-        "the cells"
+def _compare(outcome: Verdict, rate: float) -> None:
+    draws, tests = outcome.draws, mean_tests(outcome.draws)
+    results, single_rows = (
+        [test.result(rate) for test in tests.values()],
+        _run("outliers", outliers, draws, rate),
     )
-    if draws.slow_ess < len(draws.chains) * draws.length / 3 and draws.kind != "particles":
-        advice += ", and the burn-in. Draws can be biased for as long as a sampler adapts"
-    advice += ". Then run `pytest --impl` on the port, which tests model and kernel apart."
-    cause = f"{worst.message} No known change of the target explains it."
-    return Finding.of("where-chains", cause, advice)
-
-
-def _compare(outcome: Verdict, compared: dict[str, MeanTest], rate: float) -> None:
-    draws, results = outcome.draws, [c.result(rate) for c in compared.values()]
     if failed := [result for result in results if result.status == "fail"]:
-        findings = name_target(draws) or [_unexplained(draws, failed)]
+        findings = explain_disagreement(draws, max(failed, key=lambda r: r.closeness).message)
         for result in failed:
             result.findings = findings
-    if "published-means" not in compared:
+        if single_rows.status == "fail" and any(finding.named for finding in findings):
+            single_rows.findings = findings
+    results.append(single_rows)
+    if "published-means" not in tests:
         note = "published means: the chains are too short for means of θ itself to settle."
         results.append(Result("skip", note, name="published-means"))
-
-    cells, (hastings, temperature) = (
-        compared["log-means"],
-        compared["scores"].minimum_detectable_effect(rate),
-    )
-    if not failed and np.any(compared["scores"].limit(rate) > _WIDEST_LIMITS):
+    if not failed and not has_power(draws, tests["scores"], rate):
         lead = "too short: even half a Hastings factor or a tempered likelihood might not show."
-        advice = run_longer(draws, _factor_to_resolve(compared["scores"], rate))
+        advice = run_longer(draws, factor_for_power(draws, rate))
         results.append(Result("inconclusive", f"{lead} {advice}", name="resolution"))
+
+    hastings, temperature = tests["scores"].minimum_detectable_effect(rate)
+    shifts = tests["log-means"].minimum_detectable_effect(rate) / tests["log-means"].reference.sd
     outcome.checks += results
     outcome.facts |= {
-        "p_value": min(test.p_value for test in compared.values()),
+        "p_value": min(test.p_value for test in tests.values()),
         "visible_share_of_hastings_factor": float(hastings),
         # A likelihood scaled by β has the temperature 1/β.
         "visible_error_in_likelihood_scale": 1 / (1 - temperature) - 1 if temperature < 1 else None,
-        "visible_shift_in_a_typical_cell": float(
-            np.median(cells.minimum_detectable_effect(rate) / cells.reference.sd)
-        ),
-        "largest_r_hat": draws.r_hat(),
+        "visible_shift_in_a_typical_cell": float(np.median(shifts)),
         "smallest_ess": float(draws.cells.ess.min()),
     }

@@ -1,7 +1,10 @@
 """The log-posterior values saved with a chain, against the model."""
 
+from itertools import product
+
 import numpy as np
 
+from poisson64.adapters.operations import DENSITIES
 from poisson64.fixtures import Array
 
 from ..model.causes.densities import explain_density
@@ -17,6 +20,9 @@ _CHAINS, _STATES = 8, 32  # Judgement: how many are compared, since each takes a
 _HARMLESS = 0.02  # Judgement: an error in a log density that no chain could show.
 # Derived: in ln θ. A contrast of e²² costs a solve ten of its 16 digits.
 _LARGEST_CONTRAST, _LARGEST_LOG = 22, 30
+_USELESS = 2.0  # Judgement: an allowance that is half of the log-posterior's standard deviation.
+_PRIOR_GRADIENT = 5  # Derived: |1 - x/4| for any ln θ from -16 to 24.
+_FLOAT32 = 2e-7  # Derived: three relative roundings to single precision.
 
 
 def has_logged_values(trace: Trace) -> bool:
@@ -26,11 +32,17 @@ def has_logged_values(trace: Trace) -> bool:
 
 def logged_values(draws: PostWarmupDraws) -> Result:
     """Logged values are the log-posterior, in θ or in ln θ, up to a constant."""
-    with_values = [trace for trace in draws.every_chain if has_logged_values(trace)]
-    chosen = with_values[:: -(-len(with_values) // _CHAINS) or 1]
+    having = [trace for trace in draws.every_chain if has_logged_values(trace)]
+    chosen = having[:: -(-len(having) // _CHAINS) or 1]
     fits = [fit for trace in chosen if (fit := _fit(trace))]
     if not fits:
-        return Result("skip", "the sampler's own values of the log-posterior: none were saved.")
+        why = "those saved have too few digits" if having else "none were saved"
+        return Result("skip", f"the sampler's own values of the log-posterior: {why}.")
+    if part := next((fit[2].op for fit in fits if fit[2].op != _OP), None):
+        what = part.replace("_", "-")
+        return Result(
+            "skip", f"the sampler's own values of the log-posterior: those saved are the {what}."
+        )
     name, measurement, evidence = max(fits, key=lambda fit: fit[1].value / fit[1].limit)
     result = Result.of(
         [measurement],
@@ -44,6 +56,11 @@ def logged_values(draws: PostWarmupDraws) -> Result:
 
 
 def _fit(trace: Trace) -> tuple[str, Measurement, Evidence] | None:
+    """The first density that the logged values match, or else the log-posterior with its gap.
+
+    A file may call its log-prior `logp`. The allowance is _HARMLESS plus what rounding the value
+    and the state may do. None if that leaves no test.
+    """
     # The last row may have lost digits with the end of the file, and wild ones cannot be solved.
     is_solvable = (
         np.isfinite(trace.logged)
@@ -56,25 +73,29 @@ def _fit(trace: Trace) -> tuple[str, Measurement, Evidence] | None:
     rows = np.unique(usable[np.linspace(0, len(usable) - 1, _STATES).astype(int)])
     given, logged = trace.given[rows], trace.logged[rows]
     shift = _rounding(given) / (1 if trace.log_theta else given)  # In ln θ.
-    fits = []
-    for in_logs in (trace.log_theta, not trace.log_theta):
-        truths = [Truth(theta, in_logs) for theta in np.exp(trace.x[rows])]
-        grad_log_likelihood = np.array([abs(t.theta * t.likelihood_gradient) + 5 for t in truths])
-        allowance = _HARMLESS + _rounding(logged) + np.sum(grad_log_likelihood * shift, axis=1)
-        difference = logged - [truth.value(_OP) for truth in truths]
-        difference, allowed = (
-            abs(difference - np.median(difference)),
-            allowance + np.median(allowance),
+    fits, by_logs = [], {}
+    for op, in_logs in product(DENSITIES[::-1], (trace.log_theta, not trace.log_theta)):
+        if op == _OP:
+            by_logs[in_logs] = [Truth(theta, in_logs) for theta in np.exp(trace.x[rows])]
+        truths = by_logs[in_logs]
+        # |∇ ln π| by ln θ, with room for the prior's part.
+        gradients = np.array(
+            [abs(t.theta * t.likelihood_gradient) + _PRIOR_GRADIENT for t in truths]
         )
-        worst = np.argmax(difference / allowed)
-        measurement = Measurement(
-            "the gap to the model", float(difference[worst]), float(allowed[worst])
-        )
-        fits.append((trace.name, measurement, Evidence(_OP, truths, logged, allowance)))
-    return fits[1] if fits[1][1].within else fits[0]
+        allowance = _HARMLESS + _rounding(logged) + np.sum(gradients * shift, axis=1)
+        if np.median(allowance) > _USELESS:
+            return None
+        gap = logged - [truth.value(op) for truth in truths]
+        gap, allowed = abs(gap - np.median(gap)), allowance + np.median(allowance)
+        worst = np.argmax(gap / allowed)
+        measurement = Measurement("the gap to the model", float(gap[worst]), float(allowed[worst]))
+        fits.append((trace.name, measurement, Evidence(op, truths, logged, allowance)))
+        if measurement.within:
+            return fits[-1]
+    return fits[0]
 
 
 def _rounding(values: Array) -> Array:
     """What printing, or storing as float32, may have done to the values."""
     printed = printed_precision(values)
-    return 2e-7 * abs(values) + (printed[1] if printed else 0)
+    return _FLOAT32 * abs(values) + (printed[1] if printed else 0)

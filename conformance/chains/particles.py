@@ -11,12 +11,17 @@ from poisson64.reference_impl.problem import N_THETA
 
 from .traces import Rows, Trace
 
-_CAPACITY, _COMPARED = 16_384, 3000
+_CAPACITY = 16_384  # Judgement: for memory, and for the pairs that `design_effect` compares.
+_FEWEST = 20  # Judgement: fewer particles show no relatives, and get no verdict.
 _WIDEST = np.argsort(fixtures.posterior_summary("log_sd")[0])[-24:]
-_ALIKE = 0.45
-_MIXERS = np.random.default_rng(0).integers(2**62, size=N_THETA, dtype=np.uint64) * np.uint64(
-    2
-) + np.uint64(1)
+_ALIKE = 0.45  # Judgement: a cosine that 1.5% of unrelated pairs pass.
+# Measured: benchmarks/thresholds.py. The posterior is skewed, so more pairs of independent draws
+# are alike than unlike, by this share.
+_EXCESS_BY_CHANCE = 1.12e-3
+# Measured: benchmarks/thresholds.py. With this factor, the excess of alike pairs covers the sum of
+# the correlations, if these are 0.5 or more.
+_COVER = 1.5
+_MIXERS = (2 * np.random.default_rng(0).integers(2**62, size=N_THETA) + 1).astype(np.uint64)
 
 
 def fingerprints(values: Array) -> Array:
@@ -34,14 +39,16 @@ class ParticleSample:
         self.trace = Trace(name, log_theta, _CAPACITY)
         self._kept: list[Rows] = []  # `steps` counts the copies of a row with the same weight.
         self._threshold = -np.inf
-        self._heaviest, self._cost = np.empty(0), 0.0
+        self._seen, self._cost = 0, 0.0
 
     def add(self, rows: Rows) -> None:
         self._cost += 0 if rows.cost is None else float(rows.cost.sum())
         ones = np.ones(len(rows))
         logged = np.nan * ones if rows.logged is None else rows.logged
         log_weight = 0 * ones if rows.log_weight is None else rows.log_weight
-        rows = Rows.joined([*self._kept, Rows(rows.values, logged, log_weight, steps=ones)])
+        number, self._seen = self._seen + np.arange(len(rows), dtype=float), self._seen + len(rows)
+        new = Rows(rows.values, logged, log_weight, steps=ones, number=number)
+        rows = Rows.joined([*self._kept, new])
         assert rows.log_weight is not None and rows.steps is not None
         priority = rows.log_weight - np.log(fingerprints(rows.values))
         priority, first, copy_of = np.unique(priority, return_index=True, return_inverse=True)
@@ -65,23 +72,36 @@ class ParticleSample:
         return self.trace
 
 
+def excess_of_alike(x: Array, weight: Array) -> Array:
+    """For each particle, the weight of the others that are alike, less that of those unlike.
+
+    Relatives resemble each other in the 24 widest cells, which move last. Two particles are alike
+    if their normal scores there have a cosine above _ALIKE, and unlike if it is below -_ALIKE.
+    """
+    # Ranks by weight, or the heavy particles would look alike for lying on one side.
+    order = np.argsort(x[:, _WIDEST], axis=0)
+    ranks = np.cumsum(weight[order], axis=0) - weight[order] / 2
+    normal = special.ndtri(np.take_along_axis(ranks, order.argsort(0), 0).clip(1e-4, 1 - 1e-4))
+    unit = (normal / (np.linalg.norm(normal, axis=1, keepdims=True) + 1e-9)).astype(np.float32)
+    excess = []
+    for some in np.array_split(unit, 1 + len(x) // 64):
+        cosines = some @ unit.T
+        excess.append(
+            ((cosines > _ALIKE).astype(np.float32) - (cosines < -_ALIKE)) @ np.float32(weight)
+        )
+    return np.asarray(np.concatenate(excess) - weight)
+
+
 def design_effect(x: Array, weight: Array) -> float:
     """How many times the variance of a mean is raised by particles that descend from one another.
 
-    That is 1 plus each one's summed correlation with the others. Relatives resemble each other in
-    the widest cells, which move last; by chance, as many pairs are unlike as alike. The excess of
-    alike pairs, times 1.5, covers the sum for any correlation from 0.1 to 1.
+    That is 1 + Σ wᵢ wⱼ ρᵢⱼ / Σ wᵢ², over pairs i ≠ j (Kish). Our own estimate puts _COVER times the
+    excess of alike pairs in the place of ρ, less what chance gives and one standard error. It
+    assumes that relatives are strongly correlated in the widest cells.
     """
-    if len(x) < 20:
+    if len(x) < _FEWEST:
         return 1.0
-    chosen = np.linspace(0, len(x) - 1, min(len(x), _COMPARED)).astype(int)
-    w = (weight[chosen] / (weight[chosen].sum() + 1e-300)).astype(np.float32)
-    # Ranks by weight, or the heavy particles would look alike for lying on one side.
-    order = np.argsort(x[chosen][:, _WIDEST], axis=0)
-    ranks = np.take_along_axis(np.cumsum(w[order], axis=0) - w[order] / 2, order.argsort(0), 0)
-    scores = special.ndtri(ranks.clip(1e-4, 1 - 1e-4)).astype(np.float32)
-    scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-9
-    cosines = scores @ scores.T
-    np.fill_diagonal(cosines, 0)
-    excess = w @ ((cosines > _ALIKE).astype(np.float32) - (cosines < -_ALIKE)) @ w
-    return 1 + 1.5 * max(0.0, float(excess / (w @ w + 1e-30))) * len(x) / len(chosen)
+    w = weight / (weight.sum() + 1e-300)
+    excess = w * (excess_of_alike(x, w) - _EXCESS_BY_CHANCE * (1 - w))
+    error = 2 * np.linalg.norm(excess - w * excess.sum())  # Of a U-statistic, to first order.
+    return 1 + _COVER * max(0.0, float((excess.sum() - error) / (w @ w + 1e-300)))

@@ -1,8 +1,9 @@
 """What the user says about saved draws, and the errors of reading them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 AXES = ("chain", "walker", "draw", "theta")
 
@@ -32,20 +33,42 @@ class ReadOptions:
     particles: bool = False
     chains_by: str | None = None
     ignore: tuple[str, ...] = ()
+    columns: range | None = None  # Counted from 0.
+    select: tuple[tuple[str, str], ...] = ()  # Names, and the value that each must have.
 
     def __post_init__(self) -> None:
         if self.particles and (self.walkers or self.burn_in):
             raise ChainError(
                 "--particles have no order, so neither --walkers nor --burn-in applies"
             )
+        for axis in set(self.axes or ()) - {*AXES, *dict(self.select)}:
+            raise ChainError(
+                f"--axes names {axis!r}, which is none of {', '.join(AXES)}. Say which of its "
+                f"entries to judge, as with --select {axis}=0"
+            )
 
 
 def parse_axes(text: str) -> tuple[str, ...]:
+    """Any other name than those of AXES is for --select."""
     axes = tuple(axis.strip() for axis in text.split(","))
-    chains, walkers, draws, thetas = counts = [axes.count(name) for name in AXES]
-    if sum(counts) < len(axes) or chains + walkers > 1 or draws != 1 or not thetas:
+    chains, walkers, draws, thetas = (axes.count(name) for name in AXES)
+    if not all(map(str.isidentifier, axes)) or chains + walkers > 1 or draws != 1 or not thetas:
         raise ChainError(f"expected an order such as chain,draw,theta, not {text!r}")
     return axes
+
+
+def parse_columns(text: str) -> range:
+    first, _, last = (part.strip() for part in text.partition(":"))
+    if not (first.isdecimal() and last.isdecimal() and int(last) - 63 == int(first) > 0):
+        raise ChainError(f"expected 64 columns, counted from 1, such as 3:66, not {text!r}")
+    return range(int(first) - 1, int(last))
+
+
+def parse_selection(text: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.rpartition("="))
+    if not (name and value):
+        raise ChainError(f"expected NAME=VALUE, such as beta=1, not {text!r}")
+    return name, value
 
 
 def parse_evaluations(given: str | Mapping[int, float]) -> float:
@@ -69,3 +92,16 @@ def parse_evaluations(given: str | Mapping[int, float]) -> float:
     raise ChainError(
         f"expected a whole number, or counts by mesh as in 1500,16:20000, not {given!r}"
     )
+
+
+def parsed_options(given: Mapping[str, Any]) -> ReadOptions:
+    """From the values of the command line, where None is not given."""
+    parsers: dict[str, Callable[[Any], Any]] = {
+        "axes": parse_axes,
+        "evaluations": parse_evaluations,
+        "ignore": tuple,
+        "columns": parse_columns,
+        "select": lambda texts: tuple(map(parse_selection, texts)),
+    }
+    values = {name: value for name, value in given.items() if value is not None}
+    return ReadOptions(**values | {n: parsers[n](values[n]) for n in parsers.keys() & values})

@@ -68,7 +68,10 @@ class RunningMoments:
         )[:, None, None], ends
 
     def squared_bias(self) -> tuple[Array, Array]:
-        """Shares of the cost, and the b² that a run would have had that stopped there."""
+        """Shares of the cost, and the b² that a run would have had that stopped there.
+
+        b² is the mean of (estimate - truth)² / variance over ln θₖ and (ln θₖ - its true mean)².
+        """
         dropped = (
             np.floor(BURN_IN_SHARE * self.rows)
             if self.burn_in is None

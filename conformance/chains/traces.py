@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from poisson64 import fixtures
 from poisson64.fixtures import Array
@@ -15,10 +16,12 @@ from poisson64.reference_impl.problem import N_THETA
 
 from .read_options import ChainError, ReadOptions
 
-_MOST_BLOCKS, _FEWEST_BLOCKS, _BLOCKS_IN_ALL = 4096, 32, 32_768
-_ROWS_AT_ONCE = 16_384
-_LARGEST_LOG = 200
-_TAIL_SIZE = 3000  # Weights kept for Pareto's k: as many as it uses of a million.
+# Judgement: for memory. A chain keeps half of its blocks at least, so 16 outlast a burn-in of half.
+_MOST_BLOCKS, _FEWEST_BLOCKS, _BLOCKS_IN_ALL = 4096, 64, 32_768
+_ROWS_AT_ONCE = 16_384  # Judgement: for memory.
+_LARGEST_LOG = 200  # Derived: beyond this ln θ, the squares of θ would overflow soon.
+_TAIL_SIZE = 3000  # Derived: as many weights as Pareto's k uses of a million.
+_PRECISION = fixtures.posterior_summary("log_sd")[0] ** -2
 LOG_MEAN = fixtures.posterior_summary("log_mean")[0]
 Kind = Literal["chains", "walkers", "particles"]
 
@@ -32,6 +35,7 @@ class Rows:
     log_weight: Array | None = None
     cost: Array | None = None  # Evaluations.
     steps: Array | None = None  # The least number of steps that each row stands for.
+    number: Array | None = None  # Of the row, from 0, where the order has been lost.
 
     def __len__(self) -> int:
         return len(self.values)
@@ -67,6 +71,13 @@ def logs_of(values: Array, log_theta: bool) -> Array:
     raise ChainError(f"θ[{k}] is {value:g}, {problem}", int(row))
 
 
+def _largest_in_each(values: Array, cuts: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The index of the largest value from each cut up to the next."""
+    largest = np.repeat(np.maximum.reduceat(values, cuts), np.diff(cuts, append=len(values)))
+    hits = np.flatnonzero(values == largest)
+    return hits[np.searchsorted(hits, cuts)]
+
+
 class Trace:
     def __init__(self, name: str, log_theta: bool, capacity: int) -> None:
         self.name, self.log_theta, self.capacity = name, log_theta, capacity
@@ -79,7 +90,10 @@ class Trace:
             np.empty(0),
             np.empty(0),
         )
-        self.largest_log_weights = np.empty(0)  # The largest log weights.
+        self.number = np.empty(0)  # Of each block's first row.
+        # Of its row that is farthest from the posterior's mean: distance, number, log weight, ln θ.
+        self.farthest = np.empty((0, 3 + N_THETA))
+        self.largest_log_weights = np.empty(0)
         self.step_size = 0.0  # Of a typical move, in ln θ.
         # What the file itself tells.
         self.warm_up, self.thin = 0, 0
@@ -104,6 +118,9 @@ class Trace:
             self.steps = (self.steps or 0) + float(rows.steps.sum())
         ones = np.ones(len(values))
         moments = [x, np.exp(values) if self.log_theta else values, (x - LOG_MEAN) ** 2]
+        distance = moments[2] @ _PRECISION
+        number = self.rows + np.arange(len(x)) if rows.number is None else rows.number
+        log_weight = 0 * ones if rows.log_weight is None else rows.log_weight
         weight = ones if rows.log_weight is None else self._weights(rows.log_weight)
         if rows.log_weight is not None:
             moments = [moment * weight[:, None] for moment in moments]
@@ -124,9 +141,14 @@ class Trace:
         self.logged = np.r_[
             self.logged, (np.nan * ones if rows.logged is None else rows.logged)[firsts]
         ]
-        self.log_weight = np.r_[
-            self.log_weight, (0 * ones if rows.log_weight is None else rows.log_weight)[firsts]
-        ]
+        self.log_weight = np.r_[self.log_weight, log_weight[firsts]]
+        self.number = np.r_[self.number, number[firsts]]
+        at = _largest_in_each(distance, cuts)
+        table = np.r_[self.farthest, np.c_[distance[at], number[at], log_weight[at], x[at]]]
+        blocks = np.arange(len(table))
+        if len(cuts) > len(firsts):  # The first new rows complete the last block.
+            blocks = np.delete(blocks, len(self.farthest))
+        self.farthest = table[_largest_in_each(table[:, 0], blocks)]
         self.rows += len(values)
 
     def _count_moves(self, values: Array, x: Array) -> None:
@@ -158,8 +180,14 @@ class Trace:
                 self.sums, self.weight_sums, self.cost_by_block = (
                     np.add.reduceat(a, pairs) for a in summed
                 )
-                firsts = self.given, self.logged, self.log_weight
-                self.given, self.logged, self.log_weight = (a[pairs] for a in firsts)
+                firsts = self.given, self.logged, self.log_weight, self.number
+                self.given, self.logged, self.log_weight, self.number = (a[pairs] for a in firsts)
+                self.farthest = self.farthest[_largest_in_each(self.farthest[:, 0], pairs)]
+
+    def share_of_weight(self, log_weight: Array) -> Array:
+        """Of single rows, in the whole chain."""
+        unit = self._unit if len(self.largest_log_weights) else 0
+        return np.asarray(np.exp(log_weight - unit) / self.weight_sums.sum())
 
     @property
     def x(self) -> Array:
@@ -179,9 +207,15 @@ class Traces:
         self.chains: list[Trace] = []
         self.kind: Kind = "walkers" if options.walkers else "chains"
         self.rows_read = 0
-        self.has_counts = False  # The weights are whole numbers, which count repeats.
+        self.has_counts = False  # The weights are whole multiples of the least: they count repeats.
+        self.log_unit: float | None = None  # That least weight.
+        self.temperatures: set[float] = set()
         self.notes: list[str] = []
         self.origins: dict[str, list[str]] = {}  # Where each thing came from, by topic.
+
+    @property
+    def has_importance_weights(self) -> bool:
+        return "weights" in self.origins and not self.has_counts
 
     def start(self, name: str, log_theta: bool = False) -> Trace:
         share = 2 ** int(np.log2(_BLOCKS_IN_ALL / (len(self.chains) + 1)))

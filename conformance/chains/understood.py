@@ -1,5 +1,7 @@
 """What was made of the files, and where each thing came from. A report opens with this."""
 
+import numpy as np
+
 from .cost import Cost
 from .draws import PostWarmupDraws
 from .logged import has_logged_values
@@ -32,6 +34,8 @@ def understood(draws: PostWarmupDraws, cost: Cost) -> list[list[str]]:
         count, burn_in = "none: the rows are particles", "none, since particles have no order"
         rows = f"{draws.traces.rows_read:,} rows, of which {rows} distinct ones are judged"
     kind = "repeat counts" if draws.traces.has_counts else "importance weights"
+    if all(len(set(t.largest_log_weights)) == 1 and np.ptp(t.log_weight) == 0 for t in chains):
+        kind = "all equal"
     total = f"{sum(cost.by_chain):,.0f} evaluations, from " if cost.by_chain else ""
     logged = f"from {said('logged')}" if origins.get("logged") else "none saved"
     if origins.get("logged") and not any(map(has_logged_values, chains)):
@@ -46,4 +50,6 @@ def understood(draws: PostWarmupDraws, cost: Cost) -> list[list[str]]:
         "Cost": (total + cost.origin).replace("from assumed", "assumed"),
         "Passed over": said("passed over", "nothing"),
     }
+    if origins.get("selected"):
+        lines["Selected"] = said("selected")
     return [[topic, text] for topic, text in lines.items()]

@@ -5,7 +5,15 @@ from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 
-from ..chains.read_options import ChainError, ReadOptions, parse_axes, parse_evaluations
+from ..chains.read_options import (
+    ChainError,
+    ReadOptions,
+    parse_axes,
+    parse_columns,
+    parse_evaluations,
+    parse_selection,
+    parsed_options,
+)
 from ..options import FLAGS, UsageError, whole_number
 
 _EXIT_CODES = {"agrees": 0, "disagrees": 1, "inconclusive": 3}
@@ -38,6 +46,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--variable", metavar="NAME", help="which holds the draws, where a file has several")
     add("--chains-by", metavar="NAME", help="the column that tells the chains apart")
     add("--ignore", action="append", metavar="NAME", help="a column, variable or file; repeatable")
+    add("--columns", type=_checked(parse_columns), metavar="FIRST:LAST", help="the cells, from 1")
+    add(
+        "--select",
+        type=_checked(parse_selection),
+        action="append",
+        metavar="NAME=VALUE",
+        help="keep the rows where a column, or an axis that --axes names, has this value",
+    )
     add("--report", **FLAGS["report"], default=[])
 
 
@@ -56,15 +72,9 @@ def run(args: argparse.Namespace) -> int:
     for name, value in given.items():
         for item in value if isinstance(value, list) else [] if value is False else [value]:
             command.append(f"--{name.replace('_', '-')}" + ("" if item is True else f"={item}"))
-    parsers: dict[str, Callable[..., object]] = {
-        "axes": parse_axes,
-        "evaluations": parse_evaluations,
-        "ignore": tuple,
-    }
-    given |= {name: parsers[name](given[name]) for name in parsers.keys() & given.keys()}
     source = paths[0] + (f" and {len(paths) - 1} more" if paths[1:] else "")
     try:
-        record = chains_record(read_chains(args.paths, ReadOptions(**given)), source, command)
+        record = chains_record(read_chains(args.paths, parsed_options(given)), source, command)
     except ChainError as error:
         raise UsageError(f"{error}.") from None
     try:

@@ -11,17 +11,23 @@ from ..options import UsageError, positive_number, whole_number
 if TYPE_CHECKING:
     from poisson64.reference_impl.samplers.run_folder import RunFolder
 
-_HMC_DEFAULTS = {"steps": 1000, "burn_in": 200, "thin": 1}
+_DEFAULTS = {
+    "hmc": {"steps": 1000, "burn_in": 200, "thin": 1},
+    "tilted_hmc": {"chains": 64, "steps": 3000, "burn_in": 100, "thin": 1},
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, help="a new folder for the run")
-    add("--sampler", choices=["paper_mh", "hmc"], help="the paper's (default), or a far faster one")
-    add("--chains", type=whole_number(1), metavar="N", help="default: 16")
-    add("--steps", type=whole_number(1), metavar="N", help="per chain; default: 100000, hmc 1000")
-    add("--burn-in", type=whole_number(0), metavar="N", help="steps before those; 0, hmc 200")
-    add("--thin", type=whole_number(1), metavar="N", help="keep every Nth state; 100, hmc 1")
+    samplers = "the paper's (default), a far faster one, or the best for the means of θ"
+    add("--sampler", choices=["paper_mh", *_DEFAULTS], help=samplers)
+    add("--chains", type=whole_number(1), metavar="N", help="default: 16; tilted_hmc 64")
+    steps = "per chain; default: 100000, hmc 1000, tilted_hmc 3000"
+    add("--steps", type=whole_number(1), metavar="N", help=steps)
+    burn_in = "steps before those; default: 0, hmc 200, tilted_hmc 100"
+    add("--burn-in", type=whole_number(0), metavar="N", help=burn_in)
+    add("--thin", type=whole_number(1), metavar="N", help="keep every Nth state; 100, the others 1")
     add("--seed", type=whole_number(0), metavar="N", help="default: 0")
     add("--format", choices=["npy", "text"], help="compact (default), or the authors' 66 columns")
     add("--proposal-sigma", type=positive_number, metavar="X", help="for paper_mh; default: 0.0725")
@@ -83,10 +89,10 @@ def _open(args: argparse.Namespace) -> "RunFolder":
                 "and unset NUMBA_DISABLE_JIT and POISSON64_SOLVER."
             )
         return folder
-    if args.sampler == "hmc":
+    if args.sampler in _DEFAULTS:
         if args.proposal_sigma:
             raise UsageError("--proposal-sigma belongs to --sampler paper_mh.")
-        given = _HMC_DEFAULTS | given
+        given = _DEFAULTS[args.sampler] | given
     settings = Settings(**given, solver="fast" if has_fast_solver() else "plain")
     if settings.thin > settings.steps:
         raise UsageError(f"--thin {settings.thin} would keep none of {settings.steps} steps.")
@@ -96,8 +102,8 @@ def _open(args: argparse.Namespace) -> "RunFolder":
 def _summary(folder: "RunFolder") -> str:
     from poisson64.reference_impl.problem import squared_error
 
-    sums, evaluations = folder.totals()
-    error = squared_error(sums["theta"].sum(axis=0) / sums["weight"].sum(axis=0))
+    (theta, weight), (_, evaluations) = folder.sums_of_theta(), folder.totals()
+    error = squared_error(theta.sum(axis=0) / weight.sum(axis=0))
     return (
         f"Saved {folder.settings.chains} chains in {folder.path}, after {evaluations.sum():,.0f} "
         f"evaluations.\nTheir means of θ differ from the paper's by the squared relative error "

@@ -16,7 +16,7 @@ _QUIET_SECONDS, _LONG_SECONDS = 5.0, 120.0
 _BELOW, _ERASE = "\x1bD\x1b[A\x1b7\n\r\x1b[?7l{}\x1b[K\x1b[?7h\x1b8", "\x1b[J"
 
 
-def progress_line(done: int, total: int, seconds: float, advice: str) -> str:
+def progress_line(done: int, total: float, seconds: float, advice: str) -> str:
     form = "{percentage:.0f}% done, about {remaining} left"
     if not done:
         form = "waiting for the port's first answer, {elapsed} so far"
@@ -35,6 +35,7 @@ class Progress:
         self._in_place = stream.isatty() and os.name == "posix" and os.getenv("TERM") != "dumb"
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._spent, self._due, self._is_shown = 0.0, _QUIET_SECONDS, False
+        self._share = 0.0
         self._since: float | None = None
         self._thread = threading.Thread(target=self._tick, daemon=True)
 
@@ -59,7 +60,10 @@ class Progress:
 
     def _show(self, seconds: float) -> None:
         if seconds >= self._due:
-            line = progress_line(*self._count(), seconds, self._advice)
+            done, total = self._count()
+            # The plan may grow, but the share that is done must not shrink.
+            self._share = max(self._share, done / max(total, done, 1))
+            line = progress_line(done, done / (self._share or 1), seconds, self._advice)
             self._write(_BELOW.format(line) if self._in_place else f"\n{line}\n")
             self._is_shown = self._in_place
             self._due = seconds if self._in_place else seconds + min(300, 3 * seconds)

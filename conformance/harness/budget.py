@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 FALSE_ALARM_RATE = 1e-5  # Judgement: a gate that runs 30 times a day then errs once in nine years.
+# Cited: the largest R-hat of Gelman and others, Bayesian Data Analysis, section 11.5.
+CONVERGED = 1.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,20 +60,38 @@ EFFORTS = {
     ),
 }
 
-_SHARES = {
+# Judgement: each test's share of the false alarms of a run. Most faults show in the first.
+SHARES = {
     "invariance": 0.5,
     "further_rounds": 0.05,  # Of the invariance test, while its p-value stays suspicious.
     "published_means": 0.05,
     "mirror_means": 0.05,
     "typical_states": 0.05,
-    "steps": 0.1,
+    "steps": 0.08,
     "acceptance": 0.05,
     "proposal_sigma": 0.05,
-    "long_chains": 0.09,
+    "long_chains": 0.06,
     "replay": 0.01,  # Its two tests of the uniforms. All else in it is proof.
+    "first_steps": 0.001,
+    "reach": 0.009,
+    # `layout`, `moves`, `from-ones` and `rejections`. Their thresholds each give far less, under
+    # the assumptions that they state.
+    "gross_faults": 0.04,
+}
+# The same for saved draws, by the name of the check.
+SHARES_OF_DRAWS = {
+    "outliers": 0.05,
+    "totals": 0.15,
+    "likelihood": 0.1,
+    "scores": 0.2,
+    "steepness": 0.1,
+    "log-means": 0.15,
+    "spreads": 0.1,
+    "mirror-pairs": 0.1,
+    "published-means": 0.05,
 }
 
 
 def alarm_rate(check: str) -> float:
     """A check's share of the run's false-alarm rate."""
-    return FALSE_ALARM_RATE * _SHARES[check]
+    return FALSE_ALARM_RATE * SHARES[check]

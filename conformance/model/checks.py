@@ -8,19 +8,22 @@ import numpy as np
 from poisson64.adapters import PortError
 from poisson64.adapters.operations import DERIVATIVES, OPERATIONS
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import MIRROR, log_likelihood_of
+from poisson64.reference_impl.problem import log_likelihood_of
 
 from ..results import Finding, Measurement, Result
 from .answers import Answer, Cases, DifferenceQuotient
-from .oracle import point_name
+from .oracle import USELESS_LIMIT, point_name
 from .square import Symmetry
 
 _T = TypeVar("_T")
+_SPREAD_OF_INPUTS = 1000  # Judgement: in allowances. A density that is 0.2% off then fails.
 
 
 def accuracy(cases: Cases, op: str, case: str) -> Result:
     """The answer on a fixed input is right."""
     answer = cases.answers[op][case]
+    if not cases.live and answer.truth.z_limit > max(USELESS_LIMIT, 2 * answer.truth.rtol):
+        return Result("skip", f"input {case}: no solver is accurate at so great a contrast in θ.")
     result = _compare(cases, answer)
     if op == "forward":
         error = (answer.value - answer.truth.z) / answer.truth.scale(op)
@@ -29,15 +32,18 @@ def accuracy(cases: Cases, op: str, case: str) -> Result:
         constant = result.facts[f"{op}_constant"] = cases.constant(op).value
         if constant and result.status == "pass" and not _varies(cases, op):
             message = (
-                f"it is off by {constant:.6g}, and one input cannot show that this is constant."
+                f"it is off by {constant:.6g}, and inputs so alike cannot show that this is "
+                "constant."
             )
             return Result("inconclusive", f"{message} Record more inputs.")
     return result
 
 
 def _varies(cases: Cases, op: str) -> bool:
-    thetas = [truth.theta for truth, _ in cases.basic(op).values()]
-    return not all((t == thetas[0]).all() or (t[MIRROR] == thetas[0]).all() for t in thetas)
+    """Whether the true values differ so much that an answer cannot be off by a constant by luck."""
+    truths = [truth for truth, _ in cases.basic(op).values()]
+    allowed = np.median([truth.allowance(op, cases.constant(op)) for truth in truths])
+    return bool(np.ptp([truth.value(op) for truth in truths]) > _SPREAD_OF_INPUTS * allowed)
 
 
 def _compare(cases: Cases, answer: Answer) -> Result:

@@ -27,6 +27,9 @@ GRADIENT_FACTOR = 1000
 # Derived: the normalizing constants of the likelihood and the prior are below 400 each, so a larger
 # one buys no more tolerance.
 _LARGEST_CONSTANT = 1000.0
+# Judgement: rounding beside this constant costs a density 1e-6. No more is allowed for.
+HUGE_CONSTANT = 1e9
+USELESS_LIMIT = 1e-3  # Judgement: a relative limit on z that a wrong mesh might meet.
 
 
 @dataclass(frozen=True)
@@ -132,11 +135,16 @@ class Truth:
         return self.size(op, observed - constant.value - self.value(op)) / self.scale(op)
 
     def limit(self, op: str, constant: Constant = NO_CONSTANT) -> float:
+        """The relative error allowed. docs/checks.md derives each term.
+
+        For z it is rtol + 32 b(θ) + c(θ), where b bounds rounding and c an iteration that stops
+        early. A density gets rtol, plus what its constant and the error in z imply.
+        """
         if op == "forward":
             return self.z_limit
         if op in DERIVATIVES:
             return GRADIENT_FACTOR * self.z_limit
-        extra = constant.uncertainty + 4 * EPSILON * abs(constant.value)
+        extra = constant.uncertainty + 4 * EPSILON * min(abs(constant.value), HUGE_CONSTANT)
         extra += self.rtol * min(abs(constant.value), _LARGEST_CONSTANT)
         if op != "log_prior" and not self._golden:
             extra += self.implied_by_z()
@@ -147,13 +155,16 @@ class Truth:
         return self.limit(op, constant) * self.scale(op)
 
     def implied_by_z(self) -> float:
-        """How far the error allowed in z can move the log-likelihood."""
+        """How far an error δ in z can move the log-likelihood: (‖z - ẑ‖ + δ/2) δ / σ²."""
         shift = self.allowance("forward")
         return float(np.linalg.norm(self.z - Z_HAT) + shift / 2) * shift / SIGMA**2
 
 
 def find_constant(op: str, answers: list[tuple[Truth, Array]]) -> Constant:
-    """The constant that most answers share: zero if that will do, else the best known."""
+    """The constant that most answers share: zero if that will do, else the best known.
+
+    Two offsets agree if they differ by no more than the sum of their allowances.
+    """
     offsets = np.array([observed - truth.value(op) for truth, observed in answers])
     slack = np.array(
         [t.allowance(op, Constant(c)) for (t, _), c in zip(answers, offsets, strict=True)]

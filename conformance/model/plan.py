@@ -12,6 +12,7 @@ from ..harness.check import Check
 from ..harness.lab import Lab, once
 from ..results import Finding, Result
 from . import checks, experiments
+from .adapter_faults import adapter_fault
 from .causes import Examiner
 from .experiments import SERIES_LENGTH, SYMMETRY_CASES, case_names, cases
 from .square import SYMMETRIES
@@ -87,6 +88,9 @@ def _moved(op: str, motions: int, n: int, lab: Lab) -> object:
 def _explain(lab: Lab, ops: tuple[str, ...], result: Result) -> list[Finding]:
     if error := result.error:
         op = next((op for op in ops if str(error).startswith(op)), ops[0])
+        if lab.live and examiner(lab).never_answers(op):
+            result.is_of_adapter = True
+            return [adapter_fault(lab, op, error)]
         return examiner(lab).explain_call(op, error)
     theta = None if result.theta is None else np.array(result.theta)
     findings = examiner(lab).explain(ops, theta)

@@ -1,6 +1,7 @@
 """What the posterior looks like, for judging states that someone else has drawn."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from poisson64 import fixtures
@@ -8,13 +9,19 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.plain import plain_solver
 from poisson64.reference_impl.problem import (
     MESH,
+    N_THETA,
+    SIGMA_PRIOR,
     log_likelihood_of,
     log_prior_of,
     score_of,
 )
 
-_HOPELESS = -1e12
+_HOPELESS = -1e12  # Judgement: stands for the log-likelihood of a state that cannot be solved.
 _UNEXPLAINED_SHARE = 0.3  # Judgement: of the standard deviation, for a column that is the density.
+_NARROW = 0.8  # Judgement: a cell whose ln θ has a smaller standard deviation is ruled by the data.
+# Derived: no cell's mean of θ is above the prior's e⁶, so no tail is much heavier than the prior's.
+# Ten is to spare.
+_TAIL_OVER_PRIORS = 10
 
 
 def log_likelihoods(x: Array) -> Array:
@@ -32,25 +39,43 @@ def log_likelihood_and_gradient(x: Array, mesh: int = MESH) -> tuple[Array, Arra
 
 
 def log_whitened_score(x: Array, grad_log_likelihood: Array) -> Array:
-    """ln ‖Lᵀ∇ ln π‖², with LLᵀ the posterior's covariance in ln θ. Unadjusted steps raise it."""
-    sd, correlation = (
-        fixtures.posterior_summary(name)[0] for name in ("log_sd", "log_correlation")
-    )
+    """ln ‖Lᵀs‖², for the score s and the posterior's covariance LLᵀ. Unadjusted steps raise it."""
+    sd, correlation = (fixtures.posterior_summary(n)[0] for n in ("log_sd", "log_correlation"))
     scaled = score_of(x, grad_log_likelihood) * sd
     return np.asarray(np.log(np.sum(scaled @ correlation * scaled, axis=-1)))
 
 
-def lowest_log_likelihood(rate: float) -> float:
-    """A posterior draw falls below this with probability less than `rate`.
+def stein_statistics(x: Array, grad_log_likelihood: Array) -> Array:
+    """Two averages over the cells, of mean zero by Stein's identities for the score s.
 
-    Twice the misfit is near a shifted χ²; the margin is for that approximation.
+    The first is Σ vₖ sₖ / Σ vₖ, where vₖ is the variance of xₖ given the other cells, or about
+    1 / Var sₖ. As E sₖ = 0, it estimates the missing share of the Hastings factor. The second is
+    the mean of (E xₖ - xₖ) sₖ - 1 over the narrow cells. It estimates the temperature, less one.
+    Both hold for each cell whatever the others do, so they settle long before the means.
+    """
+    mean, sd, correlation = (
+        fixtures.posterior_summary(name)[0] for name in ("log_mean", "log_sd", "log_correlation")
+    )
+    s, v = score_of(x, grad_log_likelihood), sd**2 / np.diag(np.linalg.inv(correlation))
+    temperature = np.mean(((mean - x) * s)[..., sd < _NARROW], axis=-1)
+    return np.stack([s @ v / v.sum(), temperature - 1], axis=-1)
+
+
+def is_implausible(x: Array, log_likelihood: Array, rate: float | Array) -> NDArray[np.bool_]:
+    """Whether each state lies in a region where the posterior has less mass than `rate`.
+
+    Half of that is for a low likelihood. The misfit is near a shifted Gamma law with the
+    reference's mean and variance, and two standard deviations are added for that approximation. The
+    other half is for a cell far out in the prior's tail, where the likelihood is flat.
     """
     mean, sd = (fixtures.posterior_summary(f"log_likelihood_{s}")[0] for s in ("mean", "sd"))
-    return float(mean - (special.gammainccinv(sd**2, rate) - sd**2) - 2 * sd)
+    lowest = mean - (special.gammainccinv(sd**2, rate / 2) - sd**2) - 2 * sd
+    highest = SIGMA_PRIOR**2 - SIGMA_PRIOR * special.ndtri(rate / 2 / N_THETA / _TAIL_OVER_PRIORS)
+    return np.asarray((log_likelihood < lowest) | (x.max(axis=-1) > highest))
 
 
-def tracks_log_posterior(values: Array, x: Array) -> bool:
-    """Whether values rise and fall with the log-posterior at rows of ln θ, in θ or in ln θ."""
-    in_theta = log_likelihoods(x) + log_prior_of(x)
-    densities = in_theta, in_theta + x.sum(axis=1)
+def tracks_log_density(values: Array, x: Array) -> bool:
+    """Whether values follow the log-likelihood, or the log-posterior in θ or ln θ, at rows of x."""
+    likelihood = log_likelihoods(x)
+    densities = np.cumsum([likelihood, log_prior_of(x), x.sum(axis=1)], axis=0)
     return any(np.std(values - d) < _UNEXPLAINED_SHARE * np.std(d) for d in densities)

@@ -56,7 +56,11 @@ def _lines(deviance: Deviance) -> Iterator[Tilt]:
 
 
 def fit_tilt(deviance: Deviance, explains: Callable[[Array], bool]) -> Tilt | None:
-    """The known fault that fits, if `explains` agrees that its t accounts for the chains."""
+    """The known fault that fits, if `explains` agrees that its t accounts for the chains.
+
+    No tilt at all must fit clearly worse than the best one. A fault of fixed size is preferred to a
+    line of them, and a line must fit better than any other cause's.
+    """
     lines = sorted(_lines(deviance), key=lambda line: line.deviance)
     best = scipy.optimize.minimize(deviance, lines[0].t, method="Nelder-Mead").fun
     if deviance(np.zeros(3)) < best + _FITS:

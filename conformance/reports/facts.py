@@ -6,6 +6,7 @@ from typing import Any
 
 from poisson64.adapters.operations import DENSITIES
 
+from ..harness.budget import CONVERGED
 from .record import Record
 from .text import number
 
@@ -14,12 +15,25 @@ _PORT = [
     ("Strictness", "A sampler that lost {hastings:%} of its Hastings factor would have failed."),
     ("Strictness", "So would one whose log acceptance ratio is off by {ratio:.1g}."),
     ("Strictness", "So would one whose log-likelihood is {likelihood:%} too large."),
+    (
+        "Strictness",
+        "That holds for a right kernel with a wrong target. A fault of the kernel itself, such as "
+        "a stale gradient or no accept step, can do more harm and pass.{is_statistical}",
+    ),
+    ("Steps", "{share_of_steps_that_moved:%} of the sampler's steps moved."),
+    (
+        "Steps",
+        "No step was rejected.{never_rejects} That is right for a slice sampler, Gibbs or NUTS. "
+        "Any other lacks its accept step, and is biased, if perhaps too little to show here.",
+    ),
     ("Proposals", "The sampler accepts {acceptance_rate:%} of them."),
     ("Proposals", "Their width in ln θ was measured as {estimated_proposal_sigma}."),
+    ("Drift", "The test that chains stay in the posterior gave p = {invariance_p_value:.2g}."),
+    ("Drift", "A p below {invariance_p_limit:.2g} fails, and one below 0.001 does not pass."),
     (
-        "Drift",
-        "The test that chains stay in the posterior gave p = {invariance_p_value:.2g}; a p below "
-        "2.5e-06 fails.",
+        "Mixing",
+        "The long chains have not converged: θ[{largest_r_hat_cell}] has an R-hat of "
+        "{unconverged}.",
     ),
     *(
         ("Constant", f"The port adds {{{op}_constant:.12g}} to {op}, as it may.")
@@ -58,7 +72,11 @@ _DRAWS = [
 class _Words(Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         if format_spec == "%":
-            return f"{100 * value:.2g}%" if value < 0.1 else f"{value:.0%}"
+            return (
+                f"{100 * value:.2g}%"
+                if value < 0.1
+                else f"{min(value, 0.99) if value < 1 else value:.0%}"
+            )
         return format(value, format_spec) if format_spec else number(value)
 
 
@@ -71,8 +89,16 @@ def _derived(record: Record) -> dict[str, Any]:
         return found
     shares = (known.get(f"{test}_share_of_hastings_factor") for test in ("replay", "visible"))
     margin = known.get("replay_margin")
+    hastings, r_hat = min(filter(None, shares), default=None), known.get("largest_r_hat")
+    found |= {
+        "never_rejects": "" if known.get("share_of_steps_that_moved") == 1 else None,
+        "unconverged": r_hat if (r_hat or 0) > CONVERGED else None,
+    }
+    if record["verdict"] in ("fail", "error"):  # What else would have failed is then no news.
+        return found
     return found | {
-        "hastings": min(filter(None, shares), default=None),
+        "hastings": hastings,
+        "is_statistical": "" if hastings and not margin else None,
         "ratio": margin and 5 * margin,
         "likelihood": None if margin else known.get("visible_error_in_likelihood_scale"),
         "shift": known.get("visible_shift_in_a_typical_cell"),

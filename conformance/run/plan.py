@@ -48,4 +48,10 @@ def remarks(lab: Lab) -> dict[str, list[str]]:
             warnings = [
                 "Some outputs are those of `poisson64 export` to the last bit, not a port's."
             ]
-    return {"not_checked": not_checked, "warnings": warnings, "notes": [*port.connection.notes]}
+    notes = [*port.connection.notes]
+    if not lab.copies.shares_work:
+        notes.append(
+            "The port's copies drew the same random numbers whatever their seeds, so one copy "
+            "ran all chains. Seed the generator from `seed`, and --impl-jobs will share them."
+        )
+    return {"not_checked": not_checked, "warnings": warnings, "notes": notes}

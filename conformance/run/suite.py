@@ -46,6 +46,7 @@ class Suite:
         self.stopped = ""  # Why, if that was not the port's doing.
         self._outcomes: dict[str, Result] = {}
         self._has_begun = False
+        self._adapter_faults: dict[str, str] = {}  # The check that first showed each.
         hosting = hosting or Hosting()
         hosting = replace(hosting, in_process=hosting.in_process or options.in_process)
         with contextlib.ExitStack() as stack, _reported(options):
@@ -85,10 +86,18 @@ class Suite:
                 np.errstate(all="ignore"),
                 warnings.catch_warnings(action="ignore"),
             ):
-                return self._known.excused(check, self._outcome(check))
+                return self._said_once(self._known.excused(check, self._outcome(check)))
         except BaseException as error:
             self.stop(stopped_by(error))
             raise
+
+    def _said_once(self, result: Result) -> Result:
+        if result.status != "fail" or not result.is_of_adapter:
+            return result
+        first = self._adapter_faults.setdefault(result.findings[0].id, result.name)
+        message = f"the other checks that need the call which failed in {first}."
+        skipped = Result("skip", message, name=result.name, claim=result.claim)
+        return result if first == result.name else skipped
 
     def _look_ahead(self) -> None:
         """Spare copies begin on the sampler while the model's checks are still being told."""

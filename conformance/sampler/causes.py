@@ -8,9 +8,10 @@ from poisson64.fixtures import Array
 
 from ..posterior.faults import DECLARE
 from ..posterior.stalls import longest_rejection_run
+from ..posterior.statistics import NAMES, self_normalized
 from ..posterior.tilt import Tilt, fit_tilt
 from ..results import Finding
-from .invariance import NAMES, SUSPICIOUS, Drift, ShortChains, changes, self_normalized
+from .invariance import SUSPICIOUS, Drift, ShortChains, changes
 from .paths import longest_stall, moves
 from .replay.record import SAME_STEP
 from .steps import REUSED_BY_CHANCE, StepStatistics
@@ -19,12 +20,13 @@ _POWERFUL_NORM = 7.0  # Derived: at √ΣD² = 7, a whole Hastings factor or pri
 _LOOK_AT = {
     "paper_mh": "check that the proposal is θ·exp(σξ) with standard normal ξ, never redrawn or "
     f"clipped, and that the stored density is the current state's. {DECLARE}",
-    "markov": "check the target first (log_posterior + Σ ln θ for a sampler in ln θ). Then check "
-    "that the acceptance ratio has the proposal's density both ways, and that each part of a step "
-    'starts from the density that the last part left. For walkers, declare sampler = "ensemble".',
-    "ensemble": "check the target first (log_posterior + Σ ln θ for walkers in ln θ). Then check "
-    "the move's own factor, which is z⁶³ for the stretch move, and that no walker moves at the "
-    "same time as one that it is moved by.",
+    "markov": "check that the acceptance ratio has the proposal's density both ways, and that each "
+    "step starts from the density and gradient of the current state. A sampler with more state "
+    "than "
+    'θ, such as parallel tempering, cannot start in equilibrium: declare sampler = "adaptive" '
+    'for it, or "ensemble" for walkers.',
+    "ensemble": "check the move's own factor, which is z⁶³ for the stretch move, and that no "
+    "walker moves at the same time as one that it is moved by.",
 }
 # Judgement: the share of a state's ln θ that lies below 0.
 _FEWEST_NEGATIVE, _MOST_NEGATIVE = 0.3, 0.7
@@ -112,7 +114,12 @@ def other_width(steps: StepStatistics) -> Finding:
 
 
 def tilt_of(short: ShortChains) -> Tilt | None:
-    """The tilt of the posterior that the drift fits."""
+    """The tilt of the posterior that the drift fits.
+
+    A kernel that is reversible for π exp(t · g) makes a move with the change d exp(t · d) times as
+    likely as its reverse. So t is the coefficient of a logistic regression, on the first steps and
+    the whole chains. This estimator is our own.
+    """
     d = np.array([changes(short.paths, 1, short.before), short.drift.d])
 
     def explains(t: Array) -> bool:
@@ -134,7 +141,7 @@ def tilt_of(short: ShortChains) -> Tilt | None:
 
 
 def is_invariant(short: ShortChains) -> bool:
-    """Whether chains that moved well show no drift."""
+    """Whether chains that started in a suspected target moved well, and show no drift there."""
     moving = moves(short.paths)[1].any(axis=1).mean() > _MOVING_SHARE
     # Were the Hastings factor there after all, or the prior not, z would be half these norms.
     has_power = (
@@ -149,26 +156,37 @@ def is_invariant(short: ShortChains) -> bool:
 
 
 def drift_remains(drift: Drift, errors: Array) -> bool:
-    """Whether there is more drift than a wrong density explains, given its change in each chain."""
+    """Whether there is more drift than a wrong density explains, given its change in each chain.
+
+    Weighted by 1 / (1 + exp(error)), the changes of a kernel that is reversible for that density
+    have mean zero.
+    """
     rest = Drift(drift.d[: len(errors)] * special.expit(-errors)[:, None])
     return rest.p_value < SUSPICIOUS
 
 
-def drifts(drift: Drift, tilt: Tilt | None, kind: str, accepts_rightly: bool) -> Finding:
-    """A symptom, which no experiment has confirmed as a cause."""
+def drifts(short: ShortChains, tilt: Tilt | None, kind: str, accepts_rightly: bool) -> Finding:
+    """A symptom, which no experiment has confirmed as a cause. The advice follows what was seen."""
+    drift, advice = short.drift, _LOOK_AT.get(kind, _LOOK_AT["markov"])
     worst = np.argsort(-abs(drift.z) / drift.limits)[:3]
     where = ", ".join(f"{NAMES[n]} (z = {drift.z[n]:.1f})" for n in worst)
     cause = f"the sampler does not keep the posterior. What drifts most: {where}."
     if tilt:
-        cause += f" It drifts as if {tilt.fault.as_if}, but other faults do the same."
-    advice = _LOOK_AT.get(kind, _LOOK_AT["markov"])
-    if accepts_rightly:
+        cause += f" It drifts as if {tilt.fault.as_if}, but faults of the kernel do the same."
+        advice += " Then compare the density in the ratio with log_posterior + Σ ln θ."
+    if moves(short.paths)[1].all():
+        cause += " No step was rejected."
+        advice = (
+            "see that the sampler has an accept step, and that it can reject. Without one, "
+            "Langevin and Hamiltonian steps are biased at any step size."
+        )
+    elif accepts_rightly:
         cause += " In a chain's first step, replaying seeds finds the paper's acceptance test."
         advice = (
             "look at the proposal, and at what changes from step to step. A step in ln θ must be "
             "as likely as its reverse: θ·exp(σξ) is, but not θ·(1 + σξ) or a ξ with a mean."
         )
-    return Finding.of("where-sample", cause, advice)
+    return Finding.of("where-sample", cause, advice, named=False)
 
 
 def runs_off() -> Finding:

@@ -15,16 +15,35 @@ from poisson64.reference_impl.problem import MIRROR, N_THETA
 from ..harness.budget import ROUNDS, alarm_rate
 from ..model.square import SYMMETRIES
 from ..posterior.faults import SMALLEST_MOVE, stuck
-from ..posterior.likelihood import log_likelihoods, lowest_log_likelihood
-from ..posterior.stalls import LOG_P_OF_A_STALL, holding_times, longest_rejection_run
+from ..posterior.likelihood import is_implausible, log_likelihoods
+from ..posterior.stalls import LOG_P_OF_A_STALL, holding_times, longest_rejection_run, surely_frozen
+from ..posterior.statistics import MAIN, NAMES, self_normalized, self_normalized_limit
 from ..results import Finding, Measurement, Result
 from .bounds import bounded
-from .invariance import MAIN, NAMES, SUSPICIOUS, ShortChains, self_normalized, self_normalized_limit
-from .paths import begins_with_start, frozen_cells, longest_stall, moves
+from .invariance import SUSPICIOUS, ShortChains
+from .paths import begins_with_start, frozen_cells, longest_stall, move_counts, moves, share_moved
 from .replay.experiment import ReplayResult
-from .steps import REUSED_BY_CHANCE, StepStatistics
+from .steps import REUSED_BY_CHANCE, SKEW_ALLOWANCE, StepStatistics
 
 _P = ParamSpec("_P")
+_IDENTICAL = 1e-9  # Derived: in ln θ. Chains from two seeds never come this near.
+_LEAP = 3  # Judgement: a first step this many times any later one is a leap.
+# Derived: a cell of the paper's proposal stays put once in 900 times, and in eight proposals once
+# in 10²³. With more cells at rest, it may be another sampler.
+_FEWEST_PROPOSALS, _FEW_CELLS = 8, 8
+# Judgement: a cell whose published mean has a smaller relative error has a light tail.
+_LIGHT_TAIL = 5e-4
+# Derived: a reversible step lowers the density by this much with a chance of e⁻¹⁰⁰ times the volume
+# that it gains.
+_LARGEST_FALL = 100
+_MISSED = 0.02  # Judgement: a fault counts as detectable if it is missed this seldom.
+# Derived: so many moves of a reversible kernel all go one way with the chance 2⁻²⁴.
+_FEWEST_MOVES = 25
+_MOVE_MORE = (
+    "Tune the proposal until it is often accepted, let one step do more work (a whole sweep), "
+    "or use a higher --impl-effort."
+)
+_BANK_SIZE = 11_264  # Derived: the draws in `fixtures.posterior_draws`.
 
 
 def _failure(message: str, finding: Finding) -> Result:
@@ -35,8 +54,11 @@ def seeds(given: list[int], paths: Array) -> Result:
     """Different seeds give different chains."""
     runs = paths.reshape(len(given), -1, *paths.shape[1:])  # By seed, then by walker.
     moving = [n for n, run in enumerate(runs) if moves(run)[1].any()]
-    twins = [(a, b) for a, b in combinations(moving, 2) if abs(runs[a] - runs[b]).max() < 1e-9]
+    twins = [
+        (a, b) for a, b in combinations(moving, 2) if abs(runs[a] - runs[b]).max() < _IDENTICAL
+    ]
     result = Result.of([Measurement("pairs of identical chains", len(twins), 0)])
+    result.facts = share_moved(paths)
     if twins:
         result.message = "seeds {} and {} gave the very same chain.".format(
             *(given[n] for n in twins[0])
@@ -46,40 +68,52 @@ def seeds(given: list[int], paths: Array) -> Result:
 
 
 def layout(paths: Array) -> Result:
-    """Each row is a state, with its cells in the order of θ."""
+    """Each row is a state, with its cells in the order of θ.
+
+    It fails only if, in all four chains, another order turns a leap into a path of small steps.
+    """
     start, states = paths[:, 0], paths[:, 1:]
     by_columns = states.reshape(len(paths), N_THETA, -1).swapaxes(1, 2)
     readings = [(f"each state is {s.words}", states[..., s.cells]) for s in SYMMETRIES]
     jump = np.linalg.norm(states[:, 0] - start, axis=1)
     for words, read in [*readings, ("the states come cell by cell, not step by step", by_columns)]:
         steps = np.linalg.norm(np.diff(read, axis=1, prepend=start[:, None]), axis=2)
-        if np.all(steps.max(axis=1) < jump / 3):
+        if np.all(steps.max(axis=1) < jump / _LEAP):
             finding = Finding.of("sample-order", f"sample returns another order: {words}.")
             return _failure("every chain leaps from its start, unless it is reordered.", finding)
     return Result("pass")
 
 
-def first_steps(seed_replicates: Array, proposals: Array, displaced: Array | None) -> Result:
+def first_steps(
+    seed_replicates: Array, proposals: Array, displaced: Array | None, far_out: list[Array]
+) -> Result:
     """The first steps leave the start out, move every cell, and repeat the state at times."""
     if displaced is not None and begins_with_start(displaced):
         return _failure("the first row is the start in every chain.", Finding.of("start-included"))
-    if displaced is not None and len(frozen_cells(seed_replicates, displaced)) == N_THETA:
+    if displaced is not None and len(frozen_cells(seed_replicates, displaced, *far_out)) == N_THETA:
         message = "no step moves, even from starts where half of all proposals lead uphill."
         return _failure(message, stuck(list(range(N_THETA))))
     still = np.flatnonzero(abs(proposals).max(axis=0, initial=0) <= SMALLEST_MOVE).tolist()
     if (
-        len(proposals) >= 8
-        and 0 < len(still) < 8
+        len(proposals) >= _FEWEST_PROPOSALS
+        and 0 < len(still) < _FEW_CELLS
         and set(still) <= set(frozen_cells(seed_replicates))
     ):
         return _failure(f"{len(still)} of 64 coordinates never moved.", stuck(still))
-    if (steps := StepStatistics(*moves(seed_replicates))).chance_of_no_rejection() < 1e-9:
+    if (steps := StepStatistics(*moves(seed_replicates))).chance_of_no_rejection() < alarm_rate(
+        "first_steps"
+    ):
         return Result("fail", f"none of {steps.moved.size:,} steps repeats the state.")
     return Result("pass")
 
 
 def replay(outcome: ReplayResult) -> Result:
-    """Each proposal is accepted or rejected as the paper's rule demands."""
+    """Each proposal is accepted or rejected as the paper's rule demands.
+
+    A pass reports the least share t of the Hastings factor that would have shown. A seed then
+    rejects at r = 0 with a chance near t (Σξ)₊, so t = (-ln 0.02 + margin · seeds) / Σ (Σξ)₊, over
+    the seeds.
+    """
     record = outcome.replay
     if record.obstacle:
         why = f"{record.obstacle}. The statistical checks decide."
@@ -91,10 +125,9 @@ def replay(outcome: ReplayResult) -> Result:
         if proof.calls:
             result.calls, result.theta = list(proof.calls), proof.calls[0]["theta"]
         return result
-    # Seeds reject at the edge at the rate t · E (Σξ)₊ if a share t of the factor is wrong.
     totals = np.array([record.shown[seed].xi.sum() for seed in record.surveyed])
     exposure = min(np.maximum(totals, 0).sum(), np.maximum(-totals, 0).sum())
-    visible = (-np.log(0.02) + record.margin * len(totals)) / max(exposure, 1e-9)
+    visible = (-np.log(_MISSED) + record.margin * len(totals)) / max(exposure, 1e-9)
     result.facts = {"replay_margin": record.margin, "replay_share_of_hastings_factor": visible}
     if not outcome.saw_later_steps:
         result.left_out = [
@@ -104,23 +137,38 @@ def replay(outcome: ReplayResult) -> Result:
     return result
 
 
-def moves_freely(medium_chains: Array, short: ShortChains | None = None) -> Result:
-    """Every coordinate moves, from the first step on."""
-    frozen = frozen_cells(medium_chains, *([short.paths] if short else []))
-    if short and begins_with_start(short.paths):
+def moves_freely(groups: list[Array], far_out: list[Array]) -> Result:
+    """Every coordinate moves, from the first step on.
+
+    A cell that has not moved may only be slow. It fails if it does not move far out either, while
+    the others move often, or if nothing at all moves anywhere.
+    """
+    if begins_with_start(groups[0]):
         return _failure("the first row is the start in every chain.", Finding.of("start-included"))
-    message = f"{len(frozen)} of 64 coordinates never moved."
-    return Result.of([Measurement("coordinates that never move", len(frozen), 0)], message)
+    still, counts = frozen_cells(*groups), move_counts(*groups, *far_out)
+    measured = Measurement("coordinates that never move", len(still), 0)
+    result = Result.of([measured], f"{len(still)} of 64 coordinates never moved.")
+    result.facts = share_moved(*groups)
+    if frozen := surely_frozen(counts) if counts.any() else still:
+        result.findings = [stuck(frozen)]
+    elif still:
+        result.status = "inconclusive"
+        result.message += f" They may only be slow: θ{still[:8]}. {_MOVE_MORE}"
+    return result
 
 
 def reach(short: ShortChains, displaced: Array | None) -> Result:
-    """The chains move from everywhere in the posterior, and both up and down."""
+    """The chains move from everywhere in the posterior, and both up and down.
+
+    `bounded` has the first test. The second runs only if steps seldom move, from starts that are
+    too stiff and too soft.
+    """
     if finding := bounded(short.paths[:, 0], moves(short.paths)[1].sum(axis=1) > 0):
         return _failure("the chains from some posterior draws never move.", finding)
     if displaced is not None:
         steps = np.concatenate([moves(paths)[0].ravel() for paths in (short.paths, displaced)])
         down, up = np.sum(steps < -SMALLEST_MOVE), np.sum(steps > SMALLEST_MOVE)
-        if min(down, up) == 0 and moves(displaced)[1].any(axis=1).sum() >= 8:
+        if min(down, up) == 0 and moves(displaced)[1].sum() >= _FEWEST_MOVES:
             way = "down" if down else "up"
             finding = Finding.of(
                 "one-way", f"every step goes {way}, in every cell: no move can ever be undone."
@@ -134,8 +182,9 @@ def from_ones(paths: Array, rate: float) -> Result:
     n_steps = paths.shape[1] - 1
     spaced = paths[:, np.linspace(0, n_steps, max(2, 20 // len(paths))).astype(int)]
     misfits = -log_likelihoods(spaced.reshape(-1, N_THETA)).reshape(len(paths), -1)
-    # An acceptance test lets the density fall by a few units at times, never by a hundred.
-    worst = Measurement("the largest misfit", float(misfits.max()), misfits[:, 0].max() + 100)
+    worst = Measurement(
+        "the largest misfit", float(misfits.max()), misfits[:, 0].max() + _LARGEST_FALL
+    )
     message = (
         f"from all ones, the chain runs off: within {n_steps:,} steps its log-likelihood falls "
         f"from {-misfits[0, 0]:.0f} to {-worst.value:.4g}."
@@ -161,7 +210,11 @@ def from_ones(paths: Array, rate: float) -> Result:
 
 
 def invariance(short: ShortChains) -> Result:
-    """Chains that start in the posterior stay in it."""
+    """Chains that start in the posterior stay in it.
+
+    Each |z| of `Drift` is held against its own limit. A pass also needs a p-value that is not
+    SUSPICIOUS, and the power to show a missing Hastings factor.
+    """
     drift = short.drift
     z, limits = drift.z, drift.limits
     worst = int(np.argmax(abs(z) / limits))
@@ -171,7 +224,7 @@ def invariance(short: ShortChains) -> Result:
         f"from {len(drift.d)} posterior draws, {NAMES[worst]} drifts "
         f"{'up' if z[worst] > 0 else 'down'}: z = {z[worst]:.1f} (limit {limits[worst]:.1f}).",
     )
-    result.facts["invariance_p_value"] = drift.p_value
+    result.facts = {"invariance_p_value": drift.p_value, "invariance_p_limit": drift.rate}
     if result.status == "pass" and drift.p_value < SUSPICIOUS:
         message = (
             f"{NAMES[worst]} may drift (z = {z[worst]:.1f}), but the posterior draws are used up "
@@ -181,8 +234,7 @@ def invariance(short: ShortChains) -> Result:
     if result.status == "pass" and not drift.has_power:
         return Result(
             "inconclusive",
-            "the chains move too little for even a missing Hastings factor to show. Let one "
-            "step do more work (a whole sweep, a wider proposal), or use --impl-effort=thorough.",
+            f"the chains move too little for even a missing Hastings factor to show. {_MOVE_MORE}",
             result.measurements,
         )
     if result.status == "pass":
@@ -192,24 +244,36 @@ def invariance(short: ShortChains) -> Result:
 
 
 def typical_states(medium_chains: Array, short: ShortChains) -> Result:
-    """No chain strays to where the posterior has no mass."""
-    seen = np.r_[log_likelihoods(medium_chains[:, ::-25].reshape(-1, N_THETA)), short.likelihoods]
-    lowest = float(seen.min())
-    plausible = lowest_log_likelihood(alarm_rate("typical_states") / (2 * len(seen) + 1e4))
-    message = f"a chain reached a log-likelihood of {lowest:.4g} (limit {plausible:.3g})."
-    return Result.of([Measurement("the largest misfit", -lowest, -plausible)], message)
+    """No chain strays to where the posterior has no mass.
+
+    By the union bound over the states that are looked at. Those of the medium chains start at the
+    bank's extremes, so the whole bank is counted among them.
+    """
+    along = medium_chains[:, ::-25].reshape(-1, N_THETA)
+    x, seen = np.r_[along, short.paths[:, -1]], np.r_[log_likelihoods(along), short.likelihoods]
+    is_out = is_implausible(x, seen, alarm_rate("typical_states") / (len(seen) + _BANK_SIZE))
+    result = Result.of([Measurement("implausible states", int(is_out.sum()), 0)])
+    if is_out.any():
+        result.message = (
+            f"a chain reached a state with the log-likelihood {seen[is_out][0]:.4g} and a largest "
+            f"ln θ of {x[is_out][0].max():.3g}. The posterior has no mass there."
+        )
+    return result
 
 
 def published_means(short: ShortChains) -> Result:
-    """The chains' means agree with the paper's table, where light tails give honest error bars."""
+    """The chains' means agree with the paper's table, where light tails give honest error bars.
+
+    z = |ln(mean / table)| / (sd / (table √chains)). That error is an upper bound, since a chain's
+    mean varies no more than one draw does, and the chains are independent.
+    """
     table, table_error = fixtures.published_means()
-    cells = np.flatnonzero(table_error < 5e-4 * table)
+    cells = np.flatnonzero(table_error < _LIGHT_TAIL * table)
     paths = short.paths
     means = np.exp(np.minimum(paths[:, 1:, cells], 100)).mean(axis=(0, 1))
-    # A chain's mean varies no more than one draw does, and the chains are independent.
     error = fixtures.posterior_summary("sd")[0][cells] / table[cells] / np.sqrt(len(paths))
     z = abs(np.log(means / table[cells])) / error
-    limit = -1.1 * special.ndtri(alarm_rate("published_means") / ROUNDS / len(cells) / 2)
+    limit = -SKEW_ALLOWANCE * special.ndtri(alarm_rate("published_means") / ROUNDS / len(cells) / 2)
     k, mean = cells[z.argmax()], means[z.argmax()]
     return Result.of(
         [Measurement(f"|z| of the mean of θ[{k}]", float(z.max()), float(limit))],
@@ -219,7 +283,11 @@ def published_means(short: ShortChains) -> Result:
 
 
 def mirror_means(short: ShortChains) -> Result:
-    """The chains' means move alike in each cell and its mirror image."""
+    """The chains' means move alike in each cell and its mirror image.
+
+    D is a chain's mean less its start in a cell, less the same in the mirror cell, and z = ΣD /
+    √ΣD².
+    """
     paths = short.paths
     shift = np.round(paths[:, 1:].mean(axis=1) - paths[:, 0], 3)  # Drops a rounded start.
     cells = np.flatnonzero(np.arange(len(MIRROR)) < MIRROR)

@@ -14,14 +14,15 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import log_likelihood_of, log_prior_of
 
 from ..harness.lab import Lab, once
+from ..model.adapter_faults import adapter_fault
 from ..model.causes.unexplained import broken_call
 from ..model.experiments import cases, generated
 from ..model.plan import examiner
-from ..posterior.faults import SAMPLES_PRIOR, stuck
+from ..posterior.faults import SAMPLES_PRIOR
 from ..results import Finding, Result, distinct
 from . import causes, checks, experiments
 from .experiments import medium_chains, seed_replicates, short_chains
-from .paths import frozen_cells, moves, state_after
+from .paths import moves, state_after
 from .replay.diagnosis import OwnModel, explain_replay
 from .replay.experiment import prober, replayed
 from .replay.prober import NoReplayError
@@ -36,14 +37,14 @@ _LIKELIHOOD_FALLS = -3  # Judgement: a median change in the log-likelihood that 
 
 def diagnose(lab: Lab, check: str, result: Result) -> list[Finding]:
     if result.error:
-        return _broken_call(lab, result.error)
+        return _broken_call(lab, result)
     if check == "replay":
         return _by_replay(lab) or [Finding.of("where-sample")]
     if check == "first-steps":
         return [_never_repeats(lab)]
     if lab.info.sampler == "adaptive":
-        cells = frozen_cells(medium_chains(lab))
-        return [stuck(cells)] if cells else [causes.runs_off()] * (check == "from-ones")
+        stalled = checks.moves_freely(*experiments.movement(lab)).findings
+        return stalled or [causes.runs_off()] * (check == "from-ones")
     if shared := _basic_fault(lab):
         return shared
     if result.status != "fail":
@@ -66,12 +67,14 @@ def _is_proved_gross(lab: Lab) -> bool:
     return lab.info.sampler == "paper_mh" and replayed(lab).is_gross
 
 
-def _broken_call(lab: Lab, error: PortError) -> list[Finding]:
+def _broken_call(lab: Lab, result: Result) -> list[Finding]:
+    assert result.error
     try:
         seed_replicates(lab)
     except PortError as first:  # One chain that is long enough to tell speaks for all.
-        error = first
-    return causes.misshapen_chain(error) or [broken_call("sample", error)]
+        result.is_of_adapter = first.answer is None
+        return causes.misshapen_chain(first) or [adapter_fault(lab, "sample", first)]
+    return causes.misshapen_chain(result.error) or [broken_call("sample", result.error)]
 
 
 @once
@@ -81,13 +84,11 @@ def _basic_fault(lab: Lab) -> list[Finding]:
     results = (
         checks.seeds(*seed_replicates(lab)),
         checks.layout(seed_replicates(lab)[1]),
-        checks.moves_freely(medium_chains(lab), short),
+        checks.moves_freely(*experiments.movement(lab)),
         checks.reach(short, experiments.displaced_if_seldom_moving(lab)),
     )
     if found := next((result.findings for result in results if result.findings), None):
         return found
-    if cells := frozen_cells(medium_chains(lab), short.paths):
-        return [stuck(cells)]
     if moves(short.paths)[1][:, 1:].all() and not lab.info.walkers:
         finding = _never_repeats(lab)
         return [finding] if finding.named or lab.info.sampler == "paper_mh" else []
@@ -155,12 +156,12 @@ def _wrong_target(lab: Lab) -> list[Finding]:
     accepts_rightly = bool(outcome and not outcome.replay.obstacle and not outcome.is_gross)
     if not accepts_rightly:
         suspects = [(tilt.t, tilt.fault)] if tilt else []
-        if (
-            np.median(short.drift.d[:, 1]) < _LIKELIHOOD_FALLS
-        ):  # The likelihood falls in most chains.
+        if np.median(short.drift.d[:, 1]) < _LIKELIHOOD_FALLS:
             suspects += [(np.array([t, -1, 0]), SAMPLES_PRIOR) for t in (0, -1)]
         for t, fault in suspects:
             again = experiments.from_tilted_target(lab, t)
             if again and causes.is_invariant(again):
                 return [*inherited, fault.finding]
-    return [*inherited, causes.drifts(short.drift, tilt, lab.info.sampler, accepts_rightly)]
+            if again and tilt and t is tilt.t:
+                tilt = None  # The second experiment has refuted it.
+    return [*inherited, causes.drifts(short, tilt, lab.info.sampler, accepts_rightly)]

@@ -1,18 +1,20 @@
 """The chains that a port is asked for. Each experiment returns them as `paths` describes."""
 
+import contextlib
 from collections.abc import Iterable
 
 import numpy as np
 
 from poisson64 import fixtures
-from poisson64.adapters import PortError
+from poisson64.adapters import Port, PortError
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR
 
-from ..harness.budget import EFFORTS, MEDIUM_STEPS, ROUNDS
+from ..harness.budget import EFFORTS, LONG_CHAINS, MEDIUM_STEPS, ROUNDS
 from ..harness.lab import Lab, bank, once
-from .invariance import FURTHER_ROUNDS, Drift, ShortChains, changes, statistics
-from .paths import moves
+from ..posterior.statistics import statistics
+from .invariance import FURTHER_ROUNDS, Drift, ShortChains, changes
+from .paths import frozen_cells, moves
 from .replay.experiment import FIRST_STEPS, replayed
 from .runs import (
     bank_draws,
@@ -71,8 +73,39 @@ def _round(lab: Lab, number: int, first: int, count: int) -> ShortChains:
     return _from_draws(lab, f"sampler steps, round {number + 1}", bank_draws(lab, first, count))
 
 
+@once
+def unshare_generators(lab: Lab) -> None:
+    """Copies of a port that ignores its seed may all draw the same numbers. Then one does all.
+
+    This must come before any other chain, while their generators are still in step.
+    """
+    if len(lab.copies) == 1:
+        return
+    start, seeds = bank_draws(lab, 0, walkers(lab)), [1, 2]
+
+    def chain(port: Port) -> Array:
+        counted = port.steps  # The facts must not depend on the number of copies.
+        try:
+            return port.sample(
+                start if lab.info.walkers else start[0],
+                _SEED_STEPS[1] // walkers(lab) + 2,
+                seeds.pop(),
+            )
+        finally:
+            port.steps = counted
+
+    with contextlib.suppress(PortError):
+        one, other = lab.copies.on_two(chain)
+        lab.copies.shares_work = not (np.array_equal(one, other) and np.ptp(one, axis=0).any())
+
+
+def has_long_chains(lab: Lab) -> bool:
+    kind = lab.info.sampler
+    return kind == "adaptive" or (lab.options.effort == "thorough" and kind != "ensemble")
+
+
 def planned_steps(lab: Lab) -> dict[str, int]:
-    """What the experiments take at most, up to the first round of the short chains."""
+    """What the experiments take at most, with one round of the short chains."""
     effort, size = lab.effort, walkers(lab)
     planned = {
         "seed replicates": 4 * sum(_SEED_STEPS) if size == 1 else 18 * size,
@@ -82,6 +115,8 @@ def planned_steps(lab: Lab) -> dict[str, int]:
         * effort.steps
         * (lab.info.sampler != "adaptive"),
     }
+    if has_long_chains(lab):
+        planned["long"] = LONG_CHAINS * sum(effort.long_steps)
     if lab.info.sampler == "paper_mh":
         thresholds = 90 * (1 + effort.replays // 2000)
         planned["replay"] = FIRST_STEPS + thresholds + 4 * effort.shared_seed + effort.replays
@@ -101,7 +136,12 @@ def short_chains(lab: Lab) -> ShortChains:
         if number == 1 and not lab.options.xfail:
             if "replay" in planned and replayed(lab).replay.obstacle:
                 planned["replay"] = replayed(lab).replay.steps + 200
-            left = lab.effort.most_steps - sum(planned.values()) - _SPARE_STEPS
+            left = (
+                lab.effort.most_steps
+                - sum(planned.values())
+                + planned.get("long", 0)
+                - _SPARE_STEPS
+            )
             count = min(count, round_to_ensembles(lab, left // lab.effort.steps))
         found = found.followed_by(_round(lab, number, len(found.paths), count))
     return found
@@ -153,7 +193,25 @@ def displaced_if_seldom_moving(lab: Lab) -> Array | None:
     """Chains that hardly move in the posterior may be able to go only one way."""
     if moves(short_chains(lab).paths)[1].mean() > _SELDOM:
         return None
+    return _if_possible(lab, 1.0)
+
+
+def movement(lab: Lab) -> tuple[list[Array], list[Array]]:
+    """The chains from posterior draws, and those from far out if a cell has not moved."""
+    groups = [] if lab.info.sampler == "adaptive" else [short_chains(lab).paths]
+    groups.append(medium_chains(lab))
+    return groups, far_out_if_frozen(lab, *groups)
+
+
+def far_out_if_frozen(lab: Lab, *groups: Array) -> list[Array]:
+    """A step that is far too wide for the posterior is still accepted where the density is flat
+    or low. So cells that have not moved are tried there, before they are called frozen."""
+    tried = (_if_possible(lab, shift) for shift in (1.0, 3.0, 8.0)) if frozen_cells(*groups) else ()
+    return [paths for paths in tried if paths is not None]
+
+
+def _if_possible(lab: Lab, shift: float) -> Array | None:
     try:
-        return displaced(lab, 24, 8, 1.0)
+        return displaced(lab, 24, 8, shift)
     except PortError:  # A sampler owes sensible behaviour only where the posterior is.
         return None

@@ -34,7 +34,6 @@ def long_run(lab: Lab) -> LongRun:
     ladder, is_adaptive, disagreed = lab.effort.long_steps, lab.info.sampler == "adaptive", False
     rng = lab.rng("long chains")
     for n_steps in ladder:
-        lab.unplanned += LONG_CHAINS * n_steps
         # An adaptive sampler may be off target for as long as it is learning.
         traces = Traces(ReadOptions(log_theta=True, burn_in=n_steps // 2 if is_adaptive else None))
         seeds = [int(rng.integers(2**31)) for _ in range(LONG_CHAINS)]
@@ -64,6 +63,12 @@ def long_chains(run: LongRun) -> Result:
         return run.breakdown or Result("fail")
     measurements = [m for check in verdict.checks for m in check.measurements]
     result = Result("pass", "", measurements, facts={"long_chain_steps": run.n_steps})
+    if run.is_adaptive:  # No other check says how strict the run was.
+        result.facts |= {
+            name: value
+            for name, value in verdict.facts.items()
+            if name.startswith(("visible_", "largest_r_hat"))
+        }
     if verdict.verdict != "agrees":
         result.message = f"{LONG_CHAINS} chains of {run.n_steps:,} steps: {verdict.message}"
         result.findings = verdict.findings

@@ -10,6 +10,7 @@ from ..posterior.stalls import holding_times
 
 # Derived: in the posterior a move is as likely first as second, so 30 to 0 has the chance 2⁻³⁰.
 _CERTAIN_COUNT = 30
+_ROUND_TRIP = 1e-13  # Derived: what exp and log, there and back, may do to ln θ.
 
 
 def moves(paths: Array) -> tuple[Array, NDArray[np.bool_]]:
@@ -24,9 +25,24 @@ def state_after(paths: Array, steps: int) -> Array:
     return np.where(abs(end - start) > SMALLEST_MOVE, end, start)
 
 
+def move_counts(*groups: Array) -> NDArray[np.intp]:
+    """For each cell, the steps that changed it. Only the start may have come back rounded."""
+    counts = np.zeros(groups[0].shape[2], np.intp)
+    for paths in groups:
+        changes = abs(np.diff(paths, axis=1))
+        counts += np.sum(changes[:, 0] > SMALLEST_MOVE, axis=0)
+        counts += np.sum(changes[:, 1:] > _ROUND_TRIP, axis=(0, 1))
+    return counts
+
+
 def frozen_cells(*groups: Array) -> list[int]:
-    reach = np.max([np.ptp(paths, axis=1).max(axis=0) for paths in groups], axis=0)
-    return [int(k) for k in np.flatnonzero(reach <= SMALLEST_MOVE)]
+    return [int(k) for k in np.flatnonzero(move_counts(*groups) == 0)]
+
+
+def share_moved(*groups: Array) -> dict[str, float]:
+    """The facts on how often a step changed the state."""
+    moved = np.concatenate([moves(paths)[1].ravel() for paths in groups])
+    return {"share_of_steps_that_moved": float(moved.mean())}
 
 
 def begins_with_start(paths: Array) -> bool:

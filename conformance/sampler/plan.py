@@ -34,6 +34,7 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
     ) -> Check:
         def observe() -> tuple[Any, ...]:
             cases(lab)  # They come first, whichever checks are selected.
+            experiments.unshare_generators(lab)
             return data()
 
         explain, needs = partial(diagnose, lab, name), tuple(cheap)
@@ -48,16 +49,14 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
             name in _RECENT,
         )
 
+    def changes() -> tuple[Any, ...]:
+        cases(lab)
+        experiments.unshare_generators(lab)
+        return "sample", overwritten(lab, "sample")
+
     if lab.copies.first.connection.shares_memory:
         explain = partial(diagnose, lab, "input-intact")
-        changes = partial(overwritten, lab, "sample")
-        yield Check(
-            "input-intact[sample]",
-            ("sample",),
-            input_intact,
-            lambda: ("sample", changes()),
-            explain,
-        )
+        yield Check("input-intact[sample]", ("sample",), input_intact, changes, explain)
     cheap.append(check("seeds", checks.seeds, lambda: seed_replicates(lab)))
     cheap.append(check("layout", checks.layout, lambda: seed_replicates(lab)[1:]))
     if kind == "paper_mh":
@@ -72,10 +71,8 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
         found = short_chains(lab)  # The longer chains run meanwhile.
         return medium_chains(lab), found
 
-    if kind == "adaptive":
-        yield check("moves", checks.moves_freely, lambda: (medium_chains(lab),))
-    else:
-        yield check("moves", checks.moves_freely, both)
+    yield check("moves", checks.moves_freely, partial(experiments.movement, lab))
+    if kind != "adaptive":
         yield check(
             "reach", checks.reach, lambda: (*short(), experiments.displaced_if_seldom_moving(lab))
         )
@@ -90,7 +87,7 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
         if width := lab.info.proposal_sigma:
             yield check("proposal-sigma", checks.proposal_sigma, lambda: (_steps(lab), width))
     yield check("from-ones", checks.from_ones, partial(_from_ones, lab))
-    if kind == "adaptive" or (lab.options.effort == "thorough" and kind != "ensemble"):
+    if experiments.has_long_chains(lab):
         yield check("long-chains", long_chains, lambda: (long_run(lab),))
 
 
@@ -113,7 +110,9 @@ def _steps(lab: Lab) -> StepStatistics:
 def _first_steps(lab: Lab) -> tuple[Any, ...]:
     proposals = np.reshape([probe.xi for probe in first_moves(lab)], (-1, N_THETA))
     displaced = None if len(proposals) else experiments.displaced(lab, 120, 2, 0.1)
-    return seed_replicates(lab)[1], proposals, displaced
+    replicates = seed_replicates(lab)[1]
+    far_out = [] if displaced is None else experiments.far_out_if_frozen(lab, replicates, displaced)
+    return replicates, proposals, displaced, far_out
 
 
 def _from_ones(lab: Lab) -> tuple[Any, ...]:

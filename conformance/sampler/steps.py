@@ -32,6 +32,7 @@ _DECLARED_DIGITS = 0.005
 
 
 def _critical(check: str, tests: int = 1) -> float:
+    """The normal quantile for so many two-sided tests, by Bonferroni's rule."""
     return float(-SKEW_ALLOWANCE * special.ndtri(alarm_rate(check) / ROUNDS / tests / 2))
 
 
@@ -78,7 +79,11 @@ class StepStatistics:
         return float(np.sqrt(rate) ** self.moved.size)  # The root is for a lucky start.
 
     def shape(self) -> list[Measurement]:
-        """Isotropy and independence."""
+        """Isotropy and independence, from n accepted steps.
+
+        The log of a cell's variance has the standard error √(2/n), a correlation √(1/n), and the
+        mean correlation of m successive steps √(1/64m). The table's own draws add to 1/n.
+        """
         critical, xi = _critical("steps", 3 * N_THETA**2), self.accepted / self.sigma
         variance = np.mean(xi**2, axis=0)
         uneven = abs(np.log((variance + 1e-12) / self._reference("variance_ratio")))
@@ -121,6 +126,7 @@ class StepStatistics:
         return float(self._reference("acceptance"))
 
     def acceptance(self) -> Measurement:
+        """|rate - reference|, with a variance from the chains' scatter, the table and the width."""
         rates, expected = self.moved.mean(axis=1), self.reference_rate
         variance = max(rates.var(), expected * (1 - expected) / self.moved.shape[1]) / len(rates)
         slope = 2 * expected * np.log(expected)  # Of the rate by ln σ, at most.
@@ -133,6 +139,7 @@ class StepStatistics:
         return self._noise**2 / (2 * N_THETA)
 
     def width(self, declared: float) -> Measurement:
+        """|σ̂/σ - 1|, where ln σ̂ has the variance 1/128n."""
         limit = (
             _critical("proposal_sigma") * float(np.sqrt(self._sigma_variance)) + _DECLARED_DIGITS
         )

@@ -19,6 +19,7 @@ from poisson64 import __version__, fixtures
 from poisson64.fixtures import Array
 
 from ..problem import N_THETA, SIGMA_PROPOSAL
+from . import tilted
 from .segment import MOMENTS
 
 FORMAT_VERSION = 1
@@ -45,9 +46,14 @@ class Settings:
     solver: str = "plain"
 
     @property
+    def sums(self) -> tuple[str, ...]:
+        """The names of the running sums."""
+        return tilted.SUMS if self.sampler == "tilted_hmc" else MOMENTS
+
+    @property
     def blocks(self) -> list[range]:
         """Groups of chains that share a random stream and fill the solver's lanes."""
-        size = 8 * min(4, -(-self.chains // 128))
+        size = 32 if self.sampler == "tilted_hmc" else 8 * min(4, -(-self.chains // 128))
         return [range(self.chains)[n : n + size] for n in range(0, self.chains, size)]
 
 
@@ -63,9 +69,9 @@ class Checkpoint:
     file_sizes: Array
 
     @classmethod
-    def first(cls, theta: Array, burn_in: int) -> "Checkpoint":
-        sums = np.zeros((len(MOMENTS), *theta.shape))
-        return cls(-burn_in, theta, sums, *np.zeros((3, len(theta))))
+    def first(cls, theta: Array, settings: Settings) -> "Checkpoint":
+        sums = np.zeros((len(settings.sums), *theta.shape))
+        return cls(-settings.burn_in, theta, sums, *np.zeros((3, len(theta))))
 
 
 class RunFolder:
@@ -132,12 +138,19 @@ class RunFolder:
 
     def totals(self) -> tuple[dict[str, Array], Array]:
         """Each chain's running sums by name, and its evaluations, as far as it has been saved."""
-        sums = np.zeros((len(MOMENTS), self.settings.chains, N_THETA))
+        sums = np.zeros((len(self.settings.sums), self.settings.chains, N_THETA))
         evaluations = np.zeros(self.settings.chains)
         for block, chains in enumerate(self.settings.blocks):
             if state := self.checkpoint(block):
                 sums[:, chains], evaluations[chains] = state.sums, state.evaluations
-        return dict(zip(MOMENTS, sums, strict=True)), evaluations
+        return dict(zip(self.settings.sums, sums, strict=True)), evaluations
+
+    def sums_of_theta(self) -> tuple[Array, Array]:
+        """For each chain, the numerator and the denominator of its estimate of the means of θ."""
+        sums, _ = self.totals()
+        if "controlled_theta" in sums:
+            return tilted.mirrored_mean(sums["controlled_theta"]), sums["weight"]
+        return sums["theta"], sums["weight"]
 
     def save(self, block: int, state: Checkpoint, draws: list[bytes]) -> Checkpoint:
         """Append each chain's new draws at `state.file_sizes`, then commit the new state."""

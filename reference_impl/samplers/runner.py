@@ -19,11 +19,11 @@ import numpy as np
 from ..model import Solver
 from ..plain import plain_solver
 from ..problem import N_THETA
-from . import metropolis, umbrella
+from . import metropolis, tilted, umbrella
 from .run_folder import Checkpoint, RunError, RunFolder, Settings, encode_draws
 
 # Steps between checkpoints. They select the random streams, so they are part of the format.
-_SEGMENT_STEPS = {"paper_mh": 2000, "hmc": 500}
+_SEGMENT_STEPS = {"paper_mh": 2000, "hmc": 500, "tilted_hmc": 500}
 _CONNECT_SECONDS = 10
 
 
@@ -41,9 +41,9 @@ def _solver(name: str) -> Solver:
 
 
 def _start(settings: Settings, chains: int) -> Checkpoint:
-    hmc = settings.sampler == "hmc"
-    theta = np.exp(umbrella.shipped_tuning().centre) if hmc else np.ones(N_THETA)
-    return Checkpoint.first(np.tile(theta, (chains, 1)), settings.burn_in)
+    is_papers = settings.sampler == "paper_mh"
+    theta = np.ones(N_THETA) if is_papers else np.exp(umbrella.shipped_tuning().centre)
+    return Checkpoint.first(np.tile(theta, (chains, 1)), settings)
 
 
 def advance_block(
@@ -54,18 +54,19 @@ def advance_block(
     n_steps = min(_SEGMENT_STEPS[settings.sampler], (0 if burning else settings.steps) - state.step)
     rng = np.random.default_rng([settings.seed, block, state.step + settings.burn_in])
     arguments = state.theta, n_steps, rng, _solver(settings.solver)
-    if settings.sampler == "hmc":
-        segment = umbrella.advance(*arguments)
-    else:
+    if settings.sampler == "paper_mh":
         segment = metropolis.advance(*arguments, settings.proposal_sigma)
+    else:
+        segment = (umbrella.advance if settings.sampler == "hmc" else tilted.advance)(*arguments)
 
     moved = np.diff(segment.theta, axis=0, prepend=state.theta[None]).any(axis=2)
     accepted = state.accepted + np.cumsum(moved, axis=0)
     step = state.step + np.arange(1, n_steps + 1)
-    kept = (step > 0) & (step % settings.thin == 0)
-    columns = segment.log_posterior[kept], accepted[kept], segment.theta[kept]
+    is_due = (step > 0) & (step % settings.thin == 0)
+    kept = np.broadcast_to(is_due[:, None] & segment.is_draw, moved.shape)
+    columns = segment.log_posterior, accepted, segment.theta
     draws = [
-        encode_draws(settings.format, *(column[:, chain] for column in columns))
+        encode_draws(settings.format, *(column[kept[:, chain], chain] for column in columns))
         for chain in range(len(state.theta))
     ]
     after = Checkpoint(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from poisson64.fixtures import Array
 
@@ -17,6 +18,7 @@ class Segment:
     log_posterior: Array  # (step, chain)
     sums: Array  # (moment, chain, 64): weighted sums of MOMENTS over every state visited.
     evaluations: Array  # (chain,): forward solves, each with its gradient if one was needed.
+    is_draw: NDArray[np.bool_] | bool = True  # (step, chain): which states follow the posterior.
 
 
 def weighted_sums(theta: Array, weight: Array) -> Array:

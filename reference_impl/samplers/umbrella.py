@@ -14,6 +14,7 @@ a Markov chain that leaves π itself invariant. Any tuning is exact; a good one 
 import json
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from poisson64.fixtures import Array
 
 from ..model import Solver
 from ..problem import N_THETA, log_likelihood_of, log_prior_of, score_of
+from .hamiltonian import POSTERIOR, THETA, TILT, leapfrog
 from .segment import MOMENTS, Segment, weighted_sums
 
 TUNING_FILE = Path(__file__).with_name("umbrella.json")
@@ -74,11 +76,6 @@ def shipped_tuning() -> Tuning:
     return Tuning(**arrays)
 
 
-# A point on a trajectory is one row, so that accepting it is one assignment.
-_Y, _SLOPE, _THETA = (slice(n * N_THETA, (n + 1) * N_THETA) for n in range(3))
-_TARGET, _POSTERIOR, _UMBRELLA = range(3 * N_THETA, 3 * N_THETA + 3)
-
-
 def _point(y: Array, tuning: Tuning, solver: Solver) -> Array:
     x, dx, ddx = tuning.from_y(y)
     theta = np.exp(x)
@@ -94,15 +91,10 @@ def _point(y: Array, tuning: Tuning, solver: Solver) -> Array:
 
 def _trajectory(start: Array, rng: np.random.Generator, tuning: Tuning, solver: Solver) -> Array:
     momentum = rng.standard_normal((len(start), N_THETA))
-    energy = np.sum(momentum**2, axis=1) / 2 - start[:, _TARGET]
     # Small steps get through where the posterior is narrow.
     step = tuning.step_size * rng.uniform(0.3, 1.3, (len(start), 1))
-    end = start
-    for n in range(_LEAPFROG_STEPS):
-        momentum += (step if n else step / 2) * (end[:, _SLOPE] @ tuning.root)
-        end = _point(end[:, _Y] + step * (momentum @ tuning.root.T), tuning, solver)
-    momentum += step / 2 * (end[:, _SLOPE] @ tuning.root)
-    gain = np.sum(momentum**2, axis=1) / 2 - end[:, _TARGET] - energy
+    leaps = leapfrog(lambda y: _point(y, tuning, solver), start, momentum, step, tuning.root)
+    *_, (end, gain) = islice(leaps, _LEAPFROG_STEPS)
     accept = gain < rng.standard_exponential(len(start))  # False for a diverged, NaN end.
     return np.where(accept[:, None], end, start)
 
@@ -125,13 +117,13 @@ def advance(
         points = _point(tuning.to_y(np.log(theta)), tuning, solver)
         while (running := np.flatnonzero(steps < n_steps)).size:
             points[running] = moved = _trajectory(points[running], rng, tuning, solver)
-            weight = 1 / moved[:, _UMBRELLA]
-            sums[:, running] += weighted_sums(moved[None, :, _THETA], weight[None])
+            weight = 1 / moved[:, TILT]
+            sums[:, running] += weighted_sums(moved[None, :, THETA], weight[None])
             evaluations[running] += _LEAPFROG_STEPS
             if visits is not None:
-                visits.append((moved[:, _THETA].copy(), weight))
+                visits.append((moved[:, THETA].copy(), weight))
             done = running[rng.random(len(running)) < weight]
-            states[steps[done], done] = points[done, _THETA]
-            densities[steps[done], done] = points[done, _POSTERIOR]
+            states[steps[done], done] = points[done, THETA]
+            densities[steps[done], done] = points[done, POSTERIOR]
             steps[done] += 1
     return Segment(states, densities, sums, evaluations)

@@ -15,12 +15,12 @@ from poisson64.conformance.sampler.replay import ratios
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.plain import plain_solver
 
-from . import ensembles, field, models, samplers, unseen
+from . import ensembles, field, misjudged, models, samplers, unseen
 
-_PARTS = models, samplers, field, ensembles, unseen
+_PARTS = models, samplers, field, ensembles, unseen, misjudged
 RIGHT = {name: make for part in _PARTS for name, make in part.RIGHT.items()}
 FAULTY = {name: fault for part in _PARTS for name, fault in part.FAULTY.items()}
-
+MAKERS = RIGHT | misjudged.SLOW | misjudged.UNSEEN | {n: f.make for n, f in FAULTY.items()}
 
 # Faults that `quick` does not promise to catch, and samplers that are judged on long chains.
 _STANDARD = {
@@ -32,24 +32,24 @@ _STANDARD = {
     "adaptive_without_hastings",
     "delayed_acceptance",
     "hastings_of_absolute_value",
+    "parallel_tempering",
+    "one_cell_of_63",
+    "adapts_for_ever",
 }
 
 
+_THOROUGH = {"hastings_lost_after_1000_steps", "mala_keeps_a_rejected_gradient"}
+
+
 def effort_for(name):
-    return (
-        "thorough"
-        if name == "hastings_lost_after_1000_steps"
-        else "standard"
-        if name in _STANDARD
-        else "quick"
-    )
+    return "thorough" if name in _THOROUGH else "standard" if name in _STANDARD else "quick"
 
 
 def __getattr__(name):
     """A fresh port for `--impl=tests.catalogue:NAME`."""
-    if name not in RIGHT | FAULTY:
+    if name not in MAKERS:
         raise AttributeError(name)
-    return RIGHT[name]() if name in RIGHT else FAULTY[name].make()
+    return MAKERS[name]()
 
 
 class Report(dict):
@@ -62,7 +62,7 @@ class Report(dict):
 
 def check(impl, only="", **options):
     """The report on a port, from the checks whose names begin with `only`."""
-    known = impl in RIGHT or impl in FAULTY
+    known = impl in MAKERS
     options = {"in_process": True} | options  # A child would have to import the catalogue anew.
     suite = Suite(Options(f"{__name__}:{impl}" if known else impl, **options))
     try:

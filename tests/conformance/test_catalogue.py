@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 from benchmarks import batched
+from poisson64.conformance.posterior.statistics import MAIN
+from poisson64.conformance.reports.facts import facts
 from poisson64.conformance.sampler.invariance import Drift
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.samplers import umbrella
@@ -23,6 +25,7 @@ from tests.helpers import script
 
 # These take too long, and are left to `make evidence`.
 LONG = {"adaptive_metropolis", "adaptive_without_hastings", "hastings_lost_after_1000_steps"}
+LONG |= {"parallel_tempering", "mala_keeps_a_rejected_gradient", "adapts_for_ever"}
 # Of the samplers written for the evidence, the tests keep those that taught the suite something.
 LONG |= {*unseen.RIGHT, *unseen.FAULTY} - {
     "float32_states_and_densities",
@@ -65,6 +68,9 @@ QUICK = GROSS | {
     "loose_cache",
     "exact_cache",
     "emcee",
+    "always_minus_1e30",
+    "refuses_arrays",
+    "gradient_with_its_value",
 }
 
 
@@ -169,6 +175,7 @@ def test_adaptive_samplers_are_judged_on_long_chains(port, verdict):
     report = check(port, effort="quick", option=[("sampler", "adaptive")])
     assert report["verdict"] == verdict, report["headline"]
     assert "sampler[long-chains]" in [c["name"] for c in report["checks"]]
+    assert verdict != "pass" or "would have failed" in dict(facts(report))["Strictness"]
 
 
 RUNAWAY = samplers.kernel(lambda x, here, rng: (x + 0.2, here), {"sampler": "adaptive"})()
@@ -190,4 +197,7 @@ def test_constants_are_found_once_and_reported():
 def test_other_seeds_raise_no_alarm():
     outcomes = [batched.sampler_checks(seed, "quick") for seed in range(1, 13)]
     assert all(outcome.passed for outcome in outcomes)
-    assert stats.kstest([o.z[0] for o in outcomes], "norm").pvalue > 1e-3
+    # The 12 × 64 changes of single cells are nearly independent, and show a scale off by a tenth.
+    z = np.ravel([outcome.z[len(MAIN) : len(MAIN) + 64] for outcome in outcomes])
+    assert stats.kstest(z, "norm").pvalue > 1e-3 and z.std() == pytest.approx(1, abs=0.1)
+    assert stats.kstest(1.5 * z, "norm").pvalue < 1e-3

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from poisson64.conformance.chains.draws import Estimate, mcse
-from poisson64.conformance.sampler.invariance import self_normalized, self_normalized_limit
+from poisson64.conformance.posterior.statistics import self_normalized, self_normalized_limit
 from poisson64.reference_impl.one_dimensional import TwoCellPosterior, solution
 from tests.helpers import ROOT, run
 

@@ -16,6 +16,7 @@ from ..read_options import ChainError, NoDrawsError, ReadOptions
 from ..traces import Traces
 from . import binary
 from .foreign import foreign_format
+from .frames import columns_in, read_columns
 from .intake import Intake
 from .octave import octave
 from .parquet import read_parquet
@@ -43,8 +44,8 @@ _ARRAYS = {
     rb"MATLAB": binary.matlab,
     rb"\x89HDF": binary.hdf5,
     rb"# Created by Octave": octave,
-    rb"[\xef\xbb\xbf\xfe\xff\0\s]*(\{|\[[\0\s]*\[)": binary.json,
 }
+_JSON = rb"[\xef\xbb\xbf\xfe\xff\0\s]*(\{|\[[\0\s]*[\[{])"
 
 
 def read_chains(paths: Iterable[Path], options: ReadOptions) -> Traces:
@@ -104,6 +105,8 @@ def _read_file(intake: Intake, file: Path) -> None:
             if arrays:
                 with arrays(file) as variables:
                     read_variables(intake, str(file), variables)
+            elif re.match(_JSON, head):
+                _read_json(intake, file)
             elif head.startswith(b"PAR1"):
                 read_parquet(intake, file)
             else:
@@ -116,7 +119,17 @@ def _read_file(intake: Intake, file: Path) -> None:
         cause = getattr(error, "strerror", None) or error
         raise ChainError(f"{file} cannot be read: {cause}") from None
     if intake.traces.rows_read == before:
-        raise NoDrawsError(f"{file} holds no draws")
+        selected = " that --select keeps" * bool(intake.traces.options.select)
+        raise NoDrawsError(f"{file} holds no draws{selected}")
+
+
+def _read_json(intake: Intake, file: Path) -> None:
+    tree = binary.json_tree(file)
+    if columns := columns_in(tree):
+        read_columns(intake, str(file), columns)
+    else:
+        arrays = binary.in_memory(tree if isinstance(tree, dict) else {"": tree})
+        read_variables(intake, str(file), binary.as_arviz(arrays))
 
 
 def _read_run(intake: Intake, folder: Path) -> None:

@@ -19,7 +19,8 @@ def axes_from_shape(source: str, shape: tuple[int, ...], options: ReadOptions) -
         rest = ["?"] * (len(shape) - 2)
         axes = ["theta", "theta", *rest] if shape[:2] == (8, 8) else [*rest, "theta", "theta"]
     else:
-        raise ambiguous(source, shape, ["?"] * (len(shape) - 1) + ["theta"])
+        at = len(shape) - 1 - (shape[::-1].index(N_THETA) if N_THETA in shape else 0)
+        raise ambiguous(source, shape, ["theta" if n == at else "?" for n in range(len(shape))])
     open_ = sorted((n for n, axis in enumerate(axes) if axis == "?"), key=shape.__getitem__)
     sizes = [shape[n] for n in open_]
     if len(sizes) == 2 and sizes.count(options.walkers or 0) == 1:
@@ -43,6 +44,10 @@ def ambiguous(source: str, shape: tuple[int, ...], axes: list[str]) -> ChainErro
                 f"--axes {','.join(order)} for {shape[chain]:,} chains of {shape[draw]:,} draws"
             )
         advice = f"Say {' or '.join(options)}"
+    elif len(open_) == 3 and N_THETA in shape:
+        names = iter(["temperature", "walker", "draw"])
+        example = ",".join(axis if axis == "theta" else next(names) for axis in axes)
+        advice = f"Name them and pick an entry, as in --axes {example} --select temperature=0"
     else:
         example = "draw,theta" if len(shape) == 2 else "chain,draw,theta,theta"
         advice = f"State it, as in --axes {example}"

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -18,6 +18,7 @@ from ..read_options import NoDrawsError
 from .variables import Index, Variable, check_size
 
 Variables = dict[str, Variable]
+NETCDF_FILL = 9.969209968386869e36  # Cited: netCDF's default for floats.
 
 
 @contextlib.contextmanager
@@ -51,6 +52,11 @@ def npz(file: Path) -> Iterator[Variables]:
         yield {name[:-4]: variable(name) for name in archive.namelist() if name.endswith(".npy")}
 
 
+def unmasked(values: Any) -> Any:
+    """An array, with NaN for what a mask hides."""
+    return np.ma.filled(values * 1.0, np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+
+
 def in_memory(tree: Mapping[str, Any], prefix: str = "", **more: Any) -> Variables:
     """The arrays in nested mappings, with names such as group/name."""
     found: Variables = {}
@@ -59,7 +65,7 @@ def in_memory(tree: Mapping[str, Any], prefix: str = "", **more: Any) -> Variabl
             found |= in_memory(value, f"{prefix}{key}/", **more)
             continue
         try:
-            array = np.asarray(value)
+            array = unmasked(value)
         except ValueError:  # Ragged.
             array = np.array(None)
         found[f"{prefix}{key}"] = Variable.of(array, **more)
@@ -106,29 +112,32 @@ def _reversed(variable: Variable) -> Variable:
     return Variable(variable.shape[::-1], variable.dtype, read, by_columns=True)
 
 
-def _arviz_axes(
-    shape: tuple[int, ...], leading: tuple[str, ...] = ("chain", "draw")
-) -> tuple[str, ...]:
-    return (*leading, *["theta"] * (len(shape) - 2))
+def arviz_axes(dimensions: Sequence[str]) -> tuple[str, ...] | None:
+    """If two dimensions are called chain and draw, the others are those of θ."""
+    if not {"chain", "draw"} <= set(dimensions):
+        return None
+    return tuple(name if name in ("chain", "draw") else "theta" for name in dimensions)
 
 
 def as_arviz(variables: Variables) -> Variables:
     return {
-        name: replace(variable, axes=variable.axes or _arviz_axes(variable.shape))
+        name: replace(
+            variable,
+            axes=variable.axes or arviz_axes(["chain", "draw", *[""] * (len(variable.shape) - 2)]),
+        )
         if name.startswith("posterior/") and len(variable.shape) >= 2
         else variable
         for name, variable in variables.items()
     }
 
 
-@contextlib.contextmanager
-def json(file: Path) -> Iterator[Variables]:
+def json_tree(file: Path) -> Any:
     check_size(str(file), 4 * file.stat().st_size)
     content = file.read_bytes()
     tree = lenient_json(content.decode(encoding_of(content), errors="replace"))
     if isinstance(tree, dict) and "format_version" in tree:
         raise NoDrawsError(f"{file} is a report or a setting of poisson64, and holds no draws")
-    yield as_arviz(in_memory(tree if isinstance(tree, dict) else {"": tree}))
+    return tree
 
 
 @contextlib.contextmanager
@@ -147,10 +156,8 @@ def hdf5(file: Path) -> Iterator[Variables]:
 
 
 def _dataset(file: Path, data: Any) -> Variable:
-    shape, axes, group = data.shape, None, data.parent
-    named = tuple(dim[0].name.rpartition("/")[2] if len(dim) else "" for dim in list(data.dims)[:2])
-    if sorted(named) == ["chain", "draw"]:
-        axes = _arviz_axes(shape, named)
+    shape, group = data.shape, data.parent
+    axes = arviz_axes([dim[0].name.rpartition("/")[2] if len(dim) else "" for dim in data.dims])
     if "iteration" in group.attrs and "chain" in group and len(shape) >= 2:
         # emcee makes room for the whole run before it starts.
         shape = (int(group.attrs["iteration"]), *shape[1:])
@@ -163,4 +170,8 @@ def _slab(file: Path, data: Any, shape: tuple[int, ...], at: Index) -> Any:
     check_size(str(file), math.prod(data.chunks or [1]) * data.dtype.itemsize)
     if data.nbytes > 1000 * file.stat().st_size:
         check_size(str(file), data.nbytes)
-    return data[tuple(slice(*part.indices(size)) for part, size in zip(at, shape, strict=True))]
+    values = data[tuple(slice(*part.indices(size)) for part, size in zip(at, shape, strict=True))]
+    if data.dtype.kind == "f":  # What was never written comes back as a fill value.
+        for fill in np.r_[data.fillvalue, data.attrs.get("_FillValue", []), NETCDF_FILL]:
+            values[(values == data.dtype.type(fill)) & bool(fill)] = np.nan
+    return values

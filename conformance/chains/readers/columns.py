@@ -1,7 +1,7 @@
 """A table with a draw in each row, from text or Parquet: its columns' parts, and its chains."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,13 +11,30 @@ from poisson64.reference_impl.problem import N_THETA
 
 from ..read_options import ChainError, NoDrawsError
 from ..traces import Rows, Traces
+from .counters import StepCounter
 from .intake import Intake, RowStream
+from .numbers import Decoder, code_of, number_or_nan
 from .roles import Roles, bare, choose, families, is_in_logs, role_of
 
 # Columns that change rarely, and yet tell no chains apart.
 _HARMLESS = re.compile(
     r".*(step_?size|diverg|depth|accept|scale|sigma|width|eps|time|index|unnamed).*|"
 )
+_LEVEL = re.compile(r"Unnamed: \d|level_\d")  # As pandas calls a level of an index.
+_LEVELS = "index level 0", "index level 1"  # Of an index of two, one tells the chains apart.
+_ROWS_IN_A_PART = 10  # Judgement: a column that changes more seldom than this may label chains.
+
+
+def _no_cells(source: str, names: list[str], count: int, largest_family: int) -> ChainError:
+    if N_THETA // 2 <= largest_family < N_THETA or count < N_THETA:
+        kind = ChainError if len(names) >= N_THETA // 2 else NoDrawsError
+        return kind(
+            f"{source} has only {largest_family or count} columns that may be cells, not 64"
+        )
+    return ChainError(
+        f"{source} has {len(names)} columns, and no names that say which 64 are θ. Say so, as with "
+        f"--columns 1:64 or --columns {len(names) - 63}:{len(names)}"
+    )
 
 
 @dataclass(frozen=True)
@@ -32,38 +49,58 @@ class Layout:
         if len(set(named := [name for name in names if name])) < len(named):
             twice = next(name for name in named if named.count(name) > 1)
             raise ChainError(f"{source} has two columns called {twice!r}")
-        if found := families(names):
+        if sum(not name or bool(_LEVEL.fullmatch(name)) for name in names) == 2:
+            levels = iter(_LEVELS)
+            names = [next(levels) if not n or _LEVEL.fullmatch(n) else n for n in names]
+            named = names
+        if columns := traces.options.columns:
+            if columns.stop > len(names):
+                raise ChainError(
+                    f"{source} has {len(names)} columns, fewer than --columns asks for"
+                )
+            names = [name or f"column {n + 1}" for n, name in enumerate(names)]
+            named, members = names, names[columns.start : columns.stop]
+            stem, order = "", "by --columns"
+            if found := families(members):
+                [(stem, members)], order = found.items(), f"{order}, in the order of their numbers"
+        elif found := families(names):
             stem = choose(source, found, traces.options)
             members, order = found[stem], "in the order of their numbers"
         else:
             stem, order = "", "in the file's order"
             members = [n for n in named if not role_of(n) and n not in traces.options.ignore]
             members = [
-                n for n in members if n not in (traces.options.weights, traces.options.chains_by)
+                n
+                for n in members
+                if n
+                not in (
+                    traces.options.weights,
+                    traces.options.chains_by,
+                    *dict(traces.options.select),
+                    *_LEVELS,
+                )
             ]
             largest = max(map(len, families(members, None).values()), default=0)
             if len(members) != N_THETA or largest >= N_THETA // 2:
-                raise (ChainError if len(names) >= N_THETA else NoDrawsError)(
-                    f"{source} has {len(names)} columns, and no names that say which 64 are θ. "
-                    "Call those theta1 to theta64, or pass over the others with --ignore"
-                )
+                raise _no_cells(source, names, len(members), largest)
         in_logs = is_in_logs(traces, stem, f"columns {members[0]!r} to {members[-1]!r}, {order}")
         others = [name for name in named if name not in members]
         roles = Roles.among(traces, source, others)
-        idle = [name for name in others if name not in roles.names.values()]
+        idle = [name for name in others if name not in roles.used]
         traces.tell(
             "passed over", *map(repr, grouped(idle)), *["an index"] * (len(named) < len(names))
         )
         return cls(names, [names.index(member) for member in members], roles, in_logs)
 
     @property
-    def may_be_text(self) -> set[int]:
-        numeric = {
-            self.names.index(n)
-            for role, n in self.roles.names.items()
-            if role not in ("chain", "warm-up", "accepted", "logged")
+    def may_be_text(self) -> dict[int, Decoder]:
+        """The columns that need not hold numbers, and what is made of their words."""
+        roles = {self.names.index(name): role for role, name in self.roles.names.items()}
+        return {
+            n: code_of if roles.get(n, "chain") in ("chain", "temperature") else number_or_nan
+            for n in set(range(len(self.names))) - set(self.theta)
+            if roles.get(n) not in ("weight", "cost", "step")
         }
-        return set(range(len(self.names))) - numeric - set(self.theta)
 
 
 def grouped(names: list[str]) -> list[str]:
@@ -80,12 +117,13 @@ class Table:
         self, intake: Intake, source: str, layout: Layout, settings: Mapping[str, str] | None = None
     ) -> None:
         self.intake, self.traces, self.source, self.layout = intake, intake.traces, source, layout
-        self._parts = layout.roles.names
+        self._parts = dict(layout.roles.names)
         self._sequences: dict[float, RowStream] = {}
         self._last: dict[tuple[float, str], float] = {}
         self._warm_up, self._thin = _stan(self.traces, settings or {})
-        self._rows, self._restarts = 0, 0
-        ignored = {*self._parts.values(), *self.traces.options.ignore}
+        self._rows = 0
+        self._counters: dict[float, StepCounter] = {}  # By chain, if a column labels them.
+        ignored = {*layout.roles.used, *self.traces.options.ignore}
         self._changes = {  # How often each column without a part has changed.
             n: 0
             for n, name in enumerate(layout.names)
@@ -96,16 +134,39 @@ class Table:
         in_a_row = layout.theta == list(range(first, last + 1))
         self._theta = slice(first, last + 1) if in_a_row else layout.theta
 
+    def read(self, blocks: Iterable[Array]) -> None:
+        """All rows of a table that has no lines."""
+        done = 0
+        for block in blocks:
+            try:
+                self.add(block)
+            except ChainError as error:
+                row = done + (error.row or 0) + 1
+                raise ChainError(f"{self.source}, row {row}: {error}") from None
+            done += len(block)
+        self.finish()
+
     def add(self, block: Array) -> None:
         """A ChainError's `row` counts within the block."""
+        names = self.layout.names
+        kept = np.flatnonzero(
+            self.layout.roles.is_kept(len(block), lambda n: block[:, names.index(n)])
+        )
+        if not len(kept):
+            return
+        block = block if len(kept) == len(block) else block[kept]
+        if not self._rows and "chain" not in self._parts and _LEVELS[0] in names:
+            distinct = {level: len(np.unique(block[:, names.index(level)])) for level in _LEVELS}
+            self._parts["chain"] = min(distinct, key=distinct.__getitem__)
         self._watch(block)
         labels = self._labels(block)
         for label in labels[np.sort(np.unique(labels, return_index=True)[1])]:
             mine = np.flatnonzero(labels == label)
             try:
-                self._extend(float(label), block if len(mine) == len(block) else block[mine])
+                if len(mine):
+                    self._extend(float(label), block if len(mine) == len(block) else block[mine])
             except ChainError as error:
-                raise ChainError(str(error), int(mine[error.row or 0])) from None
+                raise ChainError(str(error), int(kept[mine[error.row or 0]])) from None
         self._rows, self._previous = self._rows + len(block), block[-1].copy()
 
     def _column(self, block: Array, role: str) -> Array:
@@ -123,18 +184,18 @@ class Table:
                 self._changes[n] += int(count)
 
     def _labels(self, block: Array) -> Array:
-        if "chain" in self._parts:
-            if np.isnan(labels := self._column(block, "chain")).any():
-                raise ChainError("the chain's label is missing", int(np.isnan(labels).argmax()))
-            return labels
-        if "step" not in self._parts:
-            return np.zeros(len(block))
-        # Where the count of steps begins again, so does a chain.
-        restarts = self._restarts + np.cumsum(
-            np.diff(self._column(self._with_previous(block), "step")) < 0
-        )
-        self._restarts = int(restarts[-1])
-        return np.asarray(restarts, dtype=np.float64)
+        """Each row's chain, or NaN for a row that a resumed run has repeated."""
+        by_column = "chain" in self._parts
+        labels = self._column(block, "chain").copy() if by_column else np.zeros(len(block))
+        if np.isnan(labels).any():
+            raise ChainError("the chain's label is missing", int(np.isnan(labels).argmax()))
+        if "step" in self._parts:
+            steps = self._column(block, "step")
+            for label, mine in [(n, np.flatnonzero(labels == n)) for n in np.unique(labels)]:
+                counter = self._counters.setdefault(label, StepCounter())
+                restarts, is_new = counter.follow(steps[mine])
+                labels[mine] = np.where(is_new, label if by_column else restarts, np.nan)
+        return labels
 
     def _extend(self, label: float, block: Array) -> None:
         sequence = self._sequences.get(label) or self._start(label)
@@ -173,13 +234,19 @@ class Table:
         return sequence
 
     def finish(self) -> None:
+        if repeated := sum(counter.repeated for counter in self._counters.values()):
+            self.traces.note(
+                f"In {self.source}, {self._parts['step']!r} goes back a little, as when a run is "
+                f"resumed. The {repeated:,} rows that repeat a step are dropped."
+            )
+        is_divided = "chain" in self._parts or len(self._sequences) > 1
         for n, changes in self._changes.items():
-            if 0 < changes <= self._rows / 10 and "chain" not in self._parts and not self._restarts:
+            if 0 < changes <= self._rows / _ROWS_IN_A_PART and not is_divided:
                 name = self.layout.names[n]
                 raise ChainError(
                     f"{self.source} has a column {name!r} that divides the rows into {changes + 1} "
                     f"parts. Are those separate chains? Say so with --chains-by {name}, or pass "
-                    f"over it with --ignore {name}"
+                    f"over it with --ignore {name}. To keep one part, add --select {name}=VALUE"
                 )
         for sequence in self._sequences.values():
             sequence.finish()

@@ -10,8 +10,9 @@ _PICKLE = (
     "draws to numpy.save or to poisson64.conformance.judge_chains"
 )
 _SHEET = "a spreadsheet (xlsx, xls or ods). Save it as CSV"
-_R = (
-    "R's own format (RDS or RData). In R, use write.csv(posterior::as_draws_df(readRDS(FILE)), CSV)"
+_RDS = "R's RDS format. In R, use write.csv(posterior::as_draws_df(readRDS(FILE)), CSV)"
+_RDATA = (
+    "a workspace of R (RData). In R, use write.csv(posterior::as_draws_df(get(load(FILE))), CSV)"
 )
 _ZARR = "a zarr store. Convert it with xarray.open_datatree(STORE, engine='zarr').to_netcdf(FILE)"
 _BY_START = {
@@ -21,7 +22,8 @@ _BY_START = {
     b"BZh": "packed with bzip2. Unpack it, or pack it with gzip",
     b"\xfd7zXZ": "packed with xz. Unpack it, or pack it with gzip",
     b"Octave-1-": "in Octave's binary format. Save it with `save -v7`",
-    **dict.fromkeys((b"X\n\x00\x00\x00", b"A\n3\n", b"RDX2", b"RDX3"), _R),
+    **dict.fromkeys((b"X\n\x00\x00\x00", b"A\n3\n"), _RDS),
+    **dict.fromkeys((b"RDX2", b"RDX3", b"RDA2", b"RDA3"), _RDATA),
     **{bytes([0x80, protocol]): _PICKLE for protocol in range(2, 6)},
 }
 _BY_START[b"CDF\x02"] = _BY_START[b"CDF\x01"]
@@ -35,6 +37,12 @@ def foreign_format(path: Path, head: bytes = b"") -> str | None:
     if head.startswith(b"\x1f\x8b") and path.is_file():
         with contextlib.suppress(OSError, EOFError), gzip.open(path) as unpacked:
             head = unpacked.read(16)
+    if head.startswith(b"\x93NUMPY") and b"'|O'" in head:
+        return (
+            "a pickle inside a .npy file, which could run any code when opened. Load it with "
+            "numpy.load(FILE, allow_pickle=True), and save the draws with numpy.save, or a dict's "
+            "arrays with numpy.savez(NEW, **loaded.item())"
+        )
     if head.startswith(b"PK") and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             names = " ".join(archive.namelist())

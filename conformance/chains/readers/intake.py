@@ -20,6 +20,7 @@ from ..traces import Rows, Trace, Traces, logs_of
 
 MOST_CHAINS = 10_000
 _HEAD_ROWS = 16_384  # Held back, to see how a single sequence was put together.
+_FEWEST_RISES = 10  # Judgement: for each fall. A row's own cost falls about as often as it rises.
 
 
 @dataclass
@@ -62,6 +63,7 @@ class RowStream:
         self._head: list[Rows] = []
         self._blank: Rows | None = None
         self._blanks, self._passed = 0, 0
+        self._total: float | None = None  # So far, if the cost is a running total.
         self._arrangement = None if alone and not intake.trusts_order else Arrangement("one chain")
         if self.traces.options.particles:
             self._arrangement = Arrangement("particles", why="--particles")
@@ -94,12 +96,28 @@ class RowStream:
             rows, self.log_theta, deep=not self._arrangement or self._arrangement.how != "one chain"
         )
         self.traces.rows_read += len(rows)
+        rows = self._with_own_costs(rows)
         if self._arrangement:
             return self._deal(rows)
         self._head.append(rows)
         if sum(map(len, self._head)) >= _HEAD_ROWS:
             self._decide()
         return None
+
+    def _with_own_costs(self, rows: Rows) -> Rows:
+        """A cost that rises often and hardly ever falls is a running total."""
+        if rows.cost is None:
+            return rows
+        rises = np.diff(rows.cost)
+        if not (self._passed or self._head) and np.sum(rises > 0) >= _FEWEST_RISES * (
+            1 + np.sum(rises < 0)
+        ):
+            self._total = 0
+            self.traces.tell("cost", "a running total")
+        if self._total is None:
+            return rows
+        own, self._total = np.diff(rows.cost, prepend=self._total), rows.cost[-1]
+        return replace(rows, cost=np.where(own < 0, rows.cost, own))  # It may begin again.
 
     def _decide(self) -> None:
         rows, options = Rows.joined(self._head), self.traces.options

@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 import zlib
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from typing import Any
@@ -14,12 +15,15 @@ import numpy as np
 
 from poisson64.adapters.text import number
 from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import N_THETA
 
 from ..read_options import ChainError
 
 _QUOTED_COMMA = re.compile(r'"\s*([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)\s*"')
 # A spreadsheet's #DIV/0! or #N/A is a bad value, not a comment.
 _COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A)|^\s*%).*")
+_WORDS = {"": np.nan, "na": np.nan, "true": 1.0, "false": 0.0}
+Decoder = Callable[[str], float]
 _TO_SPACES, _TO_POINTS = bytes.maketrans(b"\t", b" "), bytes.maketrans(b",", b".")
 
 
@@ -29,8 +33,10 @@ def is_data(line: str) -> bool:
 
 
 def delimiter_of(line: str) -> str:
-    """The one that gives the most numbers."""
-    return max(";,| ", key=lambda mark: sum(value_of(f) is not None for f in fields_of(line, mark)))
+    """The one that gives the most numbers. Tabs count as spaces, unless a text holds a space."""
+    best = max(";,| ", key=lambda mark: sum(value_of(f) is not None for f in fields_of(line, mark)))
+    is_tabbed = best == " " and line.count("\t") >= N_THETA - 1
+    return "\t" if is_tabbed and None in map(value_of, fields_of(line, "\t")) else best
 
 
 def fields_of(line: str, delimiter: str) -> list[str]:
@@ -46,7 +52,7 @@ def names_of(line: str, delimiter: str) -> list[str]:
     """The fields of a line, where quotes may hold the delimiter, less empty ones at its end."""
     line = line.replace("\ufeff", "").rstrip(f"{delimiter} \t")
     line = line.replace("\t", " ").strip() if delimiter == " " else line
-    words = line.split(delimiter.strip() or None)
+    words = line.split(delimiter.strip(" ") or None)
     if '"' in line:
         with contextlib.suppress(csv.Error):
             words = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -55,18 +61,24 @@ def names_of(line: str, delimiter: str) -> list[str]:
 
 def code_of(text: str) -> float:
     """A number that stands for a label or a flag. NaN for a missing value."""
-    known = {"": np.nan, "na": np.nan, "true": 1.0, "false": 0.0}.get(text.lower(), value_of(text))
+    known = _WORDS.get(text.lower(), value_of(text))
     return 2.0 + zlib.crc32(text.encode()) if known is None else known
 
 
-def arrow_column(column: Any) -> Array:
-    """Floats, with text as its codes."""
+def number_or_nan(text: str) -> float:
+    """For a column of numbers, in which any word means that the value is missing."""
+    known = _WORDS.get(text.lower(), value_of(text))
+    return np.nan if known is None else known
+
+
+def arrow_column(column: Any, decode: Decoder = code_of) -> Array:
+    """Floats, with text decoded."""
     import pyarrow
 
     if pyarrow.types.is_floating(column.type) or pyarrow.types.is_integer(column.type):
         return np.asarray(column.to_numpy(zero_copy_only=False), dtype=np.float64)
     words = ["" if value is None else str(value) for value in column.to_pylist()]
-    codes = {word: code_of(word.strip()) for word in set(words)}
+    codes = {word: decode(word.strip()) for word in set(words)}
     return np.array([codes[word] for word in words])
 
 
@@ -79,7 +91,9 @@ class Parser:
     source: str
     delimiter: str
     width: int
-    may_be_text: set[int] = field(default_factory=set)  # Columns, which may be empty too.
+    may_be_text: dict[int, Decoder] = field(
+        default_factory=dict
+    )  # Columns, which may be empty too.
     has_points: bool = False
     has_commas: bool = False
 
@@ -101,16 +115,18 @@ class Parser:
     def _quickly(self, text: bytes) -> Array:
         if find_spec("pyarrow"):
             with contextlib.suppress(ValueError):
-                return self._with_arrow(text, set())
+                return self._with_arrow(text, ())
             with contextlib.suppress(ValueError):
                 return self._with_arrow(text, self.may_be_text)
         with warnings.catch_warnings(action="ignore"):  # About a chunk of blank lines.
-            rows = np.loadtxt(io.BytesIO(text), delimiter=self.delimiter.strip() or None, ndmin=2)
+            rows = np.loadtxt(
+                io.BytesIO(text), delimiter=self.delimiter.strip(" ") or None, ndmin=2
+            )
         if rows.shape[1] != self.width:
             raise ValueError
         return rows
 
-    def _with_arrow(self, text: bytes, as_text: set[int]) -> Array:
+    def _with_arrow(self, text: bytes, as_text: Collection[int]) -> Array:
         import pyarrow
         from pyarrow import csv as arrow_csv
 
@@ -136,11 +152,13 @@ class Parser:
         )
         if any(table[name].null_count for name in names):
             raise ValueError
-        return np.array([arrow_column(table[name]) for name in names]).T
+        return np.array(
+            [arrow_column(table[n], self.may_be_text.get(int(n), code_of)) for n in names]
+        ).T
 
     def row(self, at: int, line: str) -> list[float]:
         fields, where = fields_of(line, self.delimiter), f"{self.source}, line {at}"
-        if self.delimiter != " " and set(range(len(fields), self.width)) <= self.may_be_text:
+        if self.delimiter != " " and set(range(len(fields), self.width)) <= self.may_be_text.keys():
             fields += [""] * min(
                 self.width - len(fields), line.count(self.delimiter) + 1 - len(fields)
             )
@@ -163,7 +181,7 @@ class Parser:
         with contextlib.suppress(ValueError):
             if "_" not in line and line.isascii():
                 return [*map(float, fields)]
-        values = [(code_of if n in self.may_be_text else value_of)(f) for n, f in enumerate(fields)]
+        values = [self.may_be_text.get(n, value_of)(f) for n, f in enumerate(fields)]
         if None in values:
             column = values.index(None)
             found = repr(fields[column][:40]) if fields[column] else "empty"

@@ -1,5 +1,6 @@
 """Text without a draw on each line: a draw in each column, over several lines, or in long form."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, product
 
@@ -12,13 +13,14 @@ from ..read_options import ChainError, NoDrawsError
 from ..traces import Rows
 from .columns import Layout, Table
 from .intake import Intake, RowStream
-from .numbers import Parser, delimiter_of, fields_of, is_data, names_of, value_of
+from .numbers import Parser, code_of, delimiter_of, fields_of, is_data, names_of, value_of
 from .roles import bare, families, is_in_logs, role_of
 from .variables import LARGEST_ARRAY
 
 Chunk = tuple[int, bytes]
 _BATCH = 4096
 _NAMES = ("variable", "parameter", "param", "name", "var", "key")
+_DIMENSION = re.compile(r".+_dim_0")  # xarray's name for the index of a cell.
 
 
 def _numbered(chunks: Iterable[Chunk]) -> Iterator[tuple[int, str]]:
@@ -51,7 +53,7 @@ def read_by_columns(intake: Intake, parser: Parser, body: list[Chunk], names: li
         and (names or "." not in fields_of(lines[0][1], parser.delimiter)[1])
     ):
         return False  # The authors' columns, of a chain with 64 rows.
-    parser.may_be_text = {0} if is_index else set()
+    parser.may_be_text = {0: code_of} if is_index else {}
     table = np.array([parser.row(at, line) for at, line in lines])[:, is_index:]
     order = [labels.index(name) for name in by_label] if by_label and is_index else slice(None)
     is_in_logs(intake.traces, "", "64 rows with a draw in each column")
@@ -77,52 +79,61 @@ def read_narrow(intake: Intake, source: str, chunks: Iterable[Chunk]) -> None:
         names = names_of(line, delimiter)
         if "value" in map(bare, names) and {*map(bare, names)} & set(_NAMES):
             return _read_long(intake, source, names, delimiter, chain(head[n:], lines))
+        dims = [name for name in names if _DIMENSION.fullmatch(name)]
+        if len(dims) == 1 and (stem := dims[0].rpartition("_dim_")[0]) in names:
+            header = [{dims[0]: "variable", stem: "value"}.get(name, name) for name in names]
+            return _read_long(intake, source, header, delimiter, chain(head[n:], lines), stem)
     return _read_all(intake, source, _wrapped(intake, source, chain(head, lines))) if head else None
 
 
 def _wrapped(intake: Intake, source: str, lines: Iterator[tuple[int, str]]) -> Iterator[Array]:
-    """Draws of 64 numbers, each of which ends with a line."""
-    draws: list[list[float]] = []
-    draw: list[float] = []
+    """Draws of 64 numbers over several lines. Unless --axes says so, each must end with a line."""
+    is_stated = intake.traces.options.axes == ("draw", "theta")
+    numbers: list[float] = []
     widths: list[int] = []
     pattern = None
     for at, line in lines:
         values = [value_of(field) for field in fields_of(line, delimiter_of(line))]
-        draw += [value for value in values if value is not None]
+        if pattern is None and widths == [len(values)] and N_THETA // 2 < len(values) < N_THETA:
+            raise NoDrawsError(f"{source} has only {len(values)} columns, and a draw has 64 cells")
+        numbers += [value for value in values if value is not None]
         widths.append(len(values))
-        if (
-            None in values
-            or len(draw) > N_THETA
-            or (len(draw) == N_THETA and pattern not in (None, widths))
-        ):
+        is_whole = sum(widths) >= N_THETA
+        is_regular = sum(widths) == N_THETA > len(widths) and pattern in (None, widths)
+        if None in values or (is_whole and not (is_regular or is_stated)):
             if pattern is None:
                 break
             raise ChainError(
                 f"{source}, line {at}: it does not continue a draw like those before it"
             )
-        if len(draw) == N_THETA:
-            if len(widths) == N_THETA and not intake.traces.options.axes:
-                break  # A single column may be anything.
-            draws.append(draw)
-            draw, pattern, widths = [], widths, []
-        if len(draws) == _BATCH:
-            yield np.array(draws)
-            draws = []
+        if is_whole:
+            pattern, widths = widths, []
+        if len(numbers) >= _BATCH * N_THETA:
+            yield np.reshape(numbers[: _BATCH * N_THETA], (-1, N_THETA))
+            del numbers[: _BATCH * N_THETA]
+    rest = len(numbers) % N_THETA
+    if pattern is None and None in values:
+        raise NoDrawsError(f"{source} has no row of 64 or more numbers, and line {at} has a word")
+    if pattern is None:
+        advice = ". If its numbers run on, draw after draw, say --axes draw,theta" * (not is_stated)
+        raise NoDrawsError(f"{source} has no row of 64 or more numbers{advice}")
     # Lines of one width may be anything, unless their count comes out even.
-    if pattern is None or (draw and len(set(pattern)) == 1):
-        raise NoDrawsError(
-            f"{source} has no row of 64 or more numbers. If it holds one number on each line, "
-            "draw after draw, say --axes draw,theta"
-        )
+    if rest and len(set(pattern)) == 1:
+        raise NoDrawsError(f"{source} has {rest} numbers more than make whole draws of 64")
     is_in_logs(intake.traces, "", f"each draw over {len(pattern)} lines, in the file's order")
-    if draw:
+    if rest:
         intake.traces.note(f"{source} is cut off within its last draw; those before it are used.")
-    if draws:
-        yield np.array(draws)
+    if len(numbers) > rest:
+        yield np.reshape(numbers[: len(numbers) - rest], (-1, N_THETA))
 
 
 def _read_long(
-    intake: Intake, source: str, header: list[str], delimiter: str, lines: Iterator[tuple[int, str]]
+    intake: Intake,
+    source: str,
+    header: list[str],
+    delimiter: str,
+    lines: Iterator[tuple[int, str]],
+    stem: str = "",
 ) -> None:
     """Lines of keys, a name and its value. They may come in any order, so all are held."""
     bares = [*map(bare, header)]
@@ -130,10 +141,12 @@ def _read_long(
     keys = [n for n, word in enumerate(header) if word and n not in (name, value)]
     if not any(role_of(header[n]) == "step" for n in keys):
         raise ChainError(f"{source} is in long form, but has no column draw, step or iteration")
-    parser = Parser(source, delimiter, len(header), set(range(len(header))) - {value})
+    parser = Parser(
+        source, delimiter, len(header), {n: code_of for n in range(len(header)) if n != value}
+    )
     draws: dict[tuple[float, ...], dict[str, float]] = {}
     for count, (at, line) in enumerate(lines):
-        row, variable = parser.row(at, line), names_of(line, delimiter)[name]
+        row, variable = parser.row(at, line), stem + names_of(line, delimiter)[name]
         draw = draws.setdefault(tuple(row[n] for n in keys), {})
         if variable in draw:
             raise ChainError(f"{source}, line {at}: this draw has a value for {variable!r} already")

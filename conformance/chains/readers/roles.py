@@ -1,17 +1,20 @@
 """What each named column or variable is for. Any that has no part is listed, or asked about."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
 from ..read_options import ChainError, NoDrawsError, ReadOptions
 from ..traces import Rows, Traces
+from .numbers import code_of
 
 _LOG_DENSITY = r"lp|log_?(p|prob|pdf|density|post|posterior|target)|ln_?(prob|post)|posterior"
 # Matched against `bare` names.
@@ -23,13 +26,17 @@ _ROLES = {
     "step": r"iter|iteration|step|draw",
     "accepted": r"accepted",
     "warm-up": r"(is_)?(warm_?up|tune|burn_?in)",
+    "temperature": r"betas?|(inv(erse)?_?)?temp(erature)?s?(_?(id|idx|index))?|rung|replica|level",
 }
 _MAY_BE_WEIGHTS = re.compile(
     r".*weight.*|(log|ln|l)?_?(w|wt|wts|iw)|counts?|mult(iplicity)?|repeats"
 )
-_INDEXED = re.compile(r"(.*?)[._\[({ ]*(\d+(?:[._, ]+\d+)?)[\])}]?")
+_BRACKETS = "._[](){} "
 _IN_A_TUPLE = re.compile(r"\(.*'([^']*\[[\d, ]+\])'.*\)")  # ArviZ's ('theta[10]', 10).
 _NAMES_LOGS = re.compile(r"(log|ln)_?theta", re.IGNORECASE)
+_MOST_REPEATS = 1e6  # Judgement: a weight so many times the least one counts no repeats.
+# Judgement: how near a whole number a count comes back, if it was scaled and printed.
+_WHOLE = 1e-3
 
 
 def bare(name: str) -> str:
@@ -39,17 +46,26 @@ def bare(name: str) -> str:
 
 
 def families(names: Iterable[str], size: int | None = N_THETA) -> dict[str, list[str]]:
-    """The sets of names such as theta.1 or x[0], by their stem, in the order of the index."""
+    """The sets of names that differ in one number or in two neighbouring ones, such as theta.1.
+    or x[0,3], by their stem and in the order of those numbers."""
     members = defaultdict(list)
     for name in names:
         inner = _IN_A_TUPLE.fullmatch(name)
-        if match := _INDEXED.fullmatch(inner[1] if inner else name):
-            members[match[1]].append(([int(n) for n in re.findall(r"\d+", match[2])], name))
-    return {
-        stem: [name for _, name in sorted(found)]
-        for stem, found in members.items()
-        if len({name for _, name in found}) == len(found) == (size or len(found))
-    }
+        parts = re.split(r"([0-9]+)", unicodedata.normalize("NFKC", inner[1] if inner else name))
+        for width in (1, 3):
+            for at in range(1, len(parts) - width, 2):
+                before, after = "".join(parts[:at]), "".join(parts[at + width :])
+                stem = before.rstrip(_BRACKETS) + after.strip(_BRACKETS)
+                members[width, stem].append(([*map(int, parts[at : at + width : 2])], name))
+    found: dict[str, list[str]] = {}
+    taken: set[str] = set()
+    for (_, stem), group in sorted(members.items(), key=lambda item: (-len(item[1]), item[0][0])):
+        ordered = [name for _, name in sorted(group)]
+        is_whole = len({tuple(index) for index, _ in group}) == len(group) == (size or len(group))
+        if is_whole and taken.isdisjoint(ordered):
+            found.setdefault(stem, ordered)
+            taken.update(ordered)
+    return found
 
 
 def choose(source: str, candidates: Iterable[str], options: ReadOptions) -> str:
@@ -82,11 +98,18 @@ def role_of(name: str) -> str | None:
     return next((role for role, form in _ROLES.items() if re.fullmatch(form, bare(name))), None)
 
 
+def _named(source: str, asked: str, names: list[str]) -> str:
+    if not (fitting := [name for name in names if asked in (name, bare(name))]):
+        raise ChainError(f"{source} has no {asked!r} with one value for each draw")
+    return fitting[0]
+
+
 @dataclass(frozen=True)
 class Roles:
     """The name that plays each part, among those that have a value for each draw."""
 
     names: Mapping[str, str]
+    selected: Mapping[str, str]  # The value that --select asks of a name.
 
     @classmethod
     def among(
@@ -94,11 +117,14 @@ class Roles:
     ) -> "Roles":
         options, parts = traces.options, set(parts)
         names = [name for name in names if not {name, bare(name)} & set(options.ignore)]
+        asked_for = {
+            name: _named(source, name, names)
+            for name, _ in options.select
+            if name not in (options.axes or ())
+        }
         found: dict[str, str] = {}
         for part, asked in (("weight", options.weights), ("chain", options.chains_by)):
-            if asked and not (fitting := [n for n in names if asked in (n, bare(n))]):
-                raise ChainError(f"{source} has no {asked!r} with one value for each draw")
-            found |= {part: fitting[0]} if asked else {}
+            found |= {part: _named(source, asked, names)} if asked else {}
         for name in names:
             role = role_of(name) if name not in found.values() else "taken"
             if role in parts and role not in found:
@@ -117,21 +143,61 @@ class Roles:
         topics = {"weight": "weights", "logged": "logged", "cost": "cost", "warm-up": "burn-in"}
         for role in topics.keys() & found.keys():
             traces.tell(topics[role], repr(found[role]))
-        return cls(found)
+        selected = {asked_for[name]: value for name, value in options.select if name in asked_for}
+        traces.tell("selected", *(f"{name} = {value}" for name, value in selected.items()))
+        return cls(found, selected)
+
+    @property
+    def used(self) -> set[str]:
+        return {*self.names.values(), *self.selected}
+
+    def is_kept(self, count: int, read: Callable[[str], Array]) -> NDArray[np.bool_]:
+        """Which of so many draws --select keeps. `read` gives a name's values for them."""
+        kept = np.ones(count, bool)
+        for name, value in self.selected.items():
+            # To single precision, in which the file may hold it. Codes of text are far apart.
+            code = code_of(value)
+            kept &= np.isclose(read(name), code, 1e-7 * (code % 1 != 0), 0)
+        return kept
 
     def rows(self, traces: Traces, values: Array, read: Callable[[str], Array]) -> Rows:
         """`read` gives a name's values for these draws."""
-        logged, log_weight, cost = (
+        logged, log_weight, cost, temperature = (
             read(self.names[role]) if role in self.names else None
-            for role in ("logged", "weight", "cost")
+            for role in ("logged", "weight", "cost", "temperature")
         )
-        steps = None
+        if temperature is not None:
+            _refuse_several(traces, self.names["temperature"], temperature)
         if logged is not None and bare(self.names["logged"]).startswith(("minus", "neg")):
             logged = -logged
-        if log_weight is not None and not re.search(r"log|^ln|^lw", bare(self.names["weight"])):
-            are_counts = bool(np.all(log_weight == np.rint(log_weight)))
-            traces.has_counts = are_counts and (traces.has_counts or not traces.rows_read)
-            steps = log_weight
-            with np.errstate(divide="ignore", invalid="ignore"):
+        if log_weight is None:
+            return Rows(values, logged, cost=cost)
+        with np.errstate(all="ignore"):
+            if not re.search(r"log|^ln|^lw", bare(self.names["weight"])):
                 log_weight = np.log(log_weight)
-        return Rows(values, logged, log_weight, cost, steps)
+            return Rows(values, logged, log_weight, cost, _repeat_counts(traces, log_weight))
+
+
+def _refuse_several(traces: Traces, name: str, temperatures: Array) -> None:
+    """Tempered draws among the others would be blamed on the sampler."""
+    traces.temperatures |= {*temperatures[np.isfinite(temperatures)].tolist()}
+    # The posterior's own has the value 1, or the index 0. Any other β may be a step size.
+    if len(found := sorted(traces.temperatures)) > 1 and traces.temperatures & {0, 1}:
+        guess = 1 if 1 in found and any(value % 1 for value in found) else found[0]
+        raise ChainError(
+            f"{name!r} runs from {found[0]:g} to {found[-1]:g}, as if the draws were of several "
+            f"temperatures or levels. Which rows follow the posterior? Say so, as with --select "
+            f"{name}={guess:g}, or judge them all with --ignore {name}"
+        )
+
+
+def _repeat_counts(traces: Traces, log_weight: Array) -> Array:
+    """The weights in units of the least one. They count repeats if all are whole, at any scale."""
+    is_first = traces.log_unit is None
+    if traces.log_unit is None:
+        traces.log_unit = float(log_weight.min(where=np.isfinite(log_weight), initial=np.inf))
+    counts = np.exp(log_weight - traces.log_unit)
+    is_whole = (abs(counts - np.rint(counts)) < _WHOLE * np.minimum(counts, 1)) | (counts == 0)
+    are_counts = bool(np.all(is_whole & (counts < _MOST_REPEATS)))
+    traces.has_counts = are_counts and (traces.has_counts or is_first)
+    return np.asarray(np.rint(np.nan_to_num(counts).clip(max=_MOST_REPEATS)))

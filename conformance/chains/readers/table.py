@@ -10,7 +10,7 @@ import numpy as np
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ...posterior.likelihood import tracks_log_posterior
+from ...posterior.likelihood import tracks_log_density
 from ..read_options import ChainError
 from ..traces import Traces, logs_of
 from .columns import Layout, Table
@@ -43,9 +43,13 @@ def read_table(intake: Intake, source: str, stream: io.BufferedReader) -> None:
         more := next(chunks, None)
     ):
         body.append(more)
-    if not (names and families(names)) and read_by_columns(intake, parser, body, names):
+    if (
+        not (names and families(names))
+        and not intake.traces.options.columns
+        and read_by_columns(intake, parser, body, names)
+    ):
         return None
-    if parser.width < N_THETA:
+    if parser.width < N_THETA and not names[N_THETA // 2 :]:
         return read_narrow(intake, source, chain(observed, body[1:], chunks))
 
     table = None
@@ -146,6 +150,8 @@ def _by_count(traces: Traces, parser: Parser, first_line: int, rows: Array) -> L
         values = rows[:, column]
         return bool(np.all(values == np.rint(values)) and np.all(np.diff(values) >= 0))
 
+    if traces.options.columns:
+        return Layout.of(traces, parser.source, [f"column{n + 1}" for n in range(parser.width)])
     extra = parser.width - N_THETA
     has_index = extra in (1, 3) and counts(0) and np.all(np.diff(rows[:, 0]) > 0)
     lead = None
@@ -154,14 +160,17 @@ def _by_count(traces: Traces, parser: Parser, first_line: int, rows: Array) -> L
     elif extra - has_index == 2:
         if counts(extra - 1) and (len(rows) < 3 or not counts(extra - 2) or rows[0, extra - 2] < 0):
             lead = ["log_posterior", "accepted"]
-        elif _is_getdist(rows[:, extra - 2 :], traces.options.log_theta):
+        elif _is_weighted(rows[:, extra - 2 :], traces.options.log_theta):
             lead = ["weight", "minuslogpost"]
+        elif _is_weighted(
+            rows[:, extra - 2 :] / np.r_[1, 2, np.ones(N_THETA)], traces.options.log_theta
+        ):
+            lead = ["weight", "deviance"]  # MultiNest's -2 ln L.
     if lead is None:
         raise ChainError(
             f"{parser.source}, line {first_line}: it has {parser.width} columns, and it is not "
-            "clear which are θ. A table has 64, or 66 as the authors' (log posterior, accepted "
-            "count, θ) or GetDist's (weight, -log posterior, θ), perhaps after an index; others "
-            "need a header with theta.1 to theta.64"
+            f"clear which are θ. Say so, as with --columns 1:64 or --columns {extra + 1}:"
+            f"{parser.width}. The others are then called column1 and so on, as in --weights column1"
         )
     names = [*["step"] * bool(has_index), *lead]
     before = f", after {', '.join(names)}" if names else ""
@@ -170,8 +179,8 @@ def _by_count(traces: Traces, parser: Parser, first_line: int, rows: Array) -> L
     return Layout([*names, *[""] * N_THETA], list(range(extra, parser.width)), roles, False)
 
 
-def _is_getdist(rows: Array, log_theta: bool) -> bool:
-    """Whether the second column is minus the log-posterior, after one that may be weights."""
+def _is_weighted(rows: Array, log_theta: bool) -> bool:
+    """Whether the second column is minus a log density, after one that may be weights."""
     some = rows[np.linspace(0, len(rows) - 1, 12).astype(int)]
     if rows[:, 0].min() < 0 or (
         len(rows) > 2
@@ -179,4 +188,4 @@ def _is_getdist(rows: Array, log_theta: bool) -> bool:
         and rows[1, 0] > rows[0, 0]
     ):
         return False
-    return tracks_log_posterior(-some[:, 1], logs_of(some[:, 2:], log_theta))
+    return tracks_log_density(-some[:, 1], logs_of(some[:, 2:], log_theta))

@@ -9,7 +9,7 @@ import numpy as np
 
 from poisson64.reference_impl.problem import N_THETA
 
-from ..read_options import ChainError, NoDrawsError
+from ..read_options import AXES, ChainError, NoDrawsError, ReadOptions
 from ..traces import Rows
 from .axes import ambiguous, axes_from_shape, seems_turned
 from .columns import grouped
@@ -93,11 +93,48 @@ def _stacked(parts: list[Variable]) -> Variable:
     return Variable((*first.shape, N_THETA), first.dtype, read, axes)
 
 
+def _cut(variable: Variable, options: ReadOptions, source: str) -> Variable:
+    """What --select leaves of the axes that --axes names, and --columns of the cells' axis."""
+    shape, axes = variable.shape, options.axes or ()
+    if len(shape) == len(axes) - axes.count("theta") and not _may_hold_draws(shape):
+        axes = tuple(axis for axis in axes if axis != "theta")  # A value for each draw.
+    axes = axes if len(axes) == len(shape) else ()
+    picks = {}
+    for name, value in options.select:
+        if name in axes:
+            n = axes.index(name)
+            if not (value.isdecimal() and int(value) < shape[n]):
+                raise ChainError(
+                    f"{source}: the axis {name} runs from 0 to {shape[n] - 1}, not {value}"
+                )
+            picks[n] = slice(int(value), int(value) + 1)
+    dropped = [n for n in picks if axes[n] not in AXES]
+    cells = axes.index("theta") if "theta" in axes else len(shape) - 1
+    if options.columns and len(shape) > 1 and shape[cells] >= options.columns.stop:
+        picks[cells] = slice(options.columns.start, options.columns.stop)
+    if not picks:
+        return variable
+    kept = [n for n in range(len(shape)) if n not in dropped]
+
+    def read(at: Index) -> Any:
+        index = dict(zip(kept, at, strict=True)) | picks
+        return np.squeeze(variable.read(tuple(index[n] for n in range(len(shape)))), tuple(dropped))
+
+    sizes = (len(range(shape[n])[picks.get(n, slice(None))]) for n in kept)
+    return replace(variable, shape=tuple(sizes), read=read)
+
+
 def read_variables(intake: Intake, source: str, variables: Mapping[str, Variable]) -> None:
-    traces, candidates = intake.traces, _candidates(variables)
+    traces = intake.traces
+    variables = {name: _cut(v, traces.options, source) for name, v in variables.items()}
+    candidates = _candidates(variables)
     if len(variables) == 1 and not candidates:
         shape = next(iter(variables.values())).shape
-        raise NoDrawsError(f"{source} has shape {shape}, with no axis for the 64 values of θ")
+        is_wide = len(shape) > 1 and N_THETA < shape[-1] < 2 * N_THETA
+        advice = ". If they are among its columns, say which, as with --columns 1:64" * is_wide
+        raise NoDrawsError(
+            f"{source} has shape {shape}, with no axis for the 64 values of θ{advice}"
+        )
     if (asked := traces.options.variable) and asked in variables:
         candidates.setdefault(asked, [asked])
     name = choose(source, candidates, traces.options)
@@ -141,7 +178,7 @@ def _read_array(
     traces, shape = intake.traces, array.shape
     axes, origin = array.axes, "its shape" if array.is_assumed else "the file"
     if traces.options.axes:
-        axes, origin = traces.options.axes, "--axes"
+        axes, origin = tuple(axis for axis in traces.options.axes if axis in AXES), "--axes"
     elif not axes:
         axes, origin = axes_from_shape(source, shape, traces.options), "its shape"
     theta = [n for n, axis in enumerate(axes) if axis == "theta"]
@@ -156,15 +193,17 @@ def _read_array(
     if count > MOST_CHAINS:
         raise ChainError(f"{source} has {count:,} chains, past the limit of {MOST_CHAINS:,}")
     traces.tell("chains", f"axes {','.join(axes)}, from {origin}")
+    picked = [pair for pair in traces.options.select if pair[0] in (traces.options.axes or ())]
+    traces.tell("selected", *(f"entry {value} of the axis {name}" for name, value in picked))
     if "walker" in axes:
         traces.kind = "walkers"
 
     beside = {name: fitted for name, v in others.items() if (fitted := _fitted(v, shape, theta))}
-    parts = ["logged", "weight", "cost", *["chain"] * (count == 1)]
+    parts = ["logged", "weight", "cost", "temperature", *["chain"] * (count == 1)]
     roles = Roles.among(traces, source, [*beside, *_misfits(others, beside)], parts)
     if count > 1 and "chain" in roles.names:
         raise ChainError(f"{source} has an axis of chains already: leave out --chains-by")
-    if misfit := next((name for name in roles.names.values() if name not in beside), None):
+    if misfit := next((name for name in roles.used if name not in beside), None):
         raise ChainError(
             f"{source} has {misfit!r} of shape {others[misfit].shape}, which does not fit draws of "
             f"shape {shape}. Pass over it with --ignore {misfit}"
@@ -183,12 +222,15 @@ def _read_array(
             return np.asarray(variable.read(at), dtype=np.float64).transpose(order)
 
         values = slab(array).reshape(count, -1, N_THETA)
-        extras = {name: slab(beside[name]).reshape(count, -1) for name in roles.names.values()}
+        extras = {name: slab(beside[name]).reshape(count, -1) for name in roles.used}
         if not start and origin == "its shape" and seems_turned(values, sequences[0].log_theta):
             raise ambiguous(source, shape, list(axes))
         for n, sequence in enumerate(sequences):
             mine = {name: extra[n] for name, extra in extras.items()}
-            rows = roles.rows(traces, values[n], mine.__getitem__)
+            if not (kept := roles.is_kept(len(values[n]), mine.__getitem__)).any():
+                continue
+            mine = {name: extra[kept] for name, extra in mine.items()}
+            rows = roles.rows(traces, values[n][kept], mine.__getitem__)
             if by := roles.names.get("chain"):
                 traces.tell("chains", f"told apart by {by!r}")
                 for label in np.unique(mine[by]):
@@ -198,7 +240,7 @@ def _read_array(
                 _add(sequence, rows, start)
     for sequence in (*sequences, *labelled.values()):
         sequence.finish()
-    return set(roles.names.values())
+    return roles.used
 
 
 def _add(sequence: RowStream, rows: Rows, start: int) -> None:

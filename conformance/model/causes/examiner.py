@@ -21,7 +21,7 @@ from .derivatives import explain_hessian, explain_jacobian
 from .evidence import SINGLE_PRECISION, Evidence
 from .forward import explain_forward
 from .gradient import explain_gradient
-from .unexplained import broken_call, locate, some_inputs
+from .unexplained import broken_call, huge_constant, locate, some_inputs
 
 REMEMBERS = Finding.of("memory")
 _MOST_CASES = 24  # Judgement: enough for any fit but that of other data.
@@ -65,6 +65,10 @@ class Examiner:
         # A port that misreads its input often fails outright on most of it.
         misread = [f for f in self.general_faults(op) if f.id.startswith("takes-")]
         return misread or [broken_call(op, error)]
+
+    def never_answers(self, op: str) -> bool:
+        """Whether not one of the ordinary cases got numbers back."""
+        return not self._cases.basic(op) and not self.general_faults(op)
 
     @cached_property
     def failing_series(self) -> list[Call]:
@@ -122,6 +126,8 @@ class Examiner:
             return []
         if wrong and _lags(op, basic, wrong, cases):
             return [REMEMBERS]
+        if op in DENSITIES and (huge := huge_constant(op, basic)):
+            return [huge]
         findings: list[Finding] = []
         with contextlib.suppress(PortError, PortDownError):
             if evidence := self._gather(op, wrong):

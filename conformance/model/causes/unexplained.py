@@ -7,13 +7,23 @@ from poisson64.adapters.operations import RARE, contract
 from poisson64.fixtures import Array
 
 from ...results import Finding
-from ..oracle import Truth, point_name
+from ..oracle import HUGE_CONSTANT, Truth, point_name
+from .evidence import SMALL_ERROR
 
 
 def broken_call(op: str, error: PortError) -> Finding:
     first_line = str(error).partition("\n")[0]
     advice = f"mend the port: for any positive θ, {contract(op)}."
     return Finding.of(f"call-{op}", f"in the port: {first_line}", advice)
+
+
+def huge_constant(op: str, basic: dict[str, tuple[Truth, Array]]) -> Finding | None:
+    """If all answers are so large, and so alike, that the density is lost in their last digits."""
+    values = np.array([value for _, value in basic.values()])
+    if not len(values) or abs(values).min() < HUGE_CONSTANT or np.ptp(values) > abs(values).min():
+        return None
+    hidden = "always returns" if np.ptp(values) == 0 else "loses its digits beside the constant"
+    return Finding.of("huge-constant", f"{op} {hidden} {values[0]:.3g}.")
 
 
 def some_inputs(op: str, theta: Array) -> Finding:
@@ -38,12 +48,18 @@ def locate(op: str, basic: dict[str, tuple[Truth, Array]], wrong: list[str]) -> 
         where += (
             f" The error is in {points} of 169 values, most in {point_name(int(worst.argmax()))}."
         )
-        uniform_is_right = {"ones", "tens"} <= set(right)
-        advice = (
-            "uniform θ is right, so look at how θ is mapped to the elements."
-            if uniform_is_right
-            else "compare the element matrix, load, boundary and interpolation with the paper's."
-        )
+        size = max(t.error(op, z) for t, z in map(basic.__getitem__, wrong))
+        if size < SMALL_ERROR:
+            advice = (
+                f"the error is at most {size:.0e}, so look for a constant with wrong or too few "
+                "digits, such as a Gauss point or weight, and at the solver's tolerance."
+            )
+        elif {"ones", "tens"} <= set(right):
+            advice = "uniform θ is right, so look at how θ is mapped to the elements."
+        else:
+            advice = (
+                "compare the element matrix, load, boundary and interpolation with the paper's."
+            )
     elif op == "grad_log_posterior":
         advice = "compare its likelihood and prior parts with difference quotients, one by one."
     elif op in RARE:

@@ -46,6 +46,7 @@ def _of_probes(kind: str, message: str, size: float, *probes: Probe) -> Proof:
 
 
 def first_step_proofs(replay: Replay) -> Iterator[Proof]:
+    """A rejection with r > 0, two thresholds for one seed, or an acceptance that no u allows."""
     margin = replay.precision.margin
     rejected = sorted((p for p in replay.probes if not p.accepted), key=lambda p: -p.ratio)
     for probe in rejected[:_CANDIDATES]:
@@ -85,6 +86,7 @@ def later_margin(replay: Replay) -> float:
 
 
 def later_proofs(groups: list[CoupledProposals], margin: float) -> Iterator[Proof]:
+    """The first two of those in later steps, or else one u for all steps."""
     if not stay_in_step(groups):
         return
     for group in groups:
@@ -129,7 +131,11 @@ def _weight_beforehand() -> float:
 
 
 def log_bayes_factor(replay: Replay, right: Density) -> float:
-    """As a log. Against the right rule, a mixture of all is a likelihood ratio like any other."""
+    """Of a mixture of all rules against the right one.
+
+    For a right sampler the factor is a martingale of mean 1, so by Ville's inequality it ever
+    passes 1/α with the probability α at most.
+    """
     hypotheses = weigh_rules(intervals(replay, right, replay.surveyed, replay.margin))
     null = next(h for h in hypotheses if h.faults == ())
     mixture = special.logsumexp([h.weight for h in hypotheses]) - _weight_beforehand()

@@ -49,6 +49,7 @@ class Precision:
         return cls(floor, np.sqrt(np.maximum(squares, squares.mean())))
 
     def margin(self, probe: Probe) -> float:
+        """floor + 6 (‖rounding · (s′, s′ - s)‖ + |ln π| ε), for the ends' scores s and s′."""
         ends = np.array([probe.x, probe.x + probe.xi])
         likelihood, grad_log_likelihood = log_likelihood_and_gradient(ends)
         here, there = score_of(ends, grad_log_likelihood)

@@ -49,7 +49,11 @@ def _metropolis(ratio: Array) -> Array:
 def _log_likelihoods(
     seen: Intervals, scale: Array, power: Array, chance: Callable[[Array], Array] = _metropolis
 ) -> Array:
-    """For each rule: accept with `chance` of scale · change + power · Σξ."""
+    """For each rule: accept with `chance` of scale · change + power · Σξ.
+
+    A seed whose u lies between two probes has the likelihood (chance at the accepted one - chance
+    at the rejected one) / (chance at the move that showed it).
+    """
     low, high, given = (
         chance(scale[:, None] * change + power[:, None] * seen.total)
         for change in (seen.rejected, seen.accepted, seen.shown)
@@ -135,6 +139,7 @@ def _other_rules(seen: Intervals, prior: float) -> Iterator[Hypothesis]:
 
 
 def _noisy_metropolis(ratio: Array, sd: Array) -> Array:
+    """E min(1, exp(r + sd ε)) = Φ(r/sd) + exp(r + sd²/2) Φ(-r/sd - sd), for a standard normal ε."""
     tail = ratio + sd**2 / 2 + special.log_ndtr(-np.maximum(ratio, -1e6) / sd - sd)
     return np.asarray(special.ndtr(ratio / sd) + np.exp(tail))
 

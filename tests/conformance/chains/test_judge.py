@@ -87,7 +87,7 @@ def test_a_tempered_chain_is_named(draws):
 
 STUCK = {
     "constant": lambda x: np.tile(np.exp(MEAN), (len(x), 1)),
-    "one cell": lambda x: changed(np.tile(x, (6, 1)), 27, lambda v: 44.0),
+    "one cell": lambda x: changed(x, 27, lambda v: 44.0),
     "halfway": lambda x: x[np.minimum(np.arange(len(x)), 800)],
     "one of two": lambda x: np.array([x, x[np.zeros(len(x), int)]]),
 }

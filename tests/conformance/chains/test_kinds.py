@@ -67,7 +67,7 @@ def test_a_cloud_beyond_its_capacity_keeps_its_means(monkeypatch):
     trace = particles.finish()
     mean = np.average(X[:, 0], weights=np.exp(log_weight))
     assert trace.rows == 1024
-    assert trace.sums[:, 0, 0].sum() / trace.mass.sum() == pytest.approx(mean, abs=0.2)
+    assert trace.sums[:, 0, 0].sum() / trace.weight_sums.sum() == pytest.approx(mean, abs=0.2)
 
 
 def test_a_flattened_ensemble_is_noticed_in_either_order():
@@ -106,7 +106,7 @@ def test_unadjusted_langevin_disagrees_and_still_gets_its_error():
         states.append(x := x + 0.21 * (push + rng.standard_normal(x.shape)) @ root.T)
     judgement = judge_chains(np.swapaxes(states[::20], 0, 1), log_theta=True, thin=20)
     assert (judgement.verdict, named(judgement.report)) == ("disagrees", set())
-    assert judgement.speed_up is None and judgement.report["facts"]["squared_bias"] < 0.1
+    assert judgement.speed_up is None and 0 < judgement.report["facts"]["squared_bias"] < 0.1
 
 
 def test_squared_bias_is_that_of_independent_draws_and_costs_go_by_mesh():
@@ -132,7 +132,10 @@ def test_an_option_that_flatters_the_score_is_noticed(options, words):
 
 
 def test_a_chain_saved_twice_earns_no_score():
-    assert judge_chains(np.tile(sample(BANK[0], 2000, 1), (3, 1)), thin=1).speed_up is None
+    once = BANK[:600].reshape(2, -1, 64)
+    assert judge_chains(once, thin=1).speed_up
+    twice = judge_chains(np.tile(once, (1, 2, 1)), thin=1)
+    assert twice.speed_up is None and "some of its rows are copies" in twice.message
 
 
 @pytest.mark.slow
@@ -147,6 +150,14 @@ def test_a_chain_saved_twice_earns_no_score():
         ("mesh16.npy", "", "disagrees", {"mesh"}),
         ("rstan_sample_file.csv", "", "agrees", set()),
         ("numpyro.nc", "", "agrees", set()),
+        ("chains_never_cross.npy", "--log-theta --burn-in=0", "inconclusive", set()),
+        ("pocomc_posterior.npz", "--log-theta", "agrees", set()),
+        ("pt_beta_column.csv", "--select=beta=1", "inconclusive", set()),
+        ("cap1000.npy", "--log-theta --burn-in=0", "disagrees", set()),
+        ("aldi_ensemble_means.mat", "", "inconclusive", set()),
+        ("resume_overlap.csv", "", "agrees", set()),
+        ("multinest.txt", "", "agrees", set()),
+        ("ptmcmc_right.txt", "--log-theta --columns=1:64", "agrees", set()),
     ],
 )
 def test_files_from_the_field(shared, tmp_path, file, options, verdict, causes):

@@ -10,7 +10,7 @@ from poisson64 import fixtures
 from poisson64.conformance import judge_chains
 from tests.conformance.reports.test_reports import browse_file
 from tests.helpers import command
-from tests.released.test_promises import stored_report
+from tests.released.test_promises import FIRST, stored_report
 
 ODD = "<img src=x> $_a^$ | b"
 
@@ -21,7 +21,7 @@ def reports(tmp_path_factory, draws):
     judge_chains(draws, thin=10, report=folder / "exact.json")
     judge_chains(draws[:300] * 1.5, particles=True, evaluations=900, report=folder / f"{ODD}.json")
     judge_chains(draws[:9], report=folder / "no cost.json")
-    (folder / "old.json").write_text(json.dumps(stored_report("chains")))
+    (folder / "old.json").write_text(json.dumps(stored_report(FIRST, "chains")))
     return sorted(folder.iterdir())
 
 
@@ -35,7 +35,7 @@ def test_every_form_has_every_run_and_the_baselines(reports, tmp_path):
     jsonschema.validate(record, fixtures.schema("comparison"))
     runs = {run["name"]: run for run in record["runs"]}
     assert runs.keys() == {ODD, "exact", "no cost", "old", "hmc", "the paper's sampler"}
-    assert runs["old"]["facts"]["speed_up"] == stored_report("chains")["facts"]["speed_up"]
+    assert runs["old"]["facts"]["speed_up"] == stored_report(FIRST, "chains")["facts"]["speed_up"]
     assert runs["old"]["error"] and len(runs[ODD]["bias"]) == 1
     assert "<img" not in outputs[1].read_text() and outputs[3].read_bytes().startswith(b"%PDF")
     assert ElementTree.parse(outputs[2]).getroot().tag.endswith("svg")
@@ -53,7 +53,7 @@ def test_the_page_in_a_browser(reports, tmp_path, width):
     [
         ("draws", "is not JSON"),
         ("{}", "is not a report"),
-        (json.dumps(stored_report("port")), "on a port"),
+        (json.dumps(stored_report(FIRST, "port")), "on a port"),
     ],
     ids=["text", "other json", "a port"],
 )

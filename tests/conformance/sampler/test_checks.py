@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from poisson64.conformance.posterior.statistics import NAMES
 from poisson64.conformance.sampler import checks
-from poisson64.conformance.sampler.invariance import NAMES, Drift, ShortChains
+from poisson64.conformance.sampler.invariance import Drift, ShortChains
 from poisson64.conformance.sampler.replay.ratios import Posterior, Rule, aim
 from poisson64.conformance.sampler.replay.rules import weigh_rules
 from poisson64.reference_impl import log_posterior, sample

@@ -1,0 +1,31 @@
+"""The measurements behind the smaller thresholds. Each line names its constant."""
+
+import numpy as np
+
+from poisson64 import fixtures
+from poisson64.conformance.chains.particles import design_effect, excess_of_alike
+
+from .batched import walk
+
+
+def main():
+    rng, bank = np.random.default_rng(0), fixtures.posterior_draws()
+    x = np.log(bank)
+    excess = excess_of_alike(x, np.full(len(x), 1 / len(x))).mean()
+    print(f"_EXCESS_BY_CHANCE: {excess:.3g} over the bank")
+    for rho in (0.3, 0.5, 0.7, 0.9):
+        ancestors = np.repeat(x[:100] - x.mean(axis=0), 30, axis=0)
+        relatives = rho**0.5 * ancestors + (1 - rho) ** 0.5 * (x[-3000:] - x.mean(axis=0))
+        found = design_effect(relatives, np.ones(3000))
+        print(f"_COVER: families of 30 with ρ = {rho} have {1 + 29 * rho:.1f}, and get {found:.1f}")
+
+    steps = np.diff(walk(bank[:4000], 16, rng), axis=1)
+    pairs = [(moves := s[s.any(axis=1)])[1:] * moves[:-1] for s in steps]
+    correlation = np.concatenate(pairs).mean() / np.mean(steps[steps.any(axis=2)] ** 2)
+    print(f"_SERIAL_CORRELATION: {correlation:.3f} between accepted steps at the width 0.0725")
+    table = fixtures.paper_sampler_steps()
+    print(f"_RANDOM_WALK: the width {table['sigma'][-1]} accepts {table['acceptance'][-1]:.2%}")
+
+
+if __name__ == "__main__":
+    main()

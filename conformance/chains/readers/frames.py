@@ -1,0 +1,84 @@
+"""Tables and labelled arrays in memory, read just as the files that they would be saved as."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from poisson64.fixtures import Array
+
+from ..read_options import ChainError
+from .binary import Variables, arviz_axes, as_arviz
+from .columns import Layout, Table
+from .intake import Intake
+from .numbers import Decoder
+from .variables import Variable
+
+
+def is_frame(given: Any) -> bool:
+    return hasattr(given, "columns") and hasattr(given, "to_numpy")
+
+
+def read_frame(intake: Intake, source: str, frame: Any) -> None:
+    """A DataFrame of pandas, with its index, or of Polars."""
+    if not hasattr(frame, "index"):
+        return read_columns(intake, source, [(name, frame[name]) for name in frame.columns])
+    levels = [
+        (name or "", frame.index.get_level_values(n)) for n, name in enumerate(frame.index.names)
+    ]
+    if len(levels) == 1 and (not levels[0][0] or levels[0][0] in frame.columns):
+        levels = []  # It says nothing, and would shift --columns.
+    return read_columns(intake, source, [*levels, *frame.items()])
+
+
+def read_columns(intake: Intake, source: str, columns: list[tuple[Any, Any]]) -> None:
+    layout = Layout.of(intake.traces, source, [str(name) for name, _ in columns])
+    decoders = layout.may_be_text
+
+    def numbers(name: Any, column: Any, decode: Decoder | None) -> Array:
+        try:
+            return np.asarray(column, dtype=np.float64)
+        except (TypeError, ValueError):
+            if decode is None:
+                raise ChainError(f"{source}: the column {name!r} holds more than numbers") from None
+            return np.array([decode(str(value)) for value in column])
+
+    table = np.transpose([numbers(*column, decoders.get(n)) for n, column in enumerate(columns)])
+    Table(intake, source, layout).read([table])
+
+
+def columns_in(tree: Any) -> list[tuple[str, Any]] | None:
+    """The columns of a table as pandas' `to_json` writes it: by columns, records or split."""
+    if isinstance(tree, dict) and tree.keys() >= {"columns", "data"}:
+        return [*zip(tree["columns"], zip(*tree["data"], strict=True), strict=True)]
+    if isinstance(tree, dict) and tree.keys() == {"schema", "data"}:
+        tree = tree["data"]
+    if isinstance(tree, list) and tree and all(isinstance(row, dict) for row in tree):
+        return [(name, [row.get(name) for row in tree]) for name in tree[0]]
+    if isinstance(tree, dict) and tree and all(map(_is_a_column, tree.values())):
+        return [(name, [*column.values()]) for name, column in tree.items()]
+    return None
+
+
+def _is_a_column(value: Any) -> bool:
+    return isinstance(value, dict) and not any(isinstance(v, list | dict) for v in value.values())
+
+
+def labelled_arrays(given: Any) -> Variables | None:
+    """Those of InferenceData, or of xarray's DataTree, Dataset or DataArray."""
+    groups: Mapping[str, Any]
+    if hasattr(given, "children") and hasattr(given, "data_vars"):
+        groups = {"": given} | {f"{name}/": node for name, node in given.children.items()}
+    elif callable(getattr(given, "groups", None)):
+        groups = {f"{name}/": given[name] for name in given.groups()}
+    elif hasattr(given, "data_vars"):
+        groups = {"": given}
+    elif hasattr(given, "dims") and hasattr(given, "to_dataset"):
+        groups = {"": given.to_dataset(name=given.name or "theta")}
+    else:
+        return None
+    found = {}
+    for prefix, group in groups.items():
+        for name, array in group.data_vars.items():
+            found[f"{prefix}{name}"] = Variable.of(np.asarray(array), axes=arviz_axes(array.dims))
+    return as_arviz(found)

@@ -3,30 +3,22 @@
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 
 import numba
 import numpy as np
-from llvmlite import binding
 
 from poisson64.fixtures import Array
 
 from ..problem import MESH, N_THETA, N_Z, Z_HAT
 from .kernels import solve_rows
+from .lanes import HAS_AVX512
 from .plan import QUADRANTS, make_plan
 
 _FEWEST_IN_A_BATCH = 6  # Fewer are quicker one by one.
 _ROWS_PER_THREAD = 128  # Fewer do not pay for starting a thread.
 _NO_GRADIENT = np.empty((0, N_THETA))
-
-
-@cache
-def _lane_shape() -> tuple[int, ...]:
-    """Eight lanes with AVX-512. Without it they overflow the registers, and four are faster."""
-    features = numba.config.CPU_FEATURES
-    if features is None:
-        features = binding.get_host_cpu_features().flatten()
-    return (2, 2, 2) if "+avx512f" in features else (2, 2)
+# Eight lanes with AVX-512. Without it they overflow the registers, and four are faster.
+_LANES = (2, 2, 2) if HAS_AVX512 else (2, 2)
 
 
 def _aligned(size: int) -> Array:
@@ -42,7 +34,7 @@ class _Arguments(threading.local):
         plan, slots = make_plan(mesh, side_by_side=True)
         w = _aligned(slots)
         self.single = w, w[QUADRANTS:].reshape(1, -1, 2, 2), Z_HAT, *plan
-        (plan, slots), lanes = make_plan(mesh, side_by_side=False), _lane_shape()
+        (plan, slots), lanes = make_plan(mesh, side_by_side=False), _LANES
         w = _aligned(slots * math.prod(lanes)).reshape(slots, *lanes)
         self.batch = w, w[QUADRANTS:].reshape(4, -1, *lanes), Z_HAT, *plan
 

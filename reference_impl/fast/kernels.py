@@ -24,7 +24,7 @@ from .fronts import (
     U,
     Z,
 )
-from .lanes import gather, load, load_column, minus_product, split, sqrt, store
+from .lanes import HAS_AVX512, gather, load, load_column, minus_product, split, sqrt, store
 from .plan import Plan
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -68,6 +68,12 @@ def _factor_fronts(w: Array, plan: Plan, fronts: Any) -> None:
                     column = load_column(w, left + 4 * k)
                     c0 = minus_product(c0, column, load(w, right + 4 * k))
                     c1 = minus_product(c1, column, load(w, right + 4 * k + 1))
+                    if HAS_AVX512:
+                        c2 = minus_product(c2, column, load(w, right + 4 * k + 2))
+                        c3 = minus_product(c3, column, load(w, right + 4 * k + 3))
+                # A whole tile would fill all 16 registers of AVX2, so it takes two passes there.
+                for k in range(0 if HAS_AVX512 else min(j, pivots)):
+                    column = load_column(w, left + 4 * k)
                     c2 = minus_product(c2, column, load(w, right + 4 * k + 2))
                     c3 = minus_product(c3, column, load(w, right + 4 * k + 3))
                 if j >= width:

@@ -5,7 +5,7 @@ DEV := .venv/bin
 # The tests start Python hundreds of times, and each would compile everything anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: check test test-slow lint fixtures posterior speed evidence leaderboard
+.PHONY: check test test-slow lint fixtures posterior tuning means speed evidence leaderboard
 
 check: .venv-core/ready  ## The main job, on an example port.
 	cd examples/python && ../../$(CORE)/pytest -q --impl=adapter
@@ -34,11 +34,20 @@ posterior: .venv/ready  ## The reference posterior, the bank and all that is mad
 	$(DEV)/python tools/make_baselines.py
 	$(DEV)/python tools/make_cases.py
 
+tuning: .venv/ready  ## That of tilted_hmc, from scratch.
+	$(DEV)/python tools/tune_tilted.py
+
+means: .venv/ready  ## The reference means of θ. It takes two CPU-hours, and can be resumed.
+	$(DEV)/poisson64 sample runs/means --sampler tilted_hmc --chains 256 --steps 46000 \
+		--burn-in 200 --thin 100 --seed 2028 $(if $(wildcard runs/means/run.json),--resume)
+	$(DEV)/python tools/make_means.py runs/means
+
 speed: .venv/ready
 	$(DEV)/python -m benchmarks.solver
 	$(DEV)/python -m benchmarks.transports
 	$(DEV)/python -m benchmarks.reading
 	$(DEV)/python -m benchmarks.jobs
+	$(DEV)/python -m benchmarks.estimators
 
 evidence: .venv/ready
 	$(DEV)/python -m benchmarks.evidence

@@ -1,5 +1,7 @@
 """From whatever a port returns to finite floats in the shape that was asked for."""
 
+from __future__ import annotations
+
 import math
 import reprlib
 from typing import Any
@@ -19,7 +21,7 @@ class PairError(PortError):
 
 
 def _refuse_a_pair(op: str, answer: Any) -> None:
-    if not (isinstance(answer, tuple | list) and len(answer) == 2):
+    if not (isinstance(answer, (tuple, list)) and len(answer) == 2):
         return
     try:
         shapes = [np.shape(_detached(part)) for part in answer]
@@ -87,6 +89,6 @@ def _detached(answer: Any) -> Any:
     """PyTorch will not convert a tensor that has a graph or lives on another device."""
     if hasattr(answer, "detach"):
         return answer.detach().cpu() if hasattr(answer, "cpu") else answer.detach()
-    if isinstance(answer, list | tuple) and any(hasattr(v, "detach") for v in answer[:1]):
+    if isinstance(answer, (list, tuple)) and any(hasattr(v, "detach") for v in answer[:1]):
         return [np.asarray(_detached(value)) for value in answer]
     return answer

@@ -11,11 +11,12 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from .connection import LoadError, PortDownError, exit_in_words
+from .connection import Deadline, LoadError, PortDownError, exit_in_words, too_slow_to_start
 from .reaper import Reaper
 from .text import LOG_BYTES, last_lines
 
 _EAGER = 2e-4  # Seconds of polling before sleeping: to be woken costs more than a quick answer.
+_BANNER_LINES = 10_000
 _GRACE = 2.0  # Seconds for a program to finish once its input is closed.
 
 
@@ -85,15 +86,28 @@ class Child:
         except (OSError, ValueError):  # A program that does not read shows when its answer is due.
             self._unsent = b""
 
-    def read_line(self, deadline: float, limit: int) -> str | None:
+    def await_start(self, seconds: float) -> None:
+        """A program has started once it reads its input. Where that cannot be seen, it has."""
+        import fcntl
+        import termios
+
+        deadline = Deadline(seconds)
+        while not self._ended and any(fcntl.ioctl(self._input, termios.FIONREAD, bytes(4))):
+            if deadline.has_passed:
+                raise PortDownError(too_slow_to_start(seconds))
+            if len(self._lines) > _BANNER_LINES or len(self._unfinished) > LOG_BYTES:
+                return  # It floods its output, and `read_line` has the limits for that.
+            self._pump(0.005)
+
+    def read_line(self, deadline: Deadline, limit: int) -> str | None:
         """The next line of output, or None at its end. Raises TimeoutError at the deadline."""
         eager = time.monotonic() + _EAGER
         while not self._lines:
             if self._ended:
                 return None
-            if (now := time.monotonic()) > deadline:
+            if deadline.has_passed:
                 raise TimeoutError
-            self._pump(0 if now < eager else min(0.2, deadline - now))
+            self._pump(0 if time.monotonic() < eager else 0.1)
             if len(self._unfinished) > limit:
                 raise PortDownError(f"the port sent a line past the size limit of {limit:,} bytes")
         return self._lines.popleft().decode(errors="replace")
@@ -158,13 +172,15 @@ class Child:
         code = self.exit_code()
         return "the port closed its output" if code is None else exit_in_words(code)
 
-    def why_it_is_silent(self, seconds: float, is_answer: Callable[[str], bool]) -> str:
+    def why_it_is_silent(
+        self, seconds: float, is_answer: Callable[[str], bool], is_first: bool
+    ) -> str:
         """Closing its input tells a program that hangs from one that holds its answer back."""
         silence = f"timed out: no answer in {seconds:g} s"
         if is_answer(self._unfinished.decode(errors="replace")):
             return f"{silence}. It began one, but never ended the line: add a newline, and flush"
         self._input.close()
-        deadline = time.monotonic() + _GRACE
+        deadline = Deadline(_GRACE)
         with contextlib.suppress(TimeoutError, PortDownError):
             while (line := self.read_line(deadline, 1 << 30)) is not None:
                 if is_answer(line):
@@ -173,7 +189,8 @@ class Child:
                         "not flush: answer each line as it comes, and then flush stdout"
                     )
                 self.log(line)
-        return f"{silence}. It hangs, does not flush stdout, or needs a longer --impl-timeout"
+        flag = "--impl-startup-timeout" if is_first else "--impl-timeout"
+        return f"{silence}. It hangs, does not flush stdout, or needs a longer {flag}"
 
     def kill(self) -> None:
         with contextlib.suppress(ProcessLookupError, PermissionError):

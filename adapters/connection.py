@@ -1,5 +1,7 @@
 """What every transport provides, and the limits that they share."""
 
+from __future__ import annotations
+
 import contextlib
 import signal
 import time
@@ -12,6 +14,8 @@ from poisson64.fixtures import Array
 
 _CALL_SECONDS, _STATE_SECONDS, _COMPILE_SECONDS = 30.0, 0.1, 300.0
 _SLOWDOWN = 20  # How much slower than its last call a port may become.
+_START_UP = 10  # A port may take as long to start as for so many calls.
+_TICK = 1.0  # Seconds. Whoever waits looks at the clock more often than this.
 
 
 class LoadError(Exception):
@@ -36,7 +40,7 @@ class Connection(ABC):
     operations: tuple[str, ...] = ()
     declared: Mapping[str, object] = MappingProxyType({})
     notes: tuple[str, ...] = ()  # What the user should know about how the port was reached.
-    shares_memory = False
+    shares_memory = runs_here = False
     longest_chain: int | None = None  # If longer ones must be joined from several calls.
     # Inputs by name, each with the operations answered for it, where no others can be asked.
     recorded: Mapping[str, tuple[Array, tuple[str, ...]]] | None = None
@@ -46,7 +50,7 @@ class Connection(ABC):
 
     @abstractmethod
     def call(self, op: str, theta: Array, **arguments: Any) -> object:
-        """`arguments` are `n_steps` and `seed` for `sample`, and `v` for `hvp_log_posterior`."""
+        """`arguments` are the operation's, with any `normals` and `uniforms`."""
 
     def call_in_place(self, op: str, theta: Array, **arguments: Any) -> object:
         """The same, with every input handed over in one array, as samplers do."""
@@ -80,24 +84,44 @@ def states_owed(theta: Array, arguments: Mapping[str, Any]) -> int:
     return int(arguments.get("n_steps", 0) * (len(theta) if theta.ndim == 2 else 1))
 
 
+class Deadline:
+    """It counts only the time in which the suite runs, so Ctrl-Z is not held against a port."""
+
+    def __init__(self, seconds: float) -> None:
+        self._left, self._seen = seconds, time.monotonic()
+
+    @property
+    def has_passed(self) -> bool:
+        now = time.monotonic()
+        self._left, self._seen = self._left - min(now - self._seen, _TICK), now
+        return self._left < 0
+
+
 class Patience:
     """The seconds allowed for each call: the user's `timeout`, or as the port's pace suggests."""
 
-    def __init__(self, timeout: float | None, may_compile: bool = True) -> None:
-        self._timeout, self._first = timeout, may_compile * _COMPILE_SECONDS
+    def __init__(self, timeout: float | None, startup: float | None = None) -> None:
+        self._timeout, self.given_startup = timeout, startup
+        self.may_compile = True
         self._pace: dict[str, float] = {}
         self._seen: set[tuple[str, int]] = set()
 
     @property
+    def startup(self) -> float:
+        """Until the port is imported, or has read its first request."""
+        return self.given_startup or _START_UP * (self._timeout or _CALL_SECONDS)
+
+    @property
     def greeting(self) -> float:
-        return self._timeout or _CALL_SECONDS
+        """For the first answer after that. A wrapper such as ssh reads at once, and then starts."""
+        return self.given_startup or self._timeout or _CALL_SECONDS
 
     @contextlib.contextmanager
     def allow(self, op: str, states: int = 0) -> Iterator[float]:
         seconds = _CALL_SECONDS + _STATE_SECONDS * states
         seconds = max(seconds, _SLOWDOWN * self._pace.get(op, 0) * max(1, states))
-        if (op, states) not in self._seen:  # JAX compiles again for each length of chain.
-            seconds += self._first
+        if self.may_compile and (op, states) not in self._seen:  # JAX does for each length.
+            seconds += _COMPILE_SECONDS
         began = time.monotonic()
         yield self._timeout or round(seconds)
         self._seen.add((op, states))
@@ -111,9 +135,17 @@ def size_limit(states: int = 0) -> int:
 
 def exit_in_words(code: int) -> str:
     if code < 0:
-        return f"the port crashed with signal {-code} ({signal.strsignal(-code)})"
+        hint = ", as when memory runs out" * (code == -9)
+        return f"the port crashed with signal {-code} ({signal.strsignal(-code)}{hint})"
     return f"the port exited with code {code}"
 
 
 def with_log(error: Exception, log: str) -> LoadError:
     return LoadError(f"{error}" + "".join(f"\n  | {line}" for line in log.splitlines()))
+
+
+def too_slow_to_start(seconds: float) -> str:
+    return (
+        f"timed out: no answer in {seconds:g} s. It hangs as it starts, or needs a longer "
+        "--impl-startup-timeout"
+    )

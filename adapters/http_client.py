@@ -15,6 +15,7 @@ from urllib3.exceptions import TimeoutError as SlowError
 from .connection import LoadError, PortDownError, PortError
 from .text import lenient_json
 
+_LATE = 0.5  # Seconds. A time-out strikes far more punctually.
 _ATTEMPTS = 3  # Servers close idle connections, and every request is safe to repeat.
 # A server that sends headers and body apart, as cpp-httplib does, holds the body back until the
 # headers are acknowledged, which takes 40 ms on a reused connection unless it is asked for at once.
@@ -56,9 +57,15 @@ class HttpClient:
                 "the URL is not of the form http://host:port. In a password, write / ? # as "
                 "%2F %3F %23."
             ) from None
-        self._base = f"{parts.scheme}://{parts.netloc}{(parts.path or '').rstrip('/')}"
+        self._url = f"{parts.scheme}://{parts.netloc}{(parts.path or '').rstrip('/')}"
+        # Windows takes seconds to refuse ::1, for each connection. What answers stays first.
+        is_localhost = (parts.scheme, parts.host) == ("http", "localhost")
+        hosts = ("127.0.0.1", "[::1]") if is_localhost else (parts.host,)
+        self._bases = [self._url.replace(f"//{parts.host}", f"//{host}", 1) for host in hosts]
         self._query = f"?{parts.query}" if parts.query else ""
         self._headers = {"Content-Type": "application/json"}
+        if is_localhost:
+            self._headers["Host"] = parts.netloc or ""
         if _QUICK_ACK is None and parts.scheme == "http":
             self._headers["Connection"] = "close"
         if parts.auth:
@@ -75,13 +82,21 @@ class HttpClient:
     def request(self, route: str, body: object, seconds: float, limit: int) -> dict[str, Any]:
         """POST the body, or GET without one."""
         payload = None if body is None else json.dumps(body).encode()
-        deadline = time.monotonic() + seconds
-        for _ in range(_ATTEMPTS):
+        for attempt in range(1, _ATTEMPTS + 1):
+            deadline = time.monotonic() + seconds
             try:
                 return self._exchange(route, payload, deadline, limit)
             except NewConnectionError:
-                raise NotReadyError(f"nothing answers at {self._base}. Is the server up?") from None
+                self._bases.reverse()
+                if attempt < len(self._bases):
+                    continue
+                raise NotReadyError(
+                    f"nothing answers at {self._url}. Is the server up? To wait longer for it, "
+                    "add --impl-startup-timeout."
+                ) from None
             except (SlowError, TimeoutError):
+                if time.monotonic() > deadline + _LATE and attempt < _ATTEMPTS:
+                    continue  # We woke late, so the suite itself was suspended.
                 raise PortDownError(
                     f"timed out: no answer in {seconds:g} s. The server hangs, or needs a longer "
                     "--impl-timeout."
@@ -97,7 +112,7 @@ class HttpClient:
     ) -> dict[str, Any]:
         response = self._pool.urlopen(
             "GET" if payload is None else "POST",
-            self._base + route + self._query,
+            self._bases[0] + route + self._query,
             body=payload,
             headers=self._headers,
             timeout=urllib3.Timeout(total=max(deadline - time.monotonic(), 1e-3)),

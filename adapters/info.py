@@ -12,7 +12,7 @@ MOST_WALKERS = 2048  # Each needs posterior draws of its own to start from.
 _CHOICES = {
     "parameterization": ("theta", "log_theta"),
     "z_order": ("y_fastest", "x_fastest"),
-    "sampler": ("paper_mh", "markov", "adaptive", "ensemble"),
+    "sampler": ("paper_mh", "metropolis", "markov", "adaptive", "ensemble"),
 }
 
 

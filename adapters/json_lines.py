@@ -1,7 +1,6 @@
 """`cmd:`, a subprocess that speaks JSON lines. `docs/protocols.md` is the specification."""
 
 import re
-import time
 from typing import Any
 
 from poisson64.fixtures import Array
@@ -9,6 +8,7 @@ from poisson64.fixtures import Array
 from .child import Child
 from .connection import (
     Connection,
+    Deadline,
     LoadError,
     Patience,
     PortDownError,
@@ -40,8 +40,8 @@ def parse_reply(line: str) -> dict[str, Any] | None:
 
 
 class JsonLines(Connection):
-    def __init__(self, command: str, timeout: float | None) -> None:
-        self._child, self._patience, self._next_id = Child(command), Patience(timeout), 0
+    def __init__(self, command: str, patience: Patience) -> None:
+        self._child, self._patience, self._next_id = Child(command), patience, 0
 
     def greet(self) -> None:
         try:
@@ -70,6 +70,8 @@ class JsonLines(Connection):
         expected, self._next_id = self._next_id, self._next_id + 1
         self._child.send(spaced_json({"id": expected, "op": op, **arguments}))
         try:
+            if op == "info":
+                self._child.await_start(self._patience.startup)
             reply = self._receive(seconds, size_limit(states))
         except PortDownError as error:
             raise PortDownError(f"{op}: {error}.") from None
@@ -82,7 +84,7 @@ class JsonLines(Connection):
         return reply.get("result")
 
     def _receive(self, seconds: float, limit: int) -> dict[str, Any]:
-        deadline = time.monotonic() + seconds
+        deadline = Deadline(seconds)
         try:
             while (line := self._child.read_line(deadline, limit)) is not None:
                 try:
@@ -94,7 +96,9 @@ class JsonLines(Connection):
                     ) from None
                 self._child.log(line)
         except TimeoutError:
-            reason = self._child.why_it_is_silent(seconds, lambda line: bool(_REPLY.search(line)))
+            reason = self._child.why_it_is_silent(
+                seconds, lambda line: bool(_REPLY.search(line)), self._next_id == 1
+            )
             raise PortDownError(reason) from None
         raise PortDownError(f"{self._child.why_it_ended()} before it answered")
 

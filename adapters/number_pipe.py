@@ -1,12 +1,11 @@
 """`pipe:`, a subprocess that reads a line of 64 numbers and prints 169."""
 
-import time
 from typing import Any
 
 from poisson64.fixtures import Array
 
 from .child import Child
-from .connection import Connection, Patience, PortDownError, size_limit
+from .connection import Connection, Deadline, Patience, PortDownError, size_limit
 from .text import numbers, spaced_json
 
 _N_Z = 169
@@ -15,9 +14,10 @@ _N_Z = 169
 class NumberPipe(Connection):
     operations = ("forward",)
 
-    def __init__(self, command: str, timeout: float | None) -> None:
+    def __init__(self, command: str, patience: Patience) -> None:
         # There is no greeting, so a long first wait would be spent on every unflushed answer.
-        self._child, self._patience = Child(command), Patience(timeout, may_compile=False)
+        self._child, self._patience = Child(command), patience
+        patience.may_compile = False
         self._answers = 0  # From the process that runs now.
 
     def call(self, op: str, theta: Array, **arguments: Any) -> object:
@@ -45,7 +45,10 @@ class NumberPipe(Connection):
         if self._answers and (late := self._gather(self._child.waiting_lines())):
             raise PortDownError(f"the port sent {_N_Z + len(late)} numbers, not 169")
         self._child.send(request)
-        deadline = time.monotonic() + seconds
+        if not self._answers:
+            self._child.await_start(self._patience.startup)
+            seconds = max(seconds, self._patience.greeting)
+        deadline = Deadline(seconds)
         z: list[float] = []
         try:
             while len(z) < _N_Z:
@@ -53,7 +56,9 @@ class NumberPipe(Connection):
                     return z
                 z += self._gather([line])
         except TimeoutError:
-            reason = self._child.why_it_is_silent(seconds, lambda line: bool(numbers(line)))
+            reason = self._child.why_it_is_silent(
+                seconds, lambda line: bool(numbers(line)), not self._answers
+            )
             partial = f"the port sent {len(z)} of 169 numbers, then " if z else ""
             raise PortDownError(partial + reason) from None
         z += self._gather(self._child.waiting_lines())

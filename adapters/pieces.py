@@ -12,7 +12,8 @@ from .answers import checked_numbers
 from .connection import PortError
 
 # From a start, the steps wanted, a seed and the steps that the answer has room for, to a flat list.
-Ask = Callable[[Array, int, int, int], object]
+# A Metropolis sampler also gets its lists.
+Ask = Callable[..., object]
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,12 @@ class Pieces:
             "joined from several calls. A fault that begins only later in one call is not seen."
         )
 
-    def chain(self, theta: Array, n_steps: int, seed: int) -> Array:
+    def chain(self, theta: Array, n_steps: int, seed: int, **numbers: Array) -> Array:
         states, seeds = list[Array](), np.random.default_rng(seed)
         while (wanted := min(self.steps, n_steps - len(states))) > 0:
-            answer = self.ask(theta, wanted if self.pads else self.steps, seed, self.steps)
+            # Each piece gets its own share of the lists.
+            lists = {k: v[len(v) * len(states) // n_steps :] for k, v in numbers.items()}
+            answer = self.ask(theta, wanted if self.pads else self.steps, seed, self.steps, **lists)
             if isinstance(answer, list):
                 answer = answer[: wanted * theta.size]
             states.extend(checked_numbers("sample", answer, (wanted, *theta.shape)))

@@ -13,6 +13,14 @@ from .connection import Connection, LoadError, PortDownError, PortError, states_
 from .info import read_info
 from .operations import OPERATIONS
 
+LONGEST_PIECE = 100  # Steps whose numbers fit in half of the 1 MiB that servers commonly take.
+
+
+def random_numbers(rng: np.random.Generator, n_steps: int) -> tuple[Array, Array]:
+    """The lists for so many steps. Nine digits halve a request."""
+    normals, uniforms = rng.standard_normal(192 * n_steps + 64), rng.random(72 * n_steps + 8)
+    return normals.round(9), uniforms.round(9).clip(1e-9, 1 - 1e-9)
+
 
 def direction_at(theta: Array, in_logs: bool) -> Array:
     """The v that goes with θ in a Hessian-vector product: random, and of size 1 in ln θ."""
@@ -71,9 +79,14 @@ class Port:
             return values.reshape(13, 13, -1).swapaxes(0, 1).reshape(values.shape)
         return values
 
-    def sample(self, theta: Array, n_steps: int, seed: int) -> Array:
-        """ln θ after each step, from one θ or from a row for each walker."""
-        answer = self._ask("call", "sample", theta, n_steps=n_steps, seed=seed)
+    def sample(self, theta: Array, n_steps: int, seed: int, **numbers: Array) -> Array:
+        """ln θ after each step, from one θ or from a row for each walker.
+
+        `numbers` are the `normals` and `uniforms` of a Metropolis sampler.
+        """
+        if self.info.sampler == "metropolis" and not numbers and not self.connection.shares_memory:
+            return self._sample_in_pieces(theta, n_steps, seed)
+        answer = self._ask("call", "sample", theta, n_steps=n_steps, seed=seed, **numbers)
         states = checked_numbers("sample", answer, (n_steps, *theta.shape))
         if self.info.in_logs:
             if abs(states).max() > 700:
@@ -85,22 +98,40 @@ class Port:
             )
         return np.log(states)
 
-    def try_with_list(self, op: str, theta: Array) -> None:
-        """Raises PortError unless the call goes through with θ as a list."""
-        self._ask(
-            "call_with_list", op, theta, **({"n_steps": 1, "seed": 0} if op == "sample" else {})
-        )
+    def _sample_in_pieces(self, theta: Array, n_steps: int, seed: int) -> Array:
+        """A program may count on its lists, and a long chain's would not fit in a request."""
+        rng, states = np.random.default_rng(seed), list[Array]()
+        while steps := min(LONGEST_PIECE, n_steps - len(states)):
+            normals, uniforms = random_numbers(rng, steps)
+            start = np.exp(states[-1]) if states else theta
+            states.extend(self.sample(start, steps, seed, normals=normals, uniforms=uniforms))
+            seed = int(rng.integers(2**31))
+        return np.array(states)
+
+    def needs_a_list(self, op: str, theta: Array) -> bool:
+        """Whether the call raises with θ as an array, and goes through with θ as a list."""
+        raised = []
+        for method in ("call", "call_with_list"):
+            try:
+                self._ask(
+                    method, op, theta, **({"n_steps": 1, "seed": 0} if op == "sample" else {})
+                )
+            except PortError:
+                raised.append(method)
+        return raised == ["call"]
 
     def overwrites(self, op: str, theta: Array, **arguments: int) -> str | None:
         """Whether a call changes its "input" or an earlier "answer"."""
         changed: str | None = self._ask("overwrites", op, theta, **arguments)
         return changed
 
-    def _ask(self, method: str, op: str, theta: Array, **arguments: int) -> Any:
+    def _ask(self, method: str, op: str, theta: Array, **arguments: Any) -> Any:
         if self.down:
             raise PortDownError(self.down)
         needs_v = "v" in OPERATIONS[op].arguments
         more = {"v": direction_at(theta, self.info.in_logs)} if needs_v else {}
+        if op == "sample" and self.info.sampler == "metropolis" and "normals" not in arguments:
+            more = dict.fromkeys(["normals", "uniforms"], np.empty(0))  # For a plain generator.
         try:
             return getattr(self.connection, method)(op, self.own_input(theta), **arguments, **more)
         except PortDownError as error:

@@ -10,6 +10,7 @@ from poisson64.fixtures import Array
 from .answers import checked_numbers
 from .connection import (
     Connection,
+    Deadline,
     LoadError,
     Patience,
     PortDownError,
@@ -25,9 +26,10 @@ _START_UP_SECONDS = 10.0
 
 
 class UmBridge(Connection):
-    def __init__(self, url: str, timeout: float | None) -> None:
-        self._client, self._timeout = HttpClient(url), timeout
-        self._patience = Patience(timeout)
+    def __init__(self, url: str, timeout: float | None, patience: Patience) -> None:
+        self._client, self._patience = HttpClient(url), patience
+        # Nothing shows that a server is on its way, so a wrong URL must not be waited for long.
+        self._startup = patience.given_startup or timeout or _START_UP_SECONDS
 
     def greet(self) -> None:
         try:
@@ -74,18 +76,20 @@ class UmBridge(Connection):
             self.longest_chain, self.notes = pieces.steps, (pieces.note,)
         return pieces
 
-    def _chain(self, theta: Array, n_steps: int, seed: int, room: int = 0) -> object:
-        config = {"n_steps": n_steps, "seed": seed}
+    def _chain(
+        self, theta: Array, n_steps: int, seed: int, room: int = 0, **numbers: Array
+    ) -> object:
+        config = {"n_steps": n_steps, "seed": seed} | {k: v.tolist() for k, v in numbers.items()}
         states = states_owed(theta, {"n_steps": max(n_steps, room)})
         return self._ask("sample", theta, {"config": config}, states)
 
     def _await_start(self) -> dict[str, Any]:
-        deadline = time.monotonic() + (self._timeout or _START_UP_SECONDS)
+        deadline = Deadline(self._startup)
         while True:
             try:
                 return self._request("/Info", None)
             except NotReadyError:
-                if time.monotonic() > deadline:
+                if deadline.has_passed:
                     raise
                 time.sleep(0.1)
 

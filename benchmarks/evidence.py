@@ -12,9 +12,19 @@ from poisson64 import fixtures
 from poisson64.adapters.operations import DENSITIES
 from poisson64.conformance.harness.budget import EFFORTS
 from poisson64.conformance.sampler.replay import experiment
-from tests.catalogue import FAULTY, RIGHT, check, effort_for, models, named, tuned_suite
+from tests.catalogue import (
+    FAULTY,
+    RIGHT,
+    check,
+    effort_for,
+    libraries,
+    metropolis,
+    models,
+    named,
+    tuned_suite,
+)
 
-from . import batched, chain_calibration, kind_calibration, thresholds
+from . import balance, batched, chain_calibration, kind_calibration, thresholds
 from .resumable import resumable
 from .timing import print_table
 
@@ -43,8 +53,12 @@ def try_port(name):
 def catalogue():
     names = sorted([*RIGHT, *FAULTY], key=lambda name: "adaptive" not in name)  # Longest first.
     found = dict(zip(names, resumable("catalogue", try_port, names), strict=True))
-    rows = []
-    for label, group in (("models", models.FAULTY), ("samplers", FAULTY.keys() - models.FAULTY)):
+    rows, exact = [], {*metropolis.FAULTY, *libraries.FAULTY}
+    for label, group in (
+        ("models", models.FAULTY),
+        ("samplers", FAULTY.keys() - models.FAULTY - exact),
+        ("samplers, declared `metropolis`", exact),
+    ):
         to_name = [name for name in group if FAULTY[name].causes]
         rows.append(
             [
@@ -54,7 +68,7 @@ def catalogue():
                 f"{sum(FAULTY[n].causes <= {*found[n][1]} for n in to_name)} of {len(to_name)}",
                 sum(bool({*found[n][1]} - FAULTY[n].causes - FAULTY[n].tolerated) for n in group),
                 sum(found[name][2] for name in group),
-                sum(found[name][3] <= 1000 for name in group) if label == "samplers" else "",
+                sum(found[name][3] <= 1000 for name in group) if label != "models" else "",
             ]
         )
     rows.append(["Right ports", len(RIGHT), sum(found[n][0] != "pass" for n in RIGHT), *[""] * 4])
@@ -158,6 +172,7 @@ def power(name):
 PARTS = {
     "catalogue": catalogue,
     "authors-kind": authors_kind,
+    "balance": balance.main,
     "false-alarms": false_alarms,
     "replay-power": lambda: power("replay"),
     "invariance-power": lambda: power("invariance"),

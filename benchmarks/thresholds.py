@@ -1,11 +1,22 @@
 """The measurements behind the smaller thresholds. Each line names its constant."""
 
+from pathlib import Path
+
 import numpy as np
 
 from poisson64 import fixtures
+from poisson64.conformance import judge_chains
 from poisson64.conformance.chains.particles import design_effect, excess_of_alike
+from poisson64.conformance.harness.intervals import LEAST_SCATTER
 
 from .batched import walk
+
+
+def scatter(folder):
+    """The standard deviation of each score's logarithm between the chains of a run."""
+    facts = [judge_chains(f, thin=10**4).report["facts"] for f in sorted(folder.glob("chain-*"))]
+    logs = {name: np.log([f[name] for f in facts if f[name]]) for name in LEAST_SCATTER}
+    return {name: round(float(values.std(ddof=1)), 2) for name, values in logs.items()}
 
 
 def main():
@@ -25,6 +36,8 @@ def main():
     print(f"_SERIAL_CORRELATION: {correlation:.3f} between accepted steps at the width 0.0725")
     table = fixtures.paper_sampler_steps()
     print(f"_RANDOM_WALK: the width {table['sigma'][-1]} accepts {table['acceptance'][-1]:.2%}")
+    for folder in filter(Path.exists, map(Path, ("runs/base-hmc", "runs/base-paper"))):
+        print(f"LEAST_SCATTER in {folder}, from tools/make_baselines.py:", scatter(folder))
 
 
 if __name__ == "__main__":

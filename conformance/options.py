@@ -103,6 +103,15 @@ FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "SECONDS",
         "help": "for one call (default: 30 and more, as the port's own pace suggests)",
     },
+    "startup_timeout": {
+        "type": positive_number,
+        "metavar": "SECONDS",
+        "help": "for the port to start (default: 300, or ten times --impl-timeout)",
+    },
+    "python": {
+        "metavar": "PATH",
+        "help": "run a Python port under this interpreter, which needs NumPy but no poisson64",
+    },
     "jobs": {
         "type": _jobs,
         "metavar": "N",
@@ -136,6 +145,9 @@ class Options:
     jobs: int = 1
     in_process: bool = False
     pytest_arguments: Sequence[str] | None = None  # Where only pytest can set the port up.
+    startup_timeout: float | None = None
+    python: str | None = None
+    port: object = None  # One that was handed to `check_port`. `impl` is then only its name.
 
     @classmethod
     def parsed(cls, impl: str, namespace: argparse.Namespace) -> "Options":
@@ -150,6 +162,12 @@ class Options:
         """The command that repeats the run."""
         if self.pytest_arguments is not None:
             return ["pytest", *self.pytest_arguments, f"--impl-seed={self.seed}"]
+        if self.port is not None:
+            return [
+                "poisson64.conformance.check_port",
+                f"effort={self.effort}",
+                f"seed={self.seed}",
+            ]
         flags = [
             ("effort", self.effort),
             ("seed", self.seed),
@@ -158,6 +176,8 @@ class Options:
             ("xfail", self.xfail),
             ("rtol", None if self.rtol == RTOL else self.rtol),
             ("timeout", self.timeout),
+            ("startup-timeout", self.startup_timeout),
+            ("python", self.python),
             ("jobs", None if self.jobs == 1 else self.jobs),
         ]
         given = [f"--impl-{name}={value}" for name, value in flags if value is not None]

@@ -1,10 +1,13 @@
-name: poisson64
+name: @NAME@
 on: [push, pull_request]
 permissions:
   contents: read
 jobs:
   conformance:
     runs-on: ubuntu-latest
+    defaults:
+      run:
+        working-directory: @FOLDER@
     steps:
       - uses: actions/checkout@v7
       - uses: actions/setup-python@v6
@@ -14,7 +17,9 @@ jobs:
         env:
           # Anything that pip can install from, such as git+https://...@COMMIT.
           SOURCE: @SOURCE@
-        run: pip install "${SOURCE:?write in this workflow where pip gets poisson64}"
+        run: |
+          python -m venv .poisson64  # Apart, so that the project's own pins cannot touch it.
+          .poisson64/bin/pip install "${SOURCE:?write in this workflow where pip gets poisson64}"
       - name: Install the port
         run: |
           @INSTALL@
@@ -27,4 +32,4 @@ jobs:
         uses: actions/upload-artifact@v7
         with:
           name: poisson64-report
-          path: poisson64.html
+          path: @REPORT@

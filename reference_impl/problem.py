@@ -51,6 +51,5 @@ def score_of(log_theta: Array, grad_log_likelihood: Array) -> Array:
 
 
 def squared_error(mean: Array) -> Array:
-    """The paper's e² of an estimate of the posterior mean, against the corrected table."""
-    published, _ = fixtures.published_means()
-    return np.asarray(np.sum((mean / published - 1) ** 2, axis=-1))
+    """The paper's e² of an estimate of the posterior mean, against our reference means."""
+    return np.asarray(np.sum((mean / fixtures.reference_means()[0] - 1) ** 2, axis=-1))

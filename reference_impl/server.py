@@ -12,13 +12,13 @@ import numpy as np
 from aiohttp import web
 
 from poisson64 import reference_impl as reference
-from poisson64.fixtures import Array
+from poisson64.fixtures import Array, GivenNumbers
 
 from .model import checked_theta, grad_log_prior
 from .plain import plain_solver
 from .problem import MESH, N_THETA, N_Z, SIGMA_PROPOSAL
 
-LARGEST_BODY = 2**16
+LARGEST_BODY = 2**20
 MOST_STEPS = 20_000
 MESHES = (8, 16, 32, 64)
 MODELS = ("forward", "posterior", "log_prior", "log_likelihood", "sample")
@@ -83,9 +83,12 @@ def _evaluate(name: str, body: Body) -> Body:
     theta, config = _theta(body), _config(body)
     mesh, sigma = config["mesh"], config["proposal_sigma"]
     if name == "sample":
-        output = reference.sample(
-            theta, config["n_steps"], config["seed"], proposal_sigma=sigma, mesh=mesh
+        lists = [config.get(key) or [] for key in ("normals", "uniforms")]
+        normals, uniforms = (
+            _vector(v, len(v) if isinstance(v, list) else 1, "each list") for v in lists
         )
+        seed = GivenNumbers(normals, uniforms, config["seed"]) if len(normals) else config["seed"]
+        output = reference.sample(theta, config["n_steps"], seed, proposal_sigma=sigma, mesh=mesh)
     elif name == "log_prior":
         output = reference.log_prior(theta)
     else:

@@ -29,6 +29,8 @@ OF_DATA_ALONE = [
     "model/causes",
     "sampler/checks.py",
     "sampler/causes.py",
+    "sampler/balance/causes.py",
+    "sampler/balance/checks.py",
     "sampler/invariance.py",
     "sampler/steps.py",
     "sampler/replay/proofs.py",

@@ -15,10 +15,16 @@ class Hosting:
     in_process: bool = False
     conftests: Sequence[tuple[str, str]] = ()  # Names and files, for a new interpreter to import.
     echo: Callable[[str], object] | None = None  # Is shown what the port prints.
+    python: str | None = None  # Another interpreter than this one,
+    path: Sequence[str] = ()  # and the folders that it is to import from too.
 
-    def stays_here(self, spec: str) -> bool:
+    def stays_here(self, spec: object) -> bool:
+        if self.python:
+            return False
         if self.in_process or _is_debugged():
             return True
+        if not isinstance(spec, str):
+            return not can_fork()
         # A module that was made in memory cannot be imported anywhere else.
         module = sys.modules.get(spec.partition(":")[0])
         return module is not None and not getattr(module, "__spec__", None) and not can_fork()

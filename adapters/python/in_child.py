@@ -20,28 +20,32 @@ from poisson64.fixtures import Array
 
 from ..connection import (
     Connection,
+    Deadline,
     LoadError,
     Patience,
     PortDownError,
     exit_in_words,
     states_owed,
+    too_slow_to_start,
     with_log,
 )
 from ..reaper import Reaper, end_family
 from ..text import LOG_BYTES, last_lines
-from . import covering, worker
+from . import covering, ending, wire, worker
+from .foreign import Foreign
 from .hosting import Hosting, can_fork
 from .in_process import OUR_FILES, InProcess
 
-_START_SECONDS, _GRACE = 300.0, 10.0
+_START_SECONDS = 300.0  # For the interpreter itself.
+_EXIT_SECONDS, _GRACE = 60.0, 2.0  # For exit handlers, and for a call that is interrupted.
 _LARGEST_LOG = 2**24
 
 
 class InChild(Connection):
     shares_memory = True
 
-    def __init__(self, spec: str, timeout: float | None, hosting: Hosting) -> None:
-        self._spec, self._patience, self._echo = spec, Patience(timeout), hosting.echo
+    def __init__(self, spec: object, patience: Patience, hosting: Hosting) -> None:
+        self._spec, self._patience, self._hosting = spec, patience, hosting
         self._debugged: InProcess | None = None
         self._log, self._is_busy = b"", True
         self._undo = contextlib.ExitStack()
@@ -54,8 +58,7 @@ class InChild(Connection):
     def greet(self) -> None:
         try:
             self._receive(_START_SECONDS)
-            with self._patience.allow("import") as seconds:
-                self.operations, self.declared, self.notes = self._receive(seconds)
+            self.operations, self.declared, self.notes = self._receive(self._patience.startup)
         except worker.BreakpointReached:
             self._debugged = here = self._move_here()
             self.operations, self.declared = here.operations, here.declared
@@ -70,21 +73,28 @@ class InChild(Connection):
             for name in (worker.LOG, worker.STACK)
         )
         reaper = self._undo.enter_context(contextlib.closing(Reaper()))
-        forks, self._coverage = can_fork(), covering.running()
-        conftests = () if forks else hosting.conftests
+        forks = not hosting.python and can_fork()
+        self._coverage = None if hosting.python else covering.running()
+        conftests = () if forks or hosting.python else hosting.conftests
         settings = self._coverage and self._coverage.config
-        orders = worker.Orders(self._spec, scratch, reaper.mark, conftests, settings)
+        orders = worker.Orders(self._spec, scratch, reaper.mark, conftests, settings, forks)
 
         context: Any = multiprocessing.get_context("fork" if forks else "spawn")
         self._pipe, theirs = context.Pipe()
         self._undo.callback(self._pipe.close)
-        self._process = context.Process(target=worker.serve, args=(theirs, orders))
         main = sys.modules["__main__"]
         try:
             if not forks:  # Or the new interpreter would run the user's script again.
                 sys.modules["__main__"] = ModuleType("__main__")
+            ending.flush_c_streams()  # Or a fork would write what they hold once more.
             with warnings.catch_warnings(action="ignore"), theirs:
-                self._process.start()
+                if hosting.python:
+                    log = Path(scratch, worker.LOG)
+                    self._process: Any = Foreign(hosting.python, hosting.path, theirs.fileno(), log)
+                    self._send(orders)
+                else:
+                    self._process = context.Process(target=worker.serve, args=(theirs, orders))
+                    self._process.start()
         finally:
             sys.modules["__main__"] = main
         self._handle = psutil.Process(self._process.pid)
@@ -115,24 +125,26 @@ class InChild(Connection):
         return getattr(self._debugged, method)(op, theta, **arguments)
 
     def _move_here(self) -> InProcess:
+        if self._hosting.python:
+            raise PortDownError("it reached a breakpoint, but --impl-python has no debugger.")
         self._undo.close()
         return self._undo.enter_context(contextlib.closing(InProcess(self._spec)))
 
     def _send(self, request: object) -> None:
         self._is_busy = True
         with contextlib.suppress(OSError):  # A dead port shows when its answer is due.
-            self._pipe.send(request)
+            wire.send(self._pipe, request)
 
     def _receive(self, seconds: float, lead: str = "") -> Any:
-        deadline = time.monotonic() + seconds
+        deadline = Deadline(seconds)
         try:
             # The port's own children may hold the pipe open, so its end is not the only sign.
             while not self._pipe.poll(0.1):
                 self._read_log()
                 if not self._process.is_alive() and not self._pipe.poll():
                     raise EOFError
-                if time.monotonic() > deadline:
-                    raise PortDownError(lead + self._why_it_is_silent(seconds))
+                if deadline.has_passed:
+                    raise PortDownError(lead + self._why_it_is_silent(seconds, is_call=bool(lead)))
             reply = self._pipe.recv()
         except (EOFError, OSError):
             raise PortDownError(lead + self._why_it_ended()) from None
@@ -141,6 +153,8 @@ class InChild(Connection):
         self._is_busy = False
         if isinstance(reply, BaseException):
             raise reply
+        if isinstance(reply, worker.Ended):
+            raise PortDownError(f"{lead}the call was interrupted.")
         return reply
 
     def _why_it_ended(self) -> str:
@@ -149,13 +163,13 @@ class InChild(Connection):
         how = "the port closed its connection" if code is None else exit_in_words(code)
         return f"{how} before it answered.{self._whereabouts()}"
 
-    def _why_it_is_silent(self, seconds: float) -> str:
+    def _why_it_is_silent(self, seconds: float, is_call: bool) -> str:
         if hasattr(signal, "SIGUSR2"):
             os.kill(self._process.pid, signal.SIGUSR2)
             self._process.join(0.3)
         self.abort()
-        advice = "It hangs, or needs a longer --impl-timeout."
-        return f"timed out: no answer in {seconds:g} s. {advice}{self._whereabouts()}"
+        words = f"timed out: no answer in {seconds:g} s. It hangs, or needs a longer --impl-timeout"
+        return f"{words if is_call else too_slow_to_start(seconds)}.{self._whereabouts()}"
 
     def _whereabouts(self) -> str:
         """The port's innermost lines, as faulthandler saw them."""
@@ -170,8 +184,8 @@ class InChild(Connection):
         if self._output.closed or not (news := self._output.read()):
             return
         self._log = (self._log + news)[-LOG_BYTES:]
-        if self._echo:
-            self._echo(news.decode(errors="replace"))
+        if self._hosting.echo:
+            self._hosting.echo(news.decode(errors="replace"))
         if self._output.tell() > _LARGEST_LOG:
             self._output.truncate(self._output.seek(0))
 
@@ -179,19 +193,37 @@ class InChild(Connection):
         return last_lines(self._log)
 
     def abort(self) -> None:
-        if not self._debugged:
-            end_family(self._handle)
+        """As Ctrl-C would, so that the port can close its files. Failing that, it is killed."""
+        if self._debugged:
+            return
+        if os.name == "posix":
+            with contextlib.suppress(psutil.Error):
+                self._handle.send_signal(signal.SIGINT)
+                self._await_exit(_GRACE)
+        end_family(self._handle)
+
+    def _await_exit(self, seconds: float) -> None:
+        deadline = Deadline(seconds)
+        with contextlib.suppress(psutil.Error):
+            while self._handle.status() != psutil.STATUS_ZOMBIE and not deadline.has_passed:
+                time.sleep(0.005)
 
     def _stop(self) -> None:
         try:
-            if not self._is_busy:
+            if self._is_busy:
+                self.abort()
+            else:
                 self._send(None)
-                with contextlib.suppress(PortDownError):
-                    if measured := self._receive(_GRACE if self._process.is_alive() else 0):
-                        covering.merge(self._coverage, measured)
+            with contextlib.suppress(EOFError, OSError):
+                if self._pipe.poll(_EXIT_SECONDS if self._process.is_alive() else 0):
+                    ended = self._pipe.recv()
+                    if self._coverage and isinstance(ended, worker.Ended) and ended.coverage:
+                        covering.merge(self._coverage, ended.coverage)
+                self._await_exit(_GRACE)
         finally:
             end_family(self._handle)
             self._process.join()
+            self._read_log()
 
     def close(self) -> None:
         self._undo.close()

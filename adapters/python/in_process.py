@@ -1,7 +1,10 @@
 """A Python port in the process that runs this, which is usually a child of the suite."""
 
+from __future__ import annotations
+
 import contextlib
 import importlib
+import os
 import tempfile
 import traceback
 from collections.abc import Callable, Iterator, Mapping
@@ -11,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from poisson64.fixtures import Array
+from poisson64.fixtures import Array, GivenNumbers
 
 from ..answers import as_numbers
 from ..connection import Connection, LoadError, PortDownError, PortError
@@ -24,10 +27,11 @@ OUR_FILES = (str(Path(__file__).parent), "<frozen", str(Path(importlib.__file__)
 
 
 class InProcess(Connection):
-    shares_memory = True
+    shares_memory = runs_here = True
 
-    def __init__(self, spec: str, scratch: str | None = None) -> None:
+    def __init__(self, spec: object, scratch: str | None = None) -> None:
         self._folder, self._buffer = Path.cwd(), np.empty(64)
+        self._takes_generator: bool | None = None
         self._earlier: list[tuple[object, Array]] = []
         with contextlib.ExitStack() as stack:
             scratch = scratch or stack.enter_context(tempfile.TemporaryDirectory())
@@ -61,7 +65,11 @@ class InProcess(Connection):
 
     def _answer(self, op: str, theta: Array, arguments: dict[str, Any]) -> object:
         def work() -> object:
-            answer = self._functions[op](theta, *arguments.values())
+            if "normals" in arguments:
+                return self._sample_with(listed, theta, **arguments)
+            return listed(self._functions[op](theta, *arguments.values()))
+
+        def listed(answer: object) -> object:
             if not isinstance(answer, Iterator):
                 return answer
             # Each row is copied as it comes, since the next step may overwrite it.
@@ -75,20 +83,47 @@ class InProcess(Connection):
 
         return self._inside(work, blame)
 
+    def _sample_with(
+        self,
+        listed: Callable[[object], object],
+        theta: Array,
+        n_steps: int,
+        seed: int,
+        normals: Array,
+        uniforms: Array,
+    ) -> object:
+        """`seed` is a generator, unless the port takes only a number there."""
+        rng = GivenNumbers(normals, uniforms, seed)
+        with rng.everywhere() if len(normals) else contextlib.nullcontext():
+            if self._takes_generator is not False:
+                try:
+                    answer = listed(self._functions["sample"](theta, n_steps, rng))
+                except (TypeError, ValueError):
+                    if self._takes_generator:
+                        raise
+                else:
+                    self._takes_generator = True
+                    return answer
+            answer = listed(self._functions["sample"](theta, n_steps, seed))
+            self._takes_generator = False
+            return answer
+
     def _inside(self, work: Callable[[], Any], blame: Callable[[str], Exception]) -> Any:
         """Run the port's code, in the folder that it last changed to."""
-        with contextlib.chdir(self._folder):
-            try:
-                return work()
-            except (LoadError, PortError):
+        outside = Path.cwd()
+        os.chdir(self._folder)
+        try:
+            return work()
+        except (LoadError, PortError):
+            raise
+        except BaseException as error:
+            if _NOT_THE_PORTS & {kind.__name__ for kind in type(error).__mro__}:
                 raise
-            except BaseException as error:
-                if _NOT_THE_PORTS & {kind.__name__ for kind in type(error).__mro__}:
-                    raise
-                raise blame(f"raised {_describe(error)}") from None
-            finally:
-                with contextlib.suppress(OSError):
-                    self._folder = Path.cwd()
+            raise blame(f"raised {_describe(error)}") from None
+        finally:
+            with contextlib.suppress(OSError):
+                self._folder = Path.cwd()
+            os.chdir(outside)
 
     def close(self) -> None:
         self._undo.close()

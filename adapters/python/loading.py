@@ -1,22 +1,32 @@
 """Importing a port as its user would, without writing into their project."""
 
+from __future__ import annotations
+
 import ast
 import contextlib
 import importlib
 import importlib.util
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from unittest import mock
 
 from ..connection import LoadError
 
 
-def load(spec: str) -> object:
-    """`pkg.module`, `pkg.module:object` or `path/to/file.py`. A class is instantiated."""
+def load(spec: object) -> object:
+    """The port that a text names, or that an object or a dict is. A class is instantiated."""
+    target = _named(spec) if isinstance(spec, str) else spec
+    if isinstance(target, Mapping):
+        return SimpleNamespace(**{str(name): value for name, value in target.items()})
+    return target() if isinstance(target, type) else target
+
+
+def _named(spec: str) -> object:
+    """`pkg.module`, `pkg.module:object` or `path/to/file.py`."""
     source, colon, name = spec.rpartition(":")
     if not colon or spec.endswith(".py"):
         source, name = spec, ""
@@ -30,8 +40,7 @@ def load(spec: str) -> object:
             "it is neither a module nor a .py file. A program needs cmd: or pipe: in front, "
             "a folder dir:, and a server http://."
         )
-    target = reduce(getattr, name.split("."), module) if name else module
-    return target() if isinstance(target, type) else target
+    return reduce(getattr, name.split("."), module) if name else module
 
 
 @contextlib.contextmanager

@@ -1,11 +1,12 @@
 """The child's side of a Python port: load it, and answer until the suite says to stop."""
 
-import atexit
+from __future__ import annotations
+
 import contextlib
 import faulthandler
-import gc
 import importlib
 import io
+import logging
 import multiprocessing
 import os
 import signal
@@ -19,9 +20,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..connection import LoadError, PortDownError, PortError
-from . import covering
+from . import covering, ending
 from .in_process import InProcess
 from .loading import caches_in, import_as
+from .wire import send
 
 LOG, STACK = "log", "stack"  # Files in the scratch folder.
 
@@ -31,39 +33,63 @@ class BreakpointReached(BaseException):
 
 
 @dataclass(frozen=True)
+class Ended:
+    coverage: bytes | None
+
+
+@dataclass(frozen=True)
 class Orders:
-    spec: str
+    spec: object
     scratch: str
     environment: Mapping[str, str]
     conftests: Sequence[tuple[str, str]]
     coverage: Any
+    is_fork: bool
 
 
 def serve(pipe: Any, orders: Orders) -> None:
     """Each reply is a value, or an exception for the suite to raise."""
     _move_in(orders)
-    measurement = orders.coverage and covering.start(orders.coverage)
-    pipe.send("started")
-    with contextlib.suppress(EOFError, ConnectionError):
+    inherited, measurement = {*sys.modules}, orders.coverage and covering.start(orders.coverage)
+    send(pipe, "started")
+    # The suite interrupts a call that it no longer waits for.
+    with contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt):
+        _answer(pipe, orders)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    ending.wind_up(inherited)
+    with contextlib.suppress(OSError):
+        send(pipe, Ended(measurement and covering.finish(measurement)))
+    if orders.is_fork:
+        ending.leave_a_fork()
+
+
+def _answer(pipe: Any, orders: Orders) -> None:
+    try:
+        with caches_in(orders.scratch):
+            notes = _import_conftests(orders.conftests)
+        _catch_breakpoints()
+        port = InProcess(orders.spec, orders.scratch)
+    except (LoadError, BreakpointReached) as error:
+        send(pipe, error)
+        return
+    declared = {str(key): _simple(value) for key, value in port.declared.items()}
+    send(pipe, (port.operations, declared, notes))
+    while request := pipe.recv():
+        method, op, theta, arguments = request
         try:
-            with caches_in(orders.scratch):
-                notes = _import_conftests(orders.conftests)
-            _catch_breakpoints()
-            port = InProcess(orders.spec, orders.scratch)
-        except (LoadError, BreakpointReached) as error:
-            pipe.send(error)
-            return
-        declared = {str(key): _simple(value) for key, value in port.declared.items()}
-        pipe.send((port.operations, declared, notes))
-        while request := pipe.recv():
-            method, op, theta, arguments = request
-            try:
-                reply = getattr(port, method)(op, theta, **arguments)
-            except (PortError, PortDownError, BreakpointReached) as error:
-                reply = error
-            pipe.send(reply)
-        _move_out()
-        pipe.send(measurement and covering.finish(measurement))
+            reply = getattr(port, method)(op, theta, **arguments)
+        except (PortError, PortDownError, BreakpointReached) as error:
+            reply = error
+        ending.flush_c_streams()
+        send(pipe, reply)
+
+
+class _Log(io.FileIO):
+    def write(self, data: Any) -> int:
+        """If our log cannot be written, that is no error of the port."""
+        with contextlib.suppress(OSError):
+            super().write(data)
+        return len(data)
 
 
 def _move_in(orders: Orders) -> None:
@@ -71,15 +97,12 @@ def _move_in(orders: Orders) -> None:
     if hasattr(os, "setsid"):
         os.setsid()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    os.environ.update(orders.environment)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    os.environ.update(orders.environment, GFORTRAN_UNBUFFERED_PRECONNECTED="y")
     multiprocessing.set_start_method(None, force=True)
-    atexit._clear()
-    gc.freeze()  # The parent's objects are not ours to collect or to flush.
-
-    log = os.open(Path(orders.scratch, LOG), os.O_WRONLY | os.O_APPEND)
-    os.dup2(log, 1)
-    os.dup2(log, 2)
-    sys.stdout = sys.stderr = open(log, "w", 1, "utf-8", "backslashreplace")  # noqa: PTH123, SIM115
+    if orders.is_fork:
+        ending.disown_the_parent()
+    _print_into(Path(orders.scratch, LOG))
     stack = os.open(Path(orders.scratch, STACK), os.O_WRONLY | os.O_APPEND)
     faulthandler.enable(stack, all_threads=False)
     if hasattr(faulthandler, "register"):
@@ -95,13 +118,25 @@ def _move_in(orders: Orders) -> None:
         np.seterr(all="warn", under="ignore")
 
 
-def _move_out() -> None:
-    """What Python does at its exit, and a fork would skip."""
-    atexit._run_exitfuncs()
-    for item in gc.get_objects():
-        if issubclass(type(item), io.IOBase):
-            with contextlib.suppress(Exception):
-                item.flush()
+def _print_into(file: Path) -> None:
+    """Whatever is printed or logged, from Python or from C."""
+    log = os.open(file, os.O_WRONLY | os.O_APPEND)
+    os.dup2(log, 1)
+    os.dup2(log, 2)
+    ending.unbuffer_c_stdout()
+    raw: Any = _Log(2, "w", closefd=False)
+    sys.stdout = sys.stderr = io.TextIOWrapper(raw, "utf-8", "backslashreplace", write_through=True)
+    for logger in (logging.root, *logging.root.manager.loggerDict.values()):
+        for handler in [*getattr(logger, "handlers", ())]:
+            if type(handler).__module__.startswith("_pytest"):  # It would swallow the records.
+                vars(logger)["handlers"].remove(handler)
+            elif type(handler) is logging.StreamHandler and not _is_named(handler.stream):
+                handler.stream = sys.stderr
+
+
+def _is_named(stream: object) -> bool:
+    name = getattr(stream, "name", None)
+    return isinstance(name, str) and Path(name).is_file()
 
 
 def _show_warning(

@@ -32,7 +32,7 @@ def figures(
     with np.errstate(all="ignore"):
         covariance, sd = np.cov(x.T), summary["log_sd"]
         found = {
-            "means": _beside(draws.means.mean, fixtures.published_means()[0]),
+            "means": _beside(draws.means.mean, fixtures.reference_means()[0]),
             "variances": _beside(np.exp(x).var(axis=0), summary["sd"] ** 2),
             "correlation": _beside(np.corrcoef(x.T), summary["log_correlation"]),
             "spectrum": _beside(

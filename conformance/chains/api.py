@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from poisson64 import fixtures
 from poisson64.reference_impl.problem import N_THETA
 
-from ..options import UsageError
-from ..reports import check_destinations, write_reports
+from ..reports.outcome import Outcome
 from ..reports.record import Record, make_record
-from ..reports.terminal import summary
 from .analysis import figures, shortened
 from .convergence import not_converged
 from .cost import cost_of
 from .efficiency import efficiency
-from .judge import judge
+from .estimates import bias, scores
+from .judge import judge, run_check
 from .read_options import ChainError, ReadOptions, parsed_options
 from .readers import read_chains
 from .readers.binary import in_memory, unmasked
@@ -33,24 +33,11 @@ from .understood import understood
 
 
 @dataclass(frozen=True)
-class Judgement:
-    """`print` it for a summary. `report` is the whole record, as in a JSON report."""
-
+class Judgement(Outcome):
     verdict: str  # "agrees", "disagrees" or "inconclusive".
     message: str
     speed_up: float | None  # Over the paper's sampler; only for chains that agree.
     report: Record = field(repr=False)
-
-    def __str__(self) -> str:
-        return summary(self.report)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a .json, .html, .md or .svg report."""
-        try:
-            check_destinations([Path(path)], "chains")
-            write_reports(self.report, [Path(path)])
-        except UsageError as error:
-            raise ValueError(str(error)) from None
 
 
 def judge_chains(
@@ -72,6 +59,7 @@ def judge_chains(
     report: str | PathLike[str] | None = None,
     columns: str | tuple[int, int] | None = None,
     select: str | Sequence[str] | Mapping[str, object] = (),
+    estimates: bool = False,
 ) -> Judgement:
     """Judge and score an array of shape (draw, 64) or (chain, draw, 64), named ones, or a file.
 
@@ -106,6 +94,7 @@ def judge_chains(
                 "weights": weights if isinstance(weights, str) else None,
                 "walkers": walkers and int(walkers),
                 "particles": particles,
+                "estimates": estimates,
                 "chains_by": chains_by,
                 "ignore": [ignore] if isinstance(ignore, str) else ignore,
                 "columns": _joined(":", columns),
@@ -130,7 +119,7 @@ def _joined(mark: str, parts: str | Sequence[object] | None) -> str | None:
 
 
 def _as_keywords(message: str) -> str:
-    message = re.sub(r"--(log-theta|particles)", r"\1=True", message)
+    message = re.sub(r"--(log-theta|particles|estimates)", r"\1=True", message)
     names = "axes|weights|ignore|variable|chains-by|columns|select"
     message = re.sub(rf"--({names}) (?!is\b|asks|names|keeps)([\w,:=.]*\w)", r'\1="\2"', message)
     return message.replace("log-theta", "log_theta").replace("chains-by", "chains_by")
@@ -155,7 +144,7 @@ def _read(draws: Any, options: ReadOptions, beside: dict[str, Any]) -> Traces:
 
 
 def _array(draws: ArrayLike, options: ReadOptions, beside: dict[str, Any]) -> Variable:
-    array = unmasked(draws)
+    array = np.atleast_2d(unmasked(draws)) if options.estimates else unmasked(draws)
     axes = options.axes or ("chain", "draw", "theta")[-array.ndim :]
     if not options.axes:
         if array.ndim not in (2, 3) or (array.shape[-1] != N_THETA and not options.columns):
@@ -172,6 +161,8 @@ def _array(draws: ArrayLike, options: ReadOptions, beside: dict[str, Any]) -> Va
 
 
 def chains_record(traces: Traces, source: str, command: Sequence[str]) -> Record:
+    if traces.options.estimates:
+        return _estimates_record(traces, source, command)
     outcome = judge(traces)
     draws = outcome.draws
     runs, cost = running_moments(draws), cost_of(draws)
@@ -199,4 +190,36 @@ def chains_record(traces: Traces, source: str, command: Sequence[str]) -> Record
         not_checked=[check.message for check in outcome.checks if check.status == "skip"],
         facts=outcome.facts | rated.facts,
         figures=figures(draws, runs, cost.by_chain) | shortened(rated.figures),
+    )
+
+
+def _estimates_record(traces: Traces, source: str, command: Sequence[str]) -> Record:
+    if not traces.estimates:
+        raise ChainError("there are no estimates to judge")
+    values = np.concatenate([rows.values for rows in traces.estimates])
+    counted = sum(0 if rows.cost is None else float(rows.cost.sum()) for rows in traces.estimates)
+    cost, result = (
+        max(traces.options.evaluations or 0, counted) or None,
+        run_check("bias", bias, values),
+    )
+    facts = scores(values, cost)
+    spent = f"{cost:,.0f} evaluations in all" if cost else "not known. State it with --evaluations"
+    return make_record(
+        "chains",
+        {"pass": "agrees", "fail": "disagrees"}.get(result.status, "inconclusive"),
+        result.message,
+        {"name": source, "source": source, "arrangement": "estimates", "rows": len(values)},
+        [result],
+        command,
+        understood=[
+            ["Estimates", f"{len(values):,} of the 64 means of θ, taken to be independent"],
+            ["Cells", "; ".join(traces.origins.get("cells", ["in their order"]))],
+            ["Cost", spent],
+            ["Passed over", ", ".join(traces.origins.get("passed over", ["nothing"]))],
+        ],
+        notes=traces.notes,
+        facts=facts,
+        figures=shortened(
+            {"means": {"chains": values.mean(axis=0), "reference": fixtures.reference_means()[0]}}
+        ),
     )

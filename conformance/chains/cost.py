@@ -1,12 +1,16 @@
 """What the draws cost, where that figure comes from, and whether the file belies it."""
 
 from dataclasses import dataclass, field
+from statistics import median
 
 from .draws import PostWarmupDraws
 from .traces import Trace
 
 # Measured: benchmarks/thresholds.py. In ln θ, a walk wider than this accepts under 1% of its steps.
 _RANDOM_WALK = 0.3
+# Judgement: in ln θ, as a root mean square over the cells. One leap of a well-tuned HMC moves half
+# as far, and k leaps at most k times that.
+_FARTHEST = 0.5
 _ROUNDED = 0.99  # Judgement: a stated cost may be rounded down to this share.
 
 
@@ -98,3 +102,18 @@ def _held_against_the_file(
         )
         return Cost(stated.by_chain, stated.origin, [], [warning])
     return stated
+
+
+def too_far(draws: PostWarmupDraws, cost: Cost) -> list[str]:
+    """A warning, if the rows lie further apart than their cost can carry a chain."""
+    if draws.kind == "particles" or not cost.by_chain:
+        return []
+    solves = sum(cost.by_chain) / sum(trace.rows for trace in draws.chains)
+    jump = median(t.step_size * (1 - t.repeats / t.rows) ** 0.5 for t in draws.chains)
+    if jump <= _FARTHEST * max(1, solves):
+        return []
+    return [
+        f"Each row costs {solves:.2g} evaluations and moves ln θ by {jump:.2g}, but no step of one "
+        f"solve moves further than about {_FARTHEST}. If a step takes several solves, as in HMC, "
+        "the scores are too good: count them all with --evaluations."
+    ]

@@ -194,6 +194,12 @@ class PostWarmupDraws:
             error = np.maximum(error, mcse(series.influence.mean(axis=0, keepdims=True)))
         return Estimate(series.mean, error, states.sd)
 
+    @property
+    def own_estimates(self) -> Array | None:
+        """Each chain's means of θ as `poisson64 sample` summed them, thinned steps included."""
+        own = [trace.running_mean for trace in self.chains if trace.running_mean is not None]
+        return np.array(own) if len(own) == len(self.chains) and not self.options.burn_in else None
+
     @cached_property
     def design_effect(self) -> float:
         return design_effect(self.x[0], self.states.weights[0])

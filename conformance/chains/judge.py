@@ -14,6 +14,7 @@ from .logged import logged_values
 from .mean_tests import mean_tests
 from .mixing import distinct, mixing
 from .outliers import outliers
+from .paper_speed_up import unseen_tails
 from .power import factor_for_power, has_power, run_longer
 from .target import explain_disagreement
 from .traces import Traces
@@ -40,7 +41,7 @@ class Verdict:
         return list({f.id: f for check in self.checks for f in check.findings}.values())
 
 
-def _run(name: str, check: Callable[..., Result], *arguments: object) -> Result:
+def run_check(name: str, check: Callable[..., Result], *arguments: object) -> Result:
     result = check(*arguments)
     result.name, result.claim = name, (check.__doc__ or "").partition("\n")[0]
     return result
@@ -49,9 +50,12 @@ def _run(name: str, check: Callable[..., Result], *arguments: object) -> Result:
 def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
     """One failed check disagrees. Otherwise one inconclusive check leaves the verdict open."""
     draws = PostWarmupDraws(traces)
-    premises = [_run("weights", weights, draws)] if traces.has_importance_weights else []
-    premises.append(_run("mixing", mixing, draws, rate))
-    others = _run("distinct", distinct, draws), _run("logged-values", logged_values, draws)
+    premises = [run_check("weights", weights, draws)] if traces.has_importance_weights else []
+    premises.append(run_check("mixing", mixing, draws, rate))
+    others = (
+        run_check("distinct", distinct, draws),
+        run_check("logged-values", logged_values, draws),
+    )
     outcome = Verdict(draws, [*premises, *others], facts=premises[0].facts | r_hat_facts(draws))
     if all(premise.status == "pass" for premise in premises):
         _compare(outcome, rate)
@@ -66,6 +70,8 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
         outcome.message = first["inconclusive"].message
     else:
         outcome.verdict, outcome.message = "agrees", _AGREES.format(**outcome.facts)
+        own = draws.own_estimates
+        outcome.message += unseen_tails(draws.means.mean if own is None else own.mean(axis=0))
     return outcome
 
 
@@ -73,7 +79,7 @@ def _compare(outcome: Verdict, rate: float) -> None:
     draws, tests = outcome.draws, mean_tests(outcome.draws)
     results, single_rows = (
         [test.result(rate) for test in tests.values()],
-        _run("outliers", outliers, draws, rate),
+        run_check("outliers", outliers, draws, rate),
     )
     if failed := [result for result in results if result.status == "fail"]:
         findings = explain_disagreement(draws, max(failed, key=lambda r: r.closeness).message)
@@ -85,7 +91,7 @@ def _compare(outcome: Verdict, rate: float) -> None:
     if "published-means" not in tests:
         note = "published means: the chains are too short for means of θ itself to settle."
         results.append(Result("skip", note, name="published-means"))
-    if not failed and not has_power(draws, tests["scores"], rate):
+    if not failed and not has_power(tests["scores"], rate):
         lead = "too short: even half a Hastings factor or a tempered likelihood might not show."
         advice = run_longer(draws, factor_for_power(draws, rate))
         results.append(Result("inconclusive", f"{lead} {advice}", name="resolution"))

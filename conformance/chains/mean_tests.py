@@ -253,14 +253,14 @@ def mean_tests(draws: PostWarmupDraws) -> dict[str, MeanTest]:
 
 def _means_of_theta(draws: PostWarmupDraws) -> MeanTest | None:
     """Only in cells whose tails are light enough for a mean of θ to have settled."""
-    (mean, error), sd = fixtures.published_means(), fixtures.posterior_summary("sd")[0]
+    (mean, error), sd = fixtures.reference_means(), fixtures.posterior_summary("sd")[0]
     cells = np.flatnonzero(draws.cells.ess >= _DRAWS_FOR_A_MEAN * (1 + (sd / mean) ** 2) ** 2)
     if not len(cells):
         return None
     return _test(
         draws,
         "published-means",
-        f"θ has the published mean, in the {len(cells)} cells where the chains can tell.",
+        f"θ has the reference mean, in the {len(cells)} cells where the chains can tell.",
         [f"θ[{k}]" for k in cells],
         draws.states.with_values(np.exp(draws.x[..., cells])),
         draws.means.with_values(draws.means.values[..., cells]),

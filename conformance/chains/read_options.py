@@ -35,12 +35,20 @@ class ReadOptions:
     ignore: tuple[str, ...] = ()
     columns: range | None = None  # Counted from 0.
     select: tuple[tuple[str, str], ...] = ()  # Names, and the value that each must have.
+    estimates: bool = False
 
     def __post_init__(self) -> None:
         if self.particles and (self.walkers or self.burn_in):
             raise ChainError(
                 "--particles have no order, so neither --walkers nor --burn-in applies"
             )
+        if self.estimates:
+            for name in ("log_theta", "burn_in", "thin", "weights", "walkers", "particles"):
+                if getattr(self, name):
+                    raise ChainError(
+                        "--estimates are independent means of θ itself, so "
+                        f"--{name.replace('_', '-')} does not apply"
+                    )
         for axis in set(self.axes or ()) - {*AXES, *dict(self.select)}:
             raise ChainError(
                 f"--axes names {axis!r}, which is none of {', '.join(AXES)}. Say which of its "

@@ -58,8 +58,10 @@ class RunningMoments:
             burn_in,
         )
 
-    def _means(self, dropped: Array) -> tuple[Array, np.typing.NDArray[np.intp]]:
-        """Up to each block's end that has something left, and which ends those are."""
+    def _means(self) -> tuple[Array, np.typing.NDArray[np.intp]]:
+        """From the burn-in up to each block's end, and which ends have something left."""
+        is_share = self.burn_in is None
+        dropped = np.floor(BURN_IN_SHARE * is_share * self.rows) + (self.burn_in or 0)
         first = np.searchsorted(self.rows, dropped).clip(max=len(self.rows) - 1)
         ends = np.flatnonzero(self.weight_sums > self.weight_sums[first])
         first = first[ends]
@@ -68,24 +70,18 @@ class RunningMoments:
         )[:, None, None], ends
 
     def squared_bias(self) -> tuple[Array, Array]:
-        """Shares of the cost, and the b² that a run would have had that stopped there.
+        """Shares of the cost, and the terms of b² for a run that had stopped there.
 
-        b² is the mean of (estimate - truth)² / variance over ln θₖ and (ln θₖ - its true mean)².
+        They are (estimate - truth)² / variance, for each ln θₖ and (ln θₖ - its true mean)². b² is
+        their mean, and the worst cell's b² the largest.
         """
-        dropped = (
-            np.floor(BURN_IN_SHARE * self.rows)
-            if self.burn_in is None
-            else self.burn_in + 0 * self.rows
-        )
-        means, ends = self._means(dropped)
+        means, ends = self._means()
         truth, variance = _truth()
-        return self.share_of_cost[ends], np.mean(
-            (means[:, ::2] - truth) ** 2 / variance, axis=(1, 2)
-        )
+        return self.share_of_cost[ends], (means[:, ::2] - truth) ** 2 / variance
 
     def squared_error(self) -> tuple[Array, Array]:
-        """Rows so far and the paper's e² there. Like the paper, this drops no burn-in unasked."""
-        means, ends = self._means((self.burn_in or 0) + 0 * self.rows)
+        """Rows so far and the paper's e² there."""
+        means, ends = self._means()
         return self.rows[ends], squared_error(means[:, 1])
 
 

@@ -205,6 +205,7 @@ class Traces:
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
         self.chains: list[Trace] = []
+        self.estimates: list[Rows] = []  # In the place of chains, with --estimates.
         self.kind: Kind = "walkers" if options.walkers else "chains"
         self.rows_read = 0
         self.has_counts = False  # The weights are whole multiples of the least: they count repeats.

@@ -1,6 +1,7 @@
 """The `poisson64` command. Each module is one subcommand, and imports its weight when it runs."""
 
 import argparse
+import contextlib
 import io
 import os
 import sys
@@ -9,7 +10,7 @@ from collections.abc import Sequence
 from poisson64 import __version__
 
 from ..console.legible import SPELL_OUT
-from ..console.stopping import Terminated
+from ..console.stopping import OUR_TROUBLES, Terminated, stopped_by
 from ..options import UsageError
 from . import chains, check, compare, export, init, sample, serve
 
@@ -37,15 +38,29 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:  # argparse has said why.
         return usage_exit_code if stop.code else 0
     try:
-        return int(args.run(args))
+        code = int(args.run(args))
+        sys.stdout.flush()
+        return code
     except UsageError as error:
         from ..reports.text import plain
 
         print(plain(f"poisson64: {error}"), file=sys.stderr)
         return usage_exit_code
     except BrokenPipeError:  # As in `poisson64 ... | head`. Python would fail again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         return 141
+    except OUR_TROUBLES as error:  # They must not exit as a verdict does.
+        with contextlib.suppress(OSError):
+            print(f"poisson64: {stopped_by(error)}", file=sys.stderr)
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _drop_output()
+        return usage_exit_code
     except KeyboardInterrupt as error:
         print("poisson64: interrupted", file=sys.stderr)
         return 143 if isinstance(error, Terminated) else 130
+
+
+def _drop_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

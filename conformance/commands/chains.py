@@ -42,6 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--weights", metavar="NAME", help="the column or variable with weights, or their logs")
     add("--walkers", type=whole_number(2), metavar="N", help="the chains or rows are one ensemble")
     add("--particles", action="store_true", help="the rows have no order and no burn-in")
+    add("--estimates", action="store_true", help="each row estimates the 64 means of θ")
     add("--axes", type=axes, metavar="ORDER", help="of an array, such as draw,walker,theta")
     add("--variable", metavar="NAME", help="which holds the draws, where a file has several")
     add("--chains-by", metavar="NAME", help="the column that tells the chains apart")
@@ -60,10 +61,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..chains.api import chains_record
     from ..chains.readers import read_chains
-    from ..reports import check_destinations, write_reports
+    from ..reports import check_destinations, withdraw, write_reports
     from ..reports.terminal import summary
 
     check_destinations(args.report, "chains")
+    for report in args.report:
+        if any(report.resolve() == path.resolve() for path in args.paths):
+            raise UsageError(f"the report {report} would overwrite the draws.")
+    withdraw(args.report)  # The system may end a run that is short of memory without a word.
     given = {
         f.name: value for f in fields(ReadOptions) if (value := getattr(args, f.name)) is not None
     }

@@ -3,8 +3,12 @@
 import argparse
 import contextlib
 import sys
+from typing import TYPE_CHECKING
 
 from ..options import FLAGS, Options, flag
+
+if TYPE_CHECKING:
+    from ..results import Result
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,27 +21,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..console.stopping import sigterm_raises, stopped_by
-    from ..reports import write_reports
+    from ..console.stopping import sigterm_raises
     from ..reports.terminal import Narrator, heading, summary
     from ..run.suite import Suite, announce
 
-    options, narrator, results = Options.parsed(args.impl, args), Narrator(), []
+    def tell(result: "Result") -> None:
+        if narrator.is_news(result):
+            print(f"\n{narrator.failure(result, with_causes=False)}", flush=True)
+
+    options, narrator = Options.parsed(args.impl, args), Narrator()
     announce(options)
     print(heading(options), flush=True)
     with sigterm_raises(), contextlib.closing(Suite(options, progress=sys.stderr)) as suite:
         try:
-            for check in suite.checks:
-                results.append(result := suite.run(check))
-                if narrator.is_news(result):
-                    print(f"\n{narrator.failure(result, with_causes=False)}", flush=True)
-        except KeyboardInterrupt as error:
-            suite.stop(stopped_by(error))
-            raise
-        finally:  # The results so far are kept.
-            record = suite.record(results)
-            try:
-                print(f"\n{summary(record)}")
-            finally:
-                write_reports(record, options.report)
+            record = suite.run_all(tell)
+        finally:
+            if suite.last_record:
+                print(f"\n{summary(suite.last_record)}", flush=True)
     return 0 if record["verdict"] == "pass" else 1

@@ -17,6 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="write a .json, .md or .html table, or the figure as .svg or .pdf; repeatable",
     )
+    add("--plot", choices=["bias", "error"], help="a figure has only b², or e(n)², at column width")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -29,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     record = comparison(args.reports)
     for path in args.report:
         try:
-            write_whole(path, render(record, path.suffix.lower()))
+            write_whole(path, render(record, path.suffix.lower(), args.plot))
         except OSError as error:
             raise UsageError(f"the report {path} cannot be written: {error.strerror}.") from None
     print(as_text(record))

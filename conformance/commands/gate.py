@@ -1,18 +1,23 @@
 """The GitHub Actions workflow that `init` writes, and where it installs poisson64 from."""
 
 import json
+import os
 import re
 import subprocess
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import metadata
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from ..options import UsageError
 
+_DEPENDENCIES = (
+    'import tomllib; project = tomllib.load(open("pyproject.toml", "rb")).get("project", {}); '
+    '[print(need) for need in project.get("dependencies", [])]'
+)
 _MEND = "\nSet SOURCE in the workflow to a git URL, or to a wheel in your repository."
 
 
@@ -22,12 +27,64 @@ class Source:
     remark: str
 
 
-def workflow(template: str, source: str, install: Sequence[str], commands: Sequence[str]) -> str:
+@dataclass(frozen=True)
+class Place:
+    """Where the port lies. GitHub looks for workflows only at the root of a repository."""
+
+    root: Path | None
+    folder: PurePosixPath  # From the root.
+
+    @classmethod
+    def here(cls) -> "Place":
+        here = Path.cwd()
+        root = next((up for up in (here, *here.parents) if (up / ".git").exists()), None)
+        place = cls(root, PurePosixPath(here.relative_to(root or here).as_posix()))
+        if "${{" in str(place.folder) or not str(place.folder).isprintable():
+            raise UsageError(f"a workflow cannot name the folder {str(place.folder)!r}.")
+        return place
+
+    @property
+    def name(self) -> str:
+        """Each folder has a workflow of its own."""
+        return "-".join(["poisson64", *(re.sub(r"[^\w.]+", "_", p) for p in self.folder.parts)])
+
+    @property
+    def workflow(self) -> str:
+        return f"{'../' * len(self.folder.parts)}.github/workflows/{self.name}.yml"
+
+    def python_steps(self, *needs: str) -> list[str]:
+        """Install what the project depends on, and what the starter does, in one resolution."""
+        ups = ["../" * n for n in range(len(self.folder.parts) + 1)]
+        files = "requirements.txt", "pyproject.toml", "setup.py"
+        up = next((up for up in ups if any(Path(up, file).exists() for file in files)), "")
+        return [
+            *([f"cd {up}"] if up else []),
+            f"needs=({' '.join(needs)})",
+            "if [ -f requirements.txt ]; then needs+=(-r requirements.txt); fi",
+            "if [ -f pyproject.toml ]; then",
+            f"  mapfile -t -O ${{#needs[@]}} needs < <(python -c '{_DEPENDENCIES}')",
+            "fi",
+            "# Only a package is installed itself. `uv init` makes none.",
+            r"if [ -f setup.py ] || grep -qs '^\[build-system\]' pyproject.toml; then",
+            '  pip install "${needs[@]}" --editable . && exit',
+            "fi",
+            'pip install "${needs[@]}"',
+        ]
+
+
+def workflow(
+    template: str, place: Place, source: str, install: Sequence[str], commands: Sequence[str]
+) -> str:
     if any(command.endswith("&") for command in commands):
         commands = ["trap 'kill $!' EXIT", *commands]  # The server ends with the step.
     next_line = "\n" + 10 * " "
-    parts = {
-        "SOURCE": json.dumps(source, ensure_ascii=False),
+    texts = {
+        "NAME": place.name,
+        "FOLDER": str(place.folder),
+        "REPORT": str(place.folder / "poisson64.html"),
+        "SOURCE": source,
+    }
+    parts = {key: json.dumps(text, ensure_ascii=False) for key, text in texts.items()} | {
         "INSTALL": next_line.join(install or ["true  # The machine has a compiler."]),
         "CHECK": next_line.join(commands),
     }
@@ -65,8 +122,8 @@ def _as_installed() -> Source:
     path = Path(url2pathname(urlsplit(url).path))
     if published := _published(path, vcs["commit_id"] if vcs else "HEAD"):
         return published
-    if path.is_file() and path.resolve().is_relative_to(Path.cwd()):
-        return _reachable(f"./{path.resolve().relative_to(Path.cwd()).as_posix()}")
+    if path.is_file() and path.resolve().is_relative_to(Place.here().root or Path.cwd()):
+        return _reachable(f"./{Path(os.path.relpath(path.resolve())).as_posix()}")
     return Source(
         f"{vcs['vcs']}+{url}{pinned}{inside}" if vcs else str(path),
         f"WARNING: it installs poisson64 from {path}, which GitHub cannot reach.{_MEND}",

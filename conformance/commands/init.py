@@ -9,15 +9,7 @@ from .export import write_new
 
 _INSTALLED = Path(__file__).resolve().parents[1] / "starters"
 _EXAMPLES = _INSTALLED if _INSTALLED.is_dir() else _INSTALLED.parents[1] / "examples"  # In a clone.
-_GATE = ".github/workflows/poisson64.yml"
 _APT = "sudo apt-get update && sudo apt-get install -y --no-install-recommends"
-# A pyproject.toml may hold nothing but the settings of tools.
-_PROJECT = (
-    "if [ -f requirements.txt ]; then pip install -r requirements.txt; fi",
-    r"if [ -f setup.py ] || grep -qsE '^\[(project|build-system)\]' pyproject.toml; then",
-    "  pip install --editable .",
-    "fi",
-)
 _CREDIT = "The measurements, from Aristoff and Bangerth, SIAM Review 65(4), 2023."
 _MEASUREMENTS: dict[str, Callable[[list[str]], str]] = {
     "z_hat.h": lambda z: (
@@ -39,6 +31,8 @@ class _Starter:
     prepare: tuple[str, ...] = ()
     install: tuple[str, ...] = ()  # What a fresh CI machine lacks.
     remark: str = ""
+    needs: tuple[str, ...] = ()  # From pip, for a port in Python.
+    flags: str = ""  # For the gate alone.
 
 
 _MATLAB = _Starter(
@@ -49,7 +43,12 @@ _MATLAB = _Starter(
     "what MATLAB and Octave share, but it is tested under Octave, not MATLAB.",
 )
 _STARTERS = {
-    "python": _Starter(("python/adapter.py",), "adapter.py", install=_PROJECT),
+    "python": _Starter(
+        ("python/adapter.py", "z_hat.txt"),
+        "adapter.py",
+        needs=("numpy", "scipy"),
+        flags=" --impl-python=python",
+    ),
     "c": _Starter(
         ("c/port.c", "c/poisson64.h", "z_hat.h"), "cmd:./port", ("cc -O2 -o port port.c -lm",)
     ),
@@ -72,11 +71,12 @@ _STARTERS = {
         install=(f"{_APT} r-base-core r-cran-matrix",),
     ),
     "umbridge": _Starter(
-        ("python/adapter.py", "umbridge/server.py"),
+        ("python/adapter.py", "umbridge/server.py", "given_numbers.py", "z_hat.txt"),
         "http://127.0.0.1:4242",
         ("pip install umbridge", "python server.py 4242 &"),
-        _PROJECT,
-        "UM-Bridge cannot carry INFO. If you change it, add the options that the server prints.",
+        remark="UM-Bridge cannot carry INFO. If you change it, add what the server prints.",
+        needs=("numpy", "scipy"),
+        flags=" --impl-startup-timeout=300",
     ),
 }
 
@@ -100,14 +100,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .gate import source_of, workflow
+    from .gate import Place, source_of, workflow
 
     starter, source = _STARTERS[args.language], source_of(args.source)
     commands = [*starter.prepare, f"poisson64 check {starter.impl}"]
     files = {Path(name).name: _content(name) for name in starter.files}
     mine, *others = files
-    gate = workflow(_content("gate.yml"), source.spec, starter.install, commands)
-    write_new(Path(), files | {_GATE: gate})
+    place = Place.here()
+    install = place.python_steps(*starter.needs) if starter.needs else starter.install
+    steps = [*starter.prepare, f".poisson64/bin/{commands[-1]}{starter.flags}"]
+    gate = workflow(_content("gate.yml"), place, source.spec, install, steps)
+    write_new(Path(), files | {place.workflow: gate})
     print(f"Wrote {mine}, a port that passes as it is. Check it with:\n")
     print("\n".join(f"    {command}" for command in commands))
     print("\nThen put your code into it, where it says YOUR SOLVER HERE and YOUR SAMPLER HERE.")
@@ -115,14 +118,16 @@ def run(args: argparse.Namespace) -> int:
         print(f"Keep {' and '.join(others)} beside it, unchanged.")
     if starter.remark:
         print(starter.remark)
-    print(f"\nWrote {_GATE}, which checks the port on every push and pull request.")
+    when = "" if place.root else ",\nonce this folder is the root of a repository"
+    print(f"\nWrote {place.workflow}, which checks the port on every push and pull request{when}.")
     print(source.remark)
     return 0
 
 
 def _content(name: str) -> str:
-    if name in _MEASUREMENTS:
-        from poisson64 import fixtures
+    from poisson64 import fixtures
 
+    if name in _MEASUREMENTS:
         return _MEASUREMENTS[name]([*map(repr, fixtures.z_hat().tolist())])
-    return (_EXAMPLES / name).read_text(encoding="utf-8")
+    folder = Path(fixtures.__file__).parent if name == "given_numbers.py" else _EXAMPLES
+    return (folder / name).read_text(encoding="utf-8")

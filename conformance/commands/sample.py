@@ -106,6 +106,6 @@ def _summary(folder: "RunFolder") -> str:
     error = squared_error(theta.sum(axis=0) / weight.sum(axis=0))
     return (
         f"Saved {folder.settings.chains} chains in {folder.path}, after {evaluations.sum():,.0f} "
-        f"evaluations.\nTheir means of θ differ from the paper's by the squared relative error "
+        f"evaluations.\nTheir means of θ differ from the reference by the squared relative error "
         f"e² = {error:.3g}.\nJudge them with `poisson64 chains`."
     )

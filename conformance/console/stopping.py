@@ -6,6 +6,8 @@ import threading
 from collections.abc import Iterator
 from typing import NoReturn
 
+OUR_TROUBLES = MemoryError, OSError  # Those of a port arrive as a PortError.
+
 
 class Terminated(KeyboardInterrupt):
     """SIGTERM, which is how a CI service cancels a job."""
@@ -33,6 +35,10 @@ def stopped_by(error: BaseException) -> str:
     """In words that do not blame the port."""
     if isinstance(error, KeyboardInterrupt):
         return f"The run was stopped by {'SIGTERM' if isinstance(error, Terminated) else 'Ctrl-C'}."
+    if isinstance(error, MemoryError):
+        return "The run was stopped: poisson64 ran out of memory."
+    if isinstance(error, OSError):
+        return f"The run was stopped by a trouble of this machine: {error}."
     cause = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
     advice = " One check may do the work of many: allow it longer, or use `poisson64 check`."
     return f"The run was stopped from outside the port: {cause}." + advice * ("imeout" in cause)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 FALSE_ALARM_RATE = 1e-5  # Judgement: a gate that runs 30 times a day then errs once in nine years.
 # Cited: the largest R-hat of Gelman and others, Bayesian Data Analysis, section 11.5.
 CONVERGED = 1.1
+# Judgement: all that `quick` asks of a sampler that both exact tests have passed.
+QUICK_EXACT_STEPS = 4000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -12,17 +14,19 @@ class Effort:
     examples: int  # For each Hypothesis property.
     starts: int  # Short chains in each round of the invariance test.
     steps: int  # In each of those.
-    medium_chains: int  # Chains of STRETCH_STEPS, for faults that take a while to show.
+    medium_chains: int  # For faults that take a while to show.
+    medium_steps: int = 1000  # In each of those.
     from_ones: int  # Steps of the chain that starts as the paper's does.
     replays: int  # Single steps in search of a proposal that is wrongly rejected.
     shared_seed: int  # Steps of each of four chains that show each other's rejected proposals.
+    balance_steps: int  # For the moves of a Metropolis sampler that are measured both ways.
+    memory_steps: int  # Of the call that is held against its single steps.
     long_steps: tuple[int, ...]  # Lengths tried for LONG_CHAINS from all ones, until one decides.
     most_steps: int  # The second round of the invariance test is cut to stay within this.
 
 
 # Judgement: of the invariance test. Checks that reuse its chains divide their share by it.
 ROUNDS = 2
-MEDIUM_STEPS = 1000  # Judgement: longer than any stall of the paper's sampler.
 LONG_CHAINS = 2  # Derived: the fewest that can be compared with each other.
 EFFORTS = {
     "quick": Effort(
@@ -33,6 +37,8 @@ EFFORTS = {
         from_ones=500,
         replays=600,
         shared_seed=60,
+        balance_steps=1800,
+        memory_steps=60,
         long_steps=(2000, 20_000),
         most_steps=14_000,
     ),
@@ -44,6 +50,8 @@ EFFORTS = {
         from_ones=1000,
         replays=5000,
         shared_seed=150,
+        balance_steps=6000,
+        memory_steps=100,
         long_steps=(2000, 20_000, 200_000, 600_000),
         most_steps=40_000,
     ),
@@ -55,6 +63,8 @@ EFFORTS = {
         from_ones=4000,
         replays=40_000,
         shared_seed=4000,
+        balance_steps=40_000,
+        memory_steps=100,
         long_steps=(4000, 40_000, 400_000, 800_000),
         most_steps=410_000,
     ),

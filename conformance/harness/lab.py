@@ -30,6 +30,11 @@ def bank() -> Array:
     return draws
 
 
+@cache
+def log_bank() -> Array:
+    return np.log(bank())
+
+
 class Lab:
     def __init__(self, copies: Copies, options: Options) -> None:
         self.copies, self.options, self.effort = copies, options, EFFORTS[options.effort]

@@ -15,7 +15,7 @@ def adapter_fault(lab: Lab, op: str, error: PortError) -> Finding:
     if isinstance(error, PairError):
         return Finding.of("adapter-output", f"in the adapter: {error}.")
     if lab.copies.first.connection.shares_memory and not lab.info.walkers:
-        with contextlib.suppress(PortError, PortDownError):
-            lab.copies.run(lambda port: port.try_with_list(op, bank()[0]))
-            return Finding.of("adapter-input")
+        with contextlib.suppress(PortDownError):
+            if lab.copies.run(lambda port: port.needs_a_list(op, bank()[0])):
+                return Finding.of("adapter-input")
     return broken_call(op, error)

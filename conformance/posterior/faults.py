@@ -9,8 +9,8 @@ SMALLEST_MOVE = 1e-4
 
 ACCEPT_FIX = Finding.of("tempered").fix
 DECLARE = (
-    'A sampler other than the paper\'s must declare sampler = "markov", "adaptive" or "ensemble" '
-    "in INFO."
+    'A sampler other than the paper\'s must declare sampler = "markov" in INFO, or "metropolis", '
+    '"adaptive" or "ensemble".'
 )
 NO_PRIOR = 1e-3  # Judgement: a power of the prior below this is zero.
 _NEAR_LN_10 = 1.9, 2.8  # Judgement: how well a fitted power knows ln 10 = 2.3.

@@ -26,9 +26,9 @@ _POINTS = (
     ((0, -1, 0), SAMPLES_PRIOR),
     ((-1, -1, 0), SAMPLES_PRIOR),
 )
-_LINES: tuple[tuple[tuple[int, int, int], Callable[[float], Fault]], ...] = (
+LINES: tuple[tuple[tuple[int, int, int], Callable[[float], Fault]], ...] = (
     ((1, 0, 0), hastings),
-    ((0, 1, 0), lambda power: tempered("the likelihood", power)),
+    ((0, 1, 0), lambda power: tempered("the likelihood", power) if power else SAMPLES_PRIOR),
     ((0, 1, 1), lambda power: tempered("the whole density", power)),
     ((1, 1, 1), lambda power: tempered("the whole density", power)),
     ((0, 0, 1), prior_power),
@@ -47,7 +47,7 @@ def _lines(deviance: Deviance) -> Iterator[Tilt]:
     def along(size: float, direction: Array) -> float:
         return deviance(size * direction)
 
-    for direction, describe in _LINES:
+    for direction, describe in LINES:
         least = -1 if direction[1] else -4  # No power of the likelihood is negative.
         best = scipy.optimize.minimize_scalar(
             along, bounds=(least, 30), args=(np.array(direction),)

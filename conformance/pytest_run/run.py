@@ -1,6 +1,7 @@
 """The process that runs the suite, tells its results, and has the last word on the exit code."""
 
 import contextlib
+import inspect
 import os
 import sys
 from collections.abc import Generator, Sequence
@@ -15,7 +16,7 @@ import pytest
 from poisson64.adapters import Hosting, is_python
 
 from ..console.legible import legible
-from ..console.stopping import sigterm_raises, stopped_by
+from ..console.stopping import OUR_TROUBLES, sigterm_raises, stopped_by
 from ..options import REPORTS_ARE_OURS, Options, UsageError
 from ..reports import write_reports
 from ..reports.record import Record
@@ -59,13 +60,12 @@ class Run(Items):
 
     def _open(self) -> Suite:
         config, options = self.config, self.options
-        conftests = [
-            (plugin.__name__, plugin.__file__)
+        modules = [
+            plugin
             for _, plugin in config.pluginmanager.list_name_plugin()
-            if isinstance(plugin, ModuleType)
-            and plugin.__file__
-            and Path(plugin.__file__).name == "conftest.py"
+            if isinstance(plugin, ModuleType) and Path(plugin.__file__ or "").name == "conftest.py"
         ]
+        conftests = [(module.__name__, str(module.__file__)) for module in modules]
         if is_python(options.impl) and (conftests or config.getini("pythonpath")):
             given = [str(arg) for arg in config.invocation_params.args]
             given = [arg for arg in given if not arg.startswith("--impl-seed=")]
@@ -74,9 +74,15 @@ class Run(Items):
             in_process=bool(config.getoption("usepdb", False) or config.getoption("trace", False)),
             conftests=conftests,
             echo=self._echo if config.getoption("capture", "no") == "no" else None,
+            path=[str(folder) for folder in config.getini("pythonpath")],
         )
-        with contextlib.chdir(config.invocation_params.dir):
-            suite = Suite(options, hosting, self._progress)
+        try:
+            with contextlib.chdir(config.invocation_params.dir):
+                suite = Suite(options, hosting, self._progress)
+        except OUR_TROUBLES as error:
+            raise UsageError(stopped_by(error)) from None
+        if is_python(options.impl):
+            suite.lab.copies.first.connection.notes += _what_does_not_reach(modules, options)
         self._undo.callback(suite.close)
         return suite
 
@@ -89,7 +95,11 @@ class Run(Items):
 
     def run(self, name: str) -> Result:
         assert self.suite
-        return self.suite.run(next(check for check in self.suite.checks if check.name == name))
+        try:
+            return self.suite.run(next(check for check in self.suite.checks if check.name == name))
+        except OUR_TROUBLES as error:
+            self.problem = stopped_by(error)
+            return Result("error", self.problem, name=name)
 
     def pytest_report_header(self) -> str:
         return legible(heading(self.options), self._encoding)
@@ -148,7 +158,8 @@ class Run(Items):
             write_reports(self.record, self.options.report)
         except UsageError as error:
             self.problem = str(error)
-            session.exitstatus = session.exitstatus or pytest.ExitCode.USAGE_ERROR
+        if self.problem and self.record["verdict"] != "fail":  # The trouble is ours.
+            session.exitstatus = pytest.ExitCode.USAGE_ERROR
         if not session.exitstatus and (problem := self._shortfall(self.suite)):
             self.problem, session.exitstatus = problem, pytest.ExitCode.TESTS_FAILED
 
@@ -171,3 +182,20 @@ class Run(Items):
             terminalreporter.line(legible(summary(self.record), self._encoding))
         if self.problem:
             terminalreporter.line(f"ERROR: {self.problem}", red=True)
+
+
+def _what_does_not_reach(conftests: Sequence[ModuleType], options: Options) -> tuple[str, ...]:
+    if conftests and options.python:
+        return ("The port ran under --impl-python, which no conftest.py, hook or fixture reaches.",)
+    automatic = [
+        name
+        for module in conftests
+        for name, value in vars(module).items()
+        for marker in ("_fixture_function_marker", "_pytestfixturefunction")  # By pytest's version.
+        if getattr(inspect.getattr_static(value, marker, None), "autouse", False)
+    ]
+    note = (
+        f"Fixtures, such as {', '.join(automatic[:3])}, do not run for the port. If it needs their "
+        "settings (JAX's float64, say), make them at the top of conftest.py or of the port."
+    )
+    return (note,) if automatic else ()

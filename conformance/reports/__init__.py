@@ -38,9 +38,20 @@ def write_reports(record: Record, paths: Iterable[Path]) -> None:
         try:
             write_whole(path, _render(record, path.suffix.lower()))
         except OSError as error:
+            withdraw([path])
             problems.append(f"the report {path} cannot be written: {error.strerror}.")
     if problems:
         raise UsageError(" ".join(problems))
+
+
+def withdraw(paths: Iterable[Path]) -> None:
+    """An older verdict must not stand for this run. Removing it needs no room on the disk."""
+    for path in paths:
+        try:
+            path.unlink(missing_ok=True)
+        except OSError:  # The folder is not ours to change, but the file may be.
+            with contextlib.suppress(OSError):
+                os.truncate(path, 0)
 
 
 def _render(record: Record, suffix: str) -> str:

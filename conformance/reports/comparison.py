@@ -11,37 +11,30 @@ from jsonschema.exceptions import best_match
 from poisson64 import fixtures
 from poisson64.adapters.text import encoding_of
 
+from ..harness.intervals import LEAST_SCATTER, interval
 from ..options import UsageError
+from .ranking import Run, ranks, tables, why_not_ranked
 from .record import Record
-from .text import number, plain
+from .text import plain
 
-Run = dict[str, Any]
-HEADER = (
-    "Run",
-    "Verdict",
-    "Speed-up (95%)",
-    "Cost to b² < 0.01",
-    "b²",
-    "e(n)² / law",
-    "Evaluations",
-)
 _SCORES = (
     "speed_up",
-    "speed_up_interval",
     "squared_bias",
+    "worst_squared_bias",
     "evaluations_to_low_error",
     "squared_error",
-    "squared_error_of_the_papers_law",
-    "evaluations",
+    "paper_speed_up",
 )
+_OTHERS = "squared_error_of_the_papers_law", "evaluations", "largest_r_hat", "smallest_ess"
 _NOTES = (
-    "The speed-up says how many times more effective draws an evaluation gives than in the paper's "
-    "sampler. Only a run that agrees with the reference gets one.",
+    "Only runs that agree with the reference and have converged are ranked. Brackets hold 95% "
+    "intervals, and runs whose intervals overlap are tied.",
     "b² is the squared error of the means and variances of ln θ, in units of their variance, so N "
-    "independent draws give 1/N. b² and its cost in evaluations are for one chain or one ensemble; "
-    "the last column counts all chains.",
-    "e(n)² is the paper's own measure of error, and its law is 1.9e8/n after n evaluations. Their "
-    "ratio flatters short runs.",
+    "independent draws give 1/N. b² and its cost are for one chain or one ensemble; the "
+    "evaluations count all chains.",
+    "The speed-up says how many times more effective draws an evaluation gives than in the paper's "
+    "sampler. The paper's speed-up is 1.9e8 / (n e²), for its error e² in the means of θ after n "
+    "evaluations. It needs e² < 0.1.",
     "The baseline hmc comes tuned for this posterior, and the cost of that tuning is not counted.",
 )
 
@@ -71,13 +64,22 @@ def _curve(x: Sequence[Any], y: Sequence[Any], unit: float = 1) -> list[list[flo
 
 
 def run_of(name: str, report: Record, is_baseline: bool = False) -> Run:
-    """A report from before there was a b² has neither that nor its curve."""
+    """An older report may lack a score or its curve. A missing interval is the narrowest."""
     bias, error = (report["figures"].get(key, {}) for key in ("bias", "convergence"))
+    keys = *_SCORES, *(f"{score}_interval" for score in _SCORES), *_OTHERS
     facts, per_row = (
-        {key: report["facts"].get(key) for key in _SCORES},
+        {key: report["facts"].get(key) for key in keys},
         error.get("evaluations_per_row"),
     )
-    last = _curve([facts["evaluations"]], [facts["squared_error"]])  # Particles have only that.
+    subject = report["subject"]
+    count = subject.get("chains", 1) if subject.get("arrangement", "chains") == "chains" else 1
+    for score in LEAST_SCATTER:
+        if facts[score] and not facts[f"{score}_interval"]:
+            facts[f"{score}_interval"] = interval(score, facts[score], [None] * min(count, 10_000))
+    each = subject["rows"] if subject.get("arrangement") == "estimates" else count
+    last = _curve([facts["evaluations"]], [facts["squared_error"]], 1 / each)
+    # Particles have only that, and a run's own estimates are not those of its saved rows.
+    has_curve = per_row and not facts["paper_speed_up"]
     return {
         "name": plain(" ".join(name.split())),
         "is_baseline": is_baseline,
@@ -85,7 +87,7 @@ def run_of(name: str, report: Record, is_baseline: bool = False) -> Run:
         "warnings": [*map(plain, report["warnings"])],
         "facts": facts,
         "bias": _curve(bias.get("evaluations", []), bias.get("squared_bias", [])),
-        "error": _curve(error["rows"], error["mean"], per_row) if per_row else last,
+        "error": _curve(error["rows"], error["mean"], per_row) if has_curve else last,
     }
 
 
@@ -95,8 +97,8 @@ def comparison(paths: Sequence[Path]) -> Record:
         name = path.stem if stems.count(path.stem) == 1 else str(path.with_suffix(""))
         try:
             runs.append(run_of(name, _load(path)))
-            rows_of(runs[-1:])
-        except (TypeError, ValueError, KeyError, AttributeError):
+            tables(runs[-1:])
+        except (TypeError, ValueError, KeyError, AttributeError, ArithmeticError):
             raise UsageError(f"{path} is damaged: its scores are not numbers.") from None
     notes = [f"{run['name']}: {warning}" for run in runs for warning in run["warnings"]]
     for run in runs:
@@ -104,67 +106,42 @@ def comparison(paths: Sequence[Path]) -> Record:
             notes.append(
                 f"{run['name']} is not drawn: judge it again with --thin or --evaluations."
             )
-        elif run["facts"]["squared_bias"] is None:
+        elif run["facts"]["squared_bias"] is None and not run["facts"]["paper_speed_up"]:
             notes.append(f"{run['name']} has no b² in its report: judge it again to get one.")
-    runs += fixtures.document("baselines")["runs"]
+    runs += [dict(run) for run in fixtures.document("baselines")["runs"]]
+    for run in runs:
+        run |= {"rank": None, "rank_as_estimator": None, "not_ranked": why_not_ranked(run) or None}
+    for key, score, sign in (
+        ("rank", "evaluations_to_low_error", 1),
+        ("rank_as_estimator", "paper_speed_up", -1),
+    ):
+        for run, rank in ranks(runs, score, sign):
+            run[key] = rank
     return {"format_version": 1, "kind": "comparison", "runs": runs, "notes": [*notes, *_NOTES]}
 
 
-def title_of(run: Run) -> str:
-    remark = " (baseline, comes tuned)" if run["name"] == "hmc" else " (baseline)"
-    return str(run["name"]) + remark * bool(run["is_baseline"])
-
-
-def rows_of(runs: Sequence[Run]) -> list[list[str]]:
-    """The table, with the least cost to a low error first."""
-
-    def rank(run: Run) -> tuple[float, ...]:
-        keys = "evaluations_to_low_error", "squared_bias"
-        return tuple(float(run["facts"][key] or "inf") for key in keys)
-
-    def cell(value: float | None) -> str:
-        return "-" if value is None else number(float(value))
-
-    rows = []
-    for run in sorted(runs, key=rank):
-        speed_up, interval, bias, cost, error, law, evaluations = map(run["facts"].get, _SCORES)
-        is_known = bias is not None and evaluations is not None
-        rows.append(
-            [
-                title_of(run),
-                run["verdict"],
-                "{} ({} to {})".format(*map(cell, [speed_up, *interval])) if speed_up else "-",
-                "not reached" if cost is None and is_known else cell(cost),
-                cell(bias),
-                cell(error / law if error and law else None),
-                cell(evaluations),
-            ]
-        )
-    return rows
-
-
 def as_text(record: Record) -> str:
-    rows = [list(HEADER), *rows_of(record["runs"])]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(f"{cell:{'<' if n < 2 else '>'}{widths[n]}}" for n, cell in enumerate(row))
-        for row in rows
-    ]
-    return plain("\n".join([*lines, "", *(f"Note: {note}" for note in record["notes"])]))
+    lines = []
+    for n, table in enumerate(tables(record["runs"])):
+        rows = [table.header, *table.rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines += [f"{table.title}:"] * bool(n)
+        lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] + [""]
+    return plain("\n".join([*lines, *(f"Note: {note}" for note in record["notes"])]))
 
 
-def render(record: Record, suffix: str) -> str | bytes:
+def render(record: Record, suffix: str, plot: str | None = None) -> str | bytes:
+    """An image has both plots, or the one that is named."""
     if suffix == ".json":
         return json.dumps(record, indent=1) + "\n"
     from .pages import template
 
-    table = {"header": HEADER, "rows": rows_of(record["runs"]), "notes": record["notes"]}
+    parts = {"tables": tables(record["runs"]), "notes": record["notes"]}
     if suffix == ".md":
-        return template("comparison.md").render(table)
+        return template("comparison.md").render(parts)
     from . import comparison_plots
 
-    runs = [run | {"title": title_of(run)} for run in record["runs"]]
     if suffix == ".html":
-        pictures = comparison_plots.pictures(runs)
-        return template("comparison.html").render(table, pictures=pictures)
-    return comparison_plots.image(runs, suffix[1:])
+        pictures = comparison_plots.pictures(record["runs"])
+        return template("comparison.html").render(parts, pictures=pictures)
+    return comparison_plots.image(record["runs"], suffix[1:], plot)

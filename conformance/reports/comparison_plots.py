@@ -14,11 +14,15 @@ from matplotlib.figure import Figure
 from poisson64.reference_impl.problem import ERROR_CONSTANT
 
 from .plots import STYLE, image_of, picture
+from .ranking import title_of, why_not_ranked
 
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"  # Okabe and Ito's.
+_COLUMN = 3.4  # Inches: a column of a journal.
+_SCORES = {"bias": "squared_bias", "error": "squared_error"}
 _CAPTIONS = {
     "bias": "The squared error b² of a run, had it stopped at each cost. Lower and further left is "
-    "better. A right sampler keeps falling, and a biased one levels off.",
+    "better. A right sampler keeps falling, and a biased one levels off. Bands are 95% "
+    "intervals, and thin lines are runs that are not ranked.",
     "error": "The paper's error e(n)² of the running mean of θ, against its law.",
 }
 
@@ -36,12 +40,17 @@ def _draw(panel: Axes, runs: Sequence[dict[str, Any]], curve: str) -> tuple[list
             "markersize": 4,
             "markevery": [-1] * bool(len(x)),
         }
-        if run["bias"] or run["error"]:
-            lines += panel.plot(x, y, "--" if run["is_baseline"] else "-", linewidth=1.3, **style)
-            label = title if len(title := run["title"]) < 40 else f"…{title[-38:]}"
-            labels.append(
-                label.replace("$", r"\$") + f" ({run['verdict']})" * (run["verdict"] != "agrees")
-            )
+        if not (run["bias"] or run["error"]):
+            continue
+        is_out, value = bool(why_not_ranked(run)), run["facts"][_SCORES[curve]]
+        dashes, width = "--" if run["is_baseline"] else "-", 0.6 if is_out else 1.3
+        lines += panel.plot(x, y, dashes, linewidth=width, **style)
+        if value:  # The band has the relative width of the interval at the curve's end.
+            low, high = (y * end / value for end in run["facts"][f"{_SCORES[curve]}_interval"])
+            panel.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
+            panel.vlines(x[-1:], low[-1:], high[-1:], color=colour, linewidth=0.6)
+        label = title if len(title := title_of(run)) < 34 else f"…{title[-32:]}"
+        labels.append(label.replace("$", r"\$") + " (not ranked)" * is_out)
     panel.set(xscale="log", yscale="log", xlabel="evaluations in one chain or ensemble")
     panel.grid(color="0.92")
     ends = np.array(panel.get_xlim())
@@ -55,26 +64,25 @@ def _draw(panel: Axes, runs: Sequence[dict[str, Any]], curve: str) -> tuple[list
 def _style() -> Iterator[None]:
     # A name may have letters that the font lacks. Journals ask for TrueType fonts.
     with (
-        matplotlib.rc_context(STYLE | {"pdf.fonttype": 42}),
+        matplotlib.rc_context(STYLE | {"pdf.fonttype": 42, "font.size": 8}),
         warnings.catch_warnings(action="ignore"),
     ):
         yield
 
 
 def _figure(runs: Sequence[dict[str, Any]], curves: Sequence[str]) -> Figure:
-    columns = 2 * len(curves) - (len(curves) > 1)
-    figure = Figure(
-        (0.6 + 4.2 * len(curves), 3.5 + 0.2 * len(runs) / columns), layout="constrained"
-    )
+    columns = 2 * len(curves) - 1
+    size = _COLUMN * len(curves), 2.7 + 0.17 * -(-len(runs) // columns)
+    figure = Figure(size, layout="constrained")
     for panel, curve in zip(figure.subplots(1, len(curves), squeeze=False)[0], curves, strict=True):
         legend = _draw(panel, runs, curve)
-    figure.legend(*legend, loc="outside lower center", ncols=columns, frameon=False)
+    figure.legend(*legend, loc="outside lower center", ncols=columns, frameon=False, fontsize=7)
     return figure
 
 
-def image(runs: Sequence[dict[str, Any]], form: str) -> bytes:
+def image(runs: Sequence[dict[str, Any]], form: str, plot: str | None) -> bytes:
     with _style():
-        return image_of(_figure(runs, list(_CAPTIONS)), form)
+        return image_of(_figure(runs, [plot] if plot else [*_CAPTIONS]), form)
 
 
 def pictures(runs: Sequence[dict[str, Any]]) -> list[dict[str, str]]:

@@ -8,10 +8,15 @@ from poisson64.adapters.operations import DENSITIES
 
 from ..harness.budget import CONVERGED
 from .record import Record
-from .text import number
+from .text import number, rounded, with_interval
 
 # A sentence is said if the report has every fact that it names.
 _PORT = [
+    (
+        "Strictness",
+        "{balance_moves} moves were measured both ways, and balance to {balance_error:.0e}. A log "
+        "acceptance ratio that is off by {imbalance:.0e} in such moves would have failed.",
+    ),
     ("Strictness", "A sampler that lost {hastings:%} of its Hastings factor would have failed."),
     ("Strictness", "So would one whose log acceptance ratio is off by {ratio:.1g}."),
     ("Strictness", "So would one whose log-likelihood is {likelihood:%} too large."),
@@ -20,7 +25,8 @@ _PORT = [
         "That holds for a right kernel with a wrong target. A fault of the kernel itself, such as "
         "a stale gradient or no accept step, can do more harm and pass.{is_statistical}",
     ),
-    ("Steps", "{share_of_steps_that_moved:%} of the sampler's steps moved."),
+    ("Steps", "The run asked for {sampler_steps} steps."),
+    ("Steps", "{share_of_steps_that_moved:%} of those in its chains moved."),
     (
         "Steps",
         "No step was rejected.{never_rejects} That is right for a slice sampler, Gibbs or NUTS. "
@@ -54,18 +60,21 @@ _DRAWS = [
     ("Mixing", "The largest R-hat is {largest_r_hat}, where 1 is ideal."),
     ("Weights", "Pareto's k is {pareto_k}. The lower, the less they hang on a few draws."),
     ("Error", "The means and variances of ln θ have the squared error b² = {squared_bias}."),
-    ("Error", "As many independent draws would have {squared_bias_of_independent_draws}."),
+    ("Error", "The worst cell has {worst_squared_bias}."),
+    ("Error", "As many independent draws would have b² = {squared_bias_of_independent_draws:.2g}."),
     ("Efficiency", "The run took {evaluations} evaluations in all."),
     (
         "Efficiency",
         "b² stays below 0.01 after {evaluations_to_low_error} in one chain or ensemble.",
     ),
     ("Efficiency", "b² has not come below 0.01 to stay.{never}"),
-    ("Efficiency", "One effective draw takes {evaluations_per_effective_draw}."),
+    ("Efficiency", "One effective draw takes {evaluations_per_effective_draw:~}."),
     ("Speed-up", "This sampler is {speed_up} times as efficient as the paper's."),
-    ("Speed-up", "The 95% interval is {speed_up_interval[0]} to {speed_up_interval[1]}."),
-    ("Paper's score", "The means of θ have the squared relative error e(n)² = {squared_error}."),
-    ("Paper's score", "The paper's law for this cost is {squared_error_of_the_papers_law}."),
+    ("Means of θ", "They have the paper's squared relative error e(n)² = {squared_error}."),
+    ("Means of θ", "The paper's law for this cost is {squared_error_of_the_papers_law:.2g}."),
+    ("Means of θ", "By that measure, this is {paper_speed_up} times as efficient as the paper's."),
+    ("Means of θ", "A speed-up by that measure needs e(n)² below 0.1.{unsettled}"),
+    ("Intervals", "Those in brackets are for 95%.{squared_error_interval!s:.0}"),
 ]
 
 
@@ -77,6 +86,8 @@ class _Words(Formatter):
                 if value < 0.1
                 else f"{min(value, 0.99) if value < 1 else value:.0%}"
             )
+        if format_spec == "~":
+            return rounded(value)
         return format(value, format_spec) if format_spec else number(value)
 
 
@@ -85,6 +96,11 @@ def _derived(record: Record) -> dict[str, Any]:
     known, found = record["facts"], dict[str, Any]()
     if known.get("evaluations") and known.get("evaluations_to_low_error", 0) is None:
         found["never"] = ""
+    if "paper_speed_up" in known and not known["paper_speed_up"] and known.get("evaluations"):
+        found["unsettled"] = ""
+    for name, value in known.items():
+        if value and (interval := known.get(f"{name}_interval")) and None not in interval:
+            found[name] = with_interval(value, interval)
     if record["verdict"] in ("agrees", "disagrees"):  # The first says it in its headline.
         return found
     shares = (known.get(f"{test}_share_of_hastings_factor") for test in ("replay", "visible"))
@@ -97,6 +113,7 @@ def _derived(record: Record) -> dict[str, Any]:
     if record["verdict"] in ("fail", "error"):  # What else would have failed is then no news.
         return found
     return found | {
+        "imbalance": 3 * known["balance_margin"] if "balance_margin" in known else None,
         "hastings": hastings,
         "is_statistical": "" if hastings and not margin else None,
         "ratio": margin and 5 * margin,

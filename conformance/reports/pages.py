@@ -1,6 +1,7 @@
 """The record as Markdown, a badge and a self-contained page."""
 
 import math
+from importlib.util import find_spec
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,12 @@ from . import terminal, text
 from .facts import facts
 from .record import Record
 
-_TEMPLATES = {".md": "summary.md", ".svg": "badge.svg", ".html": "page.html"}
+_TEMPLATES = {
+    ".md": "summary.md",
+    ".svg": "badge.svg",
+    ".html": "page.html",
+    "notebook": "cell.html",
+}
 _GOOD, _BAD, _UNSURE = "#1a7f37", "#c0262d", "#8a6100"
 
 
@@ -43,7 +49,7 @@ def render(record: Record, suffix: str) -> str:
         understood=record.get("understood", []),
         groups=_groups(record),
         learned=facts(record),
-        pictures=_pictures(record) if suffix == ".html" else [],
+        pictures=_pictures(record) if suffix in (".html", "notebook") else [],
         error_map=_error_map(record),
     )
 
@@ -94,7 +100,11 @@ def _error_map(record: Record) -> dict[str, Any] | None:
 
 
 def _pictures(record: Record) -> list[dict[str, str]]:
-    if record["kind"] != "chains" or "means" not in record["figures"]:
+    if (
+        record["kind"] != "chains"
+        or "means" not in record["figures"]
+        or not find_spec("matplotlib")
+    ):
         return []
     from .plots import pictures
 

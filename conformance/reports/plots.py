@@ -147,7 +147,7 @@ def _convergence(figure: Figure, data: Any) -> None:
 
 
 _PLOTS: tuple[tuple[str, Callable[[Figure, Any], None], float, str], ...] = (
-    ("means", _map, 2.5, "Means of θ on the 8×8 cells, beside the paper's."),
+    ("means", _map, 2.5, "Means of θ on the 8×8 cells, beside the reference."),
     (
         "variances",
         _map,

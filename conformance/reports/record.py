@@ -104,6 +104,7 @@ def port_record(
     not_checked: list[str],
     warnings: list[str],
     notes: list[str],
+    facts: dict[str, Any],
 ) -> Record:
     by_name = {result.name: result for result in results}
     results = [by_name[name] for name in planned if name in by_name]
@@ -120,7 +121,7 @@ def port_record(
     if count["xfail"]:
         warnings = [f"{count['xfail']} checks fail, excused as known failures.", *warnings]
 
-    facts = {key: value for result in results for key, value in result.facts.items()}
+    facts = {key: value for result in results for key, value in result.facts.items()} | facts
     facts.pop("error_map", None)
     mapped = [result for result in results if "error_map" in result.facts]
     worst = max(

@@ -46,7 +46,13 @@ class Narrator:
         lines = [f"{result.name}: {undecided}{result.message}"]
         lines += [str(f) for f in result.findings if with_causes and f.id not in self._told]
         if result.calls:
-            lines += ["To reproduce, make these calls in turn:", *map(_call, result.calls)]
+            before = [{}, *result.calls]
+            lines += ["To reproduce, make these calls in turn:", *map(_call, result.calls, before)]
+            if "normals" in result.calls[0]:
+                lines.append(
+                    "In Python, pass poisson64.fixtures.GivenNumbers(normals, uniforms, seed) as "
+                    "the seed."
+                )
         elif result.calls is not None:
             lines.append("To reproduce: repeat the run. No short series of calls shows this.")
         elif result.theta:
@@ -60,7 +66,11 @@ class Narrator:
         return plain("\n".join(lines))
 
 
-def _call(call: dict[str, Any]) -> str:
+def _call(call: dict[str, Any], before: dict[str, Any]) -> str:
+    if [key for key in call if call[key] != before.get(key)] == ["uniforms"]:
+        pairs = enumerate(zip(call["uniforms"], before["uniforms"], strict=True))
+        changes = ", ".join(f"uniforms[{n}] = {new}" for n, (new, old) in pairs if new != old)
+        return f"  the same, with {changes}"
     more = "".join(f", {key}={value}" for key, value in call.items() if key not in ("op", "theta"))
     return f"  {call['op']}({_input(call['theta'])}{more})"
 

@@ -1,6 +1,7 @@
 """Text from a port or a file stays text, wherever it is shown."""
 
 import re
+from collections.abc import Sequence
 
 from poisson64.adapters.text import without_credentials
 
@@ -36,3 +37,15 @@ def number(value: object) -> str:
     if isinstance(value, list):
         return ", ".join(map(number, value))
     return f"{value:,}" if type(value) is int else str(value)
+
+
+def rounded(value: float, digits: int = 2) -> str:
+    short = float(f"{value:.{digits}g}")
+    return f"{short:,.0f}" if 10 <= short < 1e9 else f"{short:.{digits}g}"
+
+
+def with_interval(value: float, interval: Sequence[float]) -> str:
+    """Two digits, or one if the interval spans a factor of three."""
+    low, high = interval
+    digits = 1 if high > 3 * low else 2
+    return "{} ({} to {})".format(*(rounded(part, digits) for part in (value, low, high)))

@@ -1,6 +1,7 @@
 """The checks that apply to a port, and what they leave unchecked."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def offered(op: str, is_required: bool) -> Result:
     return Result("skip", f"{op} is not offered.")
 
 
-def remarks(lab: Lab) -> dict[str, list[str]]:
+def remarks(lab: Lab) -> dict[str, Any]:
     """For the report, whatever the results."""
     port, warnings = lab.copies.first, []
     not_checked = left_out(lab) if lab.offers("sample") else []
@@ -48,10 +49,11 @@ def remarks(lab: Lab) -> dict[str, list[str]]:
             warnings = [
                 "Some outputs are those of `poisson64 export` to the last bit, not a port's."
             ]
+    facts = {"sampler_steps": lab.copies.steps} if lab.offers("sample") else {}
     notes = [*port.connection.notes]
     if not lab.copies.shares_work:
         notes.append(
             "The port's copies drew the same random numbers whatever their seeds, so one copy "
             "ran all chains. Seed the generator from `seed`, and --impl-jobs will share them."
         )
-    return {"not_checked": not_checked, "warnings": warnings, "notes": notes}
+    return {"not_checked": not_checked, "warnings": warnings, "notes": notes, "facts": facts}

@@ -4,7 +4,7 @@ import contextlib
 import threading
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TextIO
@@ -15,7 +15,7 @@ from poisson64.adapters import Hosting, LoadError, connect
 from poisson64.adapters.operations import OPERATIONS
 
 from ..console.progress import Progress
-from ..console.stopping import stopped_by
+from ..console.stopping import OUR_TROUBLES, stopped_by
 from ..harness.check import Check
 from ..harness.lab import Lab
 from ..options import Options, UsageError
@@ -46,16 +46,26 @@ class Suite:
         self.stopped = ""  # Why, if that was not the port's doing.
         self._outcomes: dict[str, Result] = {}
         self._has_begun = False
+        self.last_record: Record | None = None
         self._adapter_faults: dict[str, str] = {}  # The check that first showed each.
         hosting = hosting or Hosting()
-        hosting = replace(hosting, in_process=hosting.in_process or options.in_process)
+        hosting = replace(
+            hosting, in_process=hosting.in_process or options.in_process, python=options.python
+        )
         with contextlib.ExitStack() as stack, _reported(options):
             if unknown := [op for op in options.required if op not in OPERATIONS]:
                 raise UsageError(
                     f"--impl-require: {unknown[0]!r} is none of {', '.join(OPERATIONS)}."
                 )
+            if options.python and options.in_process:
+                raise UsageError("--impl-python and --impl-in-process exclude each other.")
             copies = connect(
-                options.impl, dict(options.option), options.timeout, hosting, options.jobs
+                options.impl if options.port is None else options.port,
+                dict(options.option),
+                options.timeout,
+                hosting,
+                options.jobs,
+                options.startup_timeout,
             )
             self.lab = Lab(stack.enter_context(copies), options)
             self.checks = plan.checks_for(self.lab)
@@ -90,6 +100,21 @@ class Suite:
         except BaseException as error:
             self.stop(stopped_by(error))
             raise
+
+    def run_all(self, tell: Callable[[Result], object] = id) -> Record:
+        """The results so far are reported, however the run ends. Then the error goes on."""
+        results = list[Result]()
+        try:
+            for check in self.checks:
+                results.append(self.run(check))
+                tell(results[-1])
+        except BaseException as error:
+            self.stop(stopped_by(error))
+            raise
+        finally:
+            self.last_record = self.record(results)
+            write_reports(self.last_record, self.options.report)
+        return self.last_record
 
     def _said_once(self, result: Result) -> Result:
         if result.status != "fail" or not result.is_of_adapter:
@@ -171,6 +196,6 @@ def _reported(options: Options) -> Iterator[None]:
         lead = f"cannot load {options.impl}: " if isinstance(error, LoadError) else ""
         write(error_record(options, message := plain(f"{lead}{error}")))
         raise UsageError(message) from None
-    except KeyboardInterrupt as error:
+    except (KeyboardInterrupt, *OUR_TROUBLES) as error:
         write(error_record(options, stopped_by(error)))
         raise

@@ -11,9 +11,9 @@ from ..posterior.stalls import longest_rejection_run
 from ..posterior.statistics import NAMES, self_normalized
 from ..posterior.tilt import Tilt, fit_tilt
 from ..results import Finding
+from .exactness import SAME_STEP
 from .invariance import SUSPICIOUS, Drift, ShortChains, changes
 from .paths import longest_stall, moves
-from .replay.record import SAME_STEP
 from .steps import REUSED_BY_CHANCE, StepStatistics
 
 _POWERFUL_NORM = 7.0  # Derived: at √ΣD² = 7, a whole Hastings factor or prior gives z = 3.5.

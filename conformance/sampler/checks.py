@@ -21,7 +21,15 @@ from ..posterior.statistics import MAIN, NAMES, self_normalized, self_normalized
 from ..results import Finding, Measurement, Result
 from .bounds import bounded
 from .invariance import SUSPICIOUS, ShortChains
-from .paths import begins_with_start, frozen_cells, longest_stall, move_counts, moves, share_moved
+from .paths import (
+    begins_with_start,
+    frozen_cells,
+    longest_stall,
+    looks_like_metropolis,
+    move_counts,
+    moves,
+    share_moved,
+)
 from .replay.experiment import ReplayResult
 from .steps import REUSED_BY_CHANCE, SKEW_ALLOWANCE, StepStatistics
 
@@ -137,7 +145,7 @@ def replay(outcome: ReplayResult) -> Result:
     return result
 
 
-def moves_freely(groups: list[Array], far_out: list[Array]) -> Result:
+def moves_freely(groups: list[Array], far_out: list[Array], kind: str = "") -> Result:
     """Every coordinate moves, from the first step on.
 
     A cell that has not moved may only be slow. It fails if it does not move far out either, while
@@ -149,6 +157,11 @@ def moves_freely(groups: list[Array], far_out: list[Array]) -> Result:
     measured = Measurement("coordinates that never move", len(still), 0)
     result = Result.of([measured], f"{len(still)} of 64 coordinates never moved.")
     result.facts = share_moved(*groups)
+    if kind == "markov" and looks_like_metropolis(groups[0]):
+        result.left_out = [
+            "the exact test. This sampler seems to make one proposal a step: declare sampler = "
+            '"metropolis", and far smaller faults show in fewer steps.'
+        ]
     if frozen := surely_frozen(counts) if counts.any() else still:
         result.findings = [stuck(frozen)]
     elif still:
@@ -209,11 +222,11 @@ def from_ones(paths: Array, rate: float) -> Result:
     return result
 
 
-def invariance(short: ShortChains) -> Result:
+def invariance(short: ShortChains, is_proved: bool = False) -> Result:
     """Chains that start in the posterior stay in it.
 
     Each |z| of `Drift` is held against its own limit. A pass also needs a p-value that is not
-    SUSPICIOUS, and the power to show a missing Hastings factor.
+    SUSPICIOUS, and, unless the kernel `is_proved`, the power to show a missing Hastings factor.
     """
     drift = short.drift
     z, limits = drift.z, drift.limits
@@ -231,6 +244,8 @@ def invariance(short: ShortChains) -> Result:
             "before that is certain. Run again with another --impl-seed."
         )
         return Result("inconclusive", message, result.measurements, facts=result.facts)
+    if is_proved:
+        return result
     if result.status == "pass" and not drift.has_power:
         return Result(
             "inconclusive",
@@ -262,22 +277,22 @@ def typical_states(medium_chains: Array, short: ShortChains) -> Result:
 
 
 def published_means(short: ShortChains) -> Result:
-    """The chains' means agree with the paper's table, where light tails give honest error bars.
+    """The chains' means agree with the reference means, where light tails give honest error bars.
 
-    z = |ln(mean / table)| / (sd / (table √chains)). That error is an upper bound, since a chain's
+    z = |ln(mean / truth)| / (sd / (truth √chains)). That error is an upper bound, since a chain's
     mean varies no more than one draw does, and the chains are independent.
     """
     table, table_error = fixtures.published_means()
     cells = np.flatnonzero(table_error < _LIGHT_TAIL * table)
-    paths = short.paths
+    truth, paths = fixtures.reference_means()[0], short.paths
     means = np.exp(np.minimum(paths[:, 1:, cells], 100)).mean(axis=(0, 1))
-    error = fixtures.posterior_summary("sd")[0][cells] / table[cells] / np.sqrt(len(paths))
-    z = abs(np.log(means / table[cells])) / error
+    error = fixtures.posterior_summary("sd")[0][cells] / truth[cells] / np.sqrt(len(paths))
+    z = abs(np.log(means / truth[cells])) / error
     limit = -SKEW_ALLOWANCE * special.ndtri(alarm_rate("published_means") / ROUNDS / len(cells) / 2)
     k, mean = cells[z.argmax()], means[z.argmax()]
     return Result.of(
         [Measurement(f"|z| of the mean of θ[{k}]", float(z.max()), float(limit))],
-        f"θ[{k}] has the mean {mean:.4g}, against the published {table[k]:.4g}: "
+        f"θ[{k}] has the mean {mean:.4g}, against the true {truth[k]:.4g}: "
         f"z = {z.max():.1f} (limit {limit:.1f}).",
     )
 

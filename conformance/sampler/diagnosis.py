@@ -21,12 +21,15 @@ from ..model.plan import examiner
 from ..posterior.faults import SAMPLES_PRIOR
 from ..results import Finding, Result, distinct
 from . import causes, checks, experiments
+from .balance.causes import explain_imbalance
+from .balance.experiment import balanced, moves_for_a_cause
+from .balance.record import Move
+from .exactness import NotApplicableError
 from .experiments import medium_chains, seed_replicates, short_chains
 from .paths import moves, state_after
-from .replay.diagnosis import OwnModel, explain_replay
+from .replay.diagnosis import explain_replay
 from .replay.experiment import prober, replayed
-from .replay.prober import NoReplayError
-from .replay.ratios import Asked, Posterior
+from .replay.ratios import Asked, OwnModel, Posterior
 from .steps import StepStatistics
 
 _NOT_A_LOG_DENSITY = {"sign", "not-log"}
@@ -40,6 +43,8 @@ def diagnose(lab: Lab, check: str, result: Result) -> list[Finding]:
         return _broken_call(lab, result)
     if check == "replay":
         return _by_replay(lab) or [Finding.of("where-sample")]
+    if lab.info.sampler == "metropolis" and (proof := balanced(lab).proof):
+        return _imbalance(lab, proof)
     if check == "first-steps":
         return [_never_repeats(lab)]
     if lab.info.sampler == "adaptive":
@@ -61,6 +66,14 @@ def diagnose(lab: Lab, check: str, result: Result) -> list[Finding]:
     if not drift.rejects and check == "from-ones":
         return [causes.runs_off()]
     return _wrong_target(lab)
+
+
+def _imbalance(lab: Lab, proof: Move) -> list[Finding]:
+    found = explain_imbalance(measured := moves_for_a_cause(lab), proof, _own_model(lab))
+    if any(f.named for f in found) or not all(move.is_of_a_walk for move in measured):
+        return found
+    # Other data have 169 unknowns. Only the replay measures that many ratios cheaply.
+    return [f for f in _by_replay(lab) if f.id == "data"] or found
 
 
 def _is_proved_gross(lab: Lab) -> bool:
@@ -131,7 +144,7 @@ def _own_model(lab: Lab) -> OwnModel | None:
 def _by_replay(lab: Lab) -> list[Finding]:
     if lab.info.walkers or not replayed(lab).proofs:
         return []
-    with contextlib.suppress(NoReplayError):
+    with contextlib.suppress(NotApplicableError):
         return explain_replay(prober(lab), replayed(lab), _own_model(lab))
     return []
 

@@ -10,16 +10,18 @@ from poisson64.adapters import Port, PortError
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR
 
-from ..harness.budget import EFFORTS, LONG_CHAINS, MEDIUM_STEPS, ROUNDS
+from ..harness.budget import EFFORTS, LONG_CHAINS, ROUNDS
 from ..harness.lab import Lab, bank, once
 from ..posterior.statistics import statistics
-from .invariance import FURTHER_ROUNDS, Drift, ShortChains, changes
+from .invariance import FURTHER_ROUNDS, SUSPICIOUS, Drift, ShortChains, changes
 from .paths import frozen_cells, moves
 from .replay.experiment import FIRST_STEPS, replayed
 from .runs import (
     bank_draws,
+    is_proved,
     round_to_ensembles,
     run_chains,
+    statistical_effort,
     steps_per_walker,
     stream,
     submit_chains,
@@ -55,18 +57,19 @@ def from_ones(lab: Lab) -> Array:
     return submit_chains(lab)["from ones"][0]()
 
 
-def _observed(lab: Lab, results: Iterable[Array]) -> ShortChains:
+def _observed(results: Iterable[Array]) -> ShortChains:
     paths, before, d = [], [], []
     for chains in results:  # One by one, while the other copies are at work.
         paths.append(chains)
         before.append(statistics(chains[:, 0]))
-        d.append(changes(chains, lab.effort.steps, before[-1]))
+        d.append(changes(chains, chains.shape[1] - 1, before[-1]))
     return ShortChains(np.concatenate(paths), np.concatenate(before), Drift(np.concatenate(d)))
 
 
 def _from_draws(lab: Lab, purpose: str, starts: Array) -> ShortChains:
-    lab.unplanned += len(starts) * lab.effort.steps
-    return _observed(lab, stream(lab, purpose, starts, lab.effort.steps))
+    n_steps = statistical_effort(lab).steps
+    lab.unplanned += len(starts) * n_steps
+    return _observed(stream(lab, purpose, starts, n_steps))
 
 
 def _round(lab: Lab, number: int, first: int, count: int) -> ShortChains:
@@ -109,12 +112,16 @@ def planned_steps(lab: Lab) -> dict[str, int]:
     effort, size = lab.effort, walkers(lab)
     planned = {
         "seed replicates": 4 * sum(_SEED_STEPS) if size == 1 else 18 * size,
-        "medium": size * steps_per_walker(lab, MEDIUM_STEPS * effort.medium_chains),
+        "medium": size * steps_per_walker(lab, effort.medium_steps * effort.medium_chains),
         "from ones": size * steps_per_walker(lab, effort.from_ones),
         "short chains": round_to_ensembles(lab, effort.starts)
         * effort.steps
         * (lab.info.sampler != "adaptive"),
     }
+    if lab.info.sampler == "metropolis":
+        planned = {"exact": effort.balance_steps + 1000} | (
+            planned if lab.options.effort != "quick" else {"rest": 1200}
+        )
     if has_long_chains(lab):
         planned["long"] = LONG_CHAINS * sum(effort.long_steps)
     if lab.info.sampler == "paper_mh":
@@ -127,10 +134,14 @@ def planned_steps(lab: Lab) -> dict[str, int]:
 def short_chains(lab: Lab) -> ShortChains:
     """From the bank, in rounds until the answer is clear."""
     size, planned = round_to_ensembles(lab, lab.effort.starts), planned_steps(lab)
-    found = _observed(lab, (result() for result in submit_chains(lab)["short"]))
+    found = _observed(result() for result in submit_chains(lab)["short"])
     for number in range(1, ROUNDS + FURTHER_ROUNDS):
         count = min(size, (len(bank()) - len(found.paths)) // walkers(lab) * walkers(lab))
-        if found.drift.is_decided or not count:
+        # After the exact tests, only a suspicion or a cell that has not yet moved calls for more.
+        is_enough = (
+            is_proved(lab) and found.drift.p_value > SUSPICIOUS and not frozen_cells(found.paths)
+        )
+        if found.drift.is_decided or is_enough or not count:
             break
         # A known failure was seen with two whole rounds, and must be seen again.
         if number == 1 and not lab.options.xfail:

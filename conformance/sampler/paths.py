@@ -11,6 +11,7 @@ from ..posterior.stalls import holding_times
 # Derived: in the posterior a move is as likely first as second, so 30 to 0 has the chance 2⁻³⁰.
 _CERTAIN_COUNT = 30
 _ROUND_TRIP = 1e-13  # Derived: what exp and log, there and back, may do to ln θ.
+_NEARLY_ALL = 0.9  # Judgement: of the moves. Rounding hides a cell's change at times.
 
 
 def moves(paths: Array) -> tuple[Array, NDArray[np.bool_]]:
@@ -43,6 +44,15 @@ def share_moved(*groups: Array) -> dict[str, float]:
     """The facts on how often a step changed the state."""
     moved = np.concatenate([moves(paths)[1].ravel() for paths in groups])
     return {"share_of_steps_that_moved": float(moved.mean())}
+
+
+def looks_like_metropolis(paths: Array) -> bool:
+    """Whether some steps stay, and the others all move equally many cells, as no sweep does."""
+    steps, moved = moves(paths)
+    counts = np.sum(abs(steps[:, 1:]) > _ROUND_TRIP, axis=2)[moved[:, 1:]]
+    return bool(
+        len(counts) and not moved.all() and np.mean(counts == np.median(counts)) > _NEARLY_ALL
+    )
 
 
 def begins_with_start(paths: Array) -> bool:

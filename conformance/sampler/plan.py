@@ -14,14 +14,17 @@ from ..model.checks import input_intact
 from ..model.experiments import cases, overwritten
 from ..results import Result
 from . import checks, experiments
+from .balance import checks as exact
+from .balance.experiment import balanced, remembered
 from .diagnosis import diagnose
 from .experiments import medium_chains, planned_steps, seed_replicates, short_chains
 from .long_chains import long_chains, long_run
 from .paths import moves
 from .replay.experiment import first_moves, replayed
+from .runs import is_proved
 from .steps import StepStatistics
 
-_RECENT = ("layout", "first-steps", "replay", "reach", "from-ones")
+_RECENT = ("layout", "first-steps", "replay", "reach", "from-ones", "balance", "memory")
 
 
 def sampler_checks(lab: Lab) -> Iterator[Check]:
@@ -62,6 +65,9 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
     if kind == "paper_mh":
         cheap.append(check("first-steps", checks.first_steps, partial(_first_steps, lab)))
         cheap.append(check("replay", checks.replay, lambda: (replayed(lab),)))
+    if kind == "metropolis":
+        cheap.append(check("balance", exact.balance, lambda: (balanced(lab),)))
+        cheap.append(check("memory", exact.memory, lambda: (remembered(lab),)))
     yield from cheap
 
     def short() -> tuple[Any, ...]:
@@ -71,12 +77,12 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
         found = short_chains(lab)  # The longer chains run meanwhile.
         return medium_chains(lab), found
 
-    yield check("moves", checks.moves_freely, partial(experiments.movement, lab))
+    yield check("moves", checks.moves_freely, lambda: (*experiments.movement(lab), kind))
     if kind != "adaptive":
         yield check(
             "reach", checks.reach, lambda: (*short(), experiments.displaced_if_seldom_moving(lab))
         )
-        yield check("invariance", checks.invariance, short)
+        yield check("invariance", checks.invariance, lambda: (*short(), is_proved(lab)))
         yield check("typical-states", checks.typical_states, both)
         yield check("published-means", checks.published_means, short)
         yield check("mirror-means", checks.mirror_means, short)

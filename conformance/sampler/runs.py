@@ -1,6 +1,7 @@
 """Asking a port for chains. Those that every run needs are begun together."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,8 +10,32 @@ from poisson64.adapters import Port
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ..harness.budget import MEDIUM_STEPS
+from ..harness.budget import QUICK_EXACT_STEPS, Effort
 from ..harness.lab import Lab, bank, once
+from .balance.experiment import balanced, remembered
+
+# Derived: the medium chain, the one from all ones, the seeds', those of `input-intact`, and the
+# displaced starts of a sampler that seldom moves.
+_OTHER_STEPS = 880
+# Judgement: short chains that still show a bound or a frozen cell.
+_FEWEST_STARTS, _SHORT_STEPS = 40, 10
+
+
+def is_proved(lab: Lab) -> bool:
+    """Whether the exact tests of a Metropolis sampler both applied."""
+    return lab.info.sampler == "metropolis" and not (
+        balanced(lab).obstacle or remembered(lab).obstacle
+    )
+
+
+@once
+def statistical_effort(lab: Lab) -> Effort:
+    """At `quick`, the statistical checks get only the steps that the exact tests have left."""
+    if lab.options.effort != "quick" or not is_proved(lab):
+        return lab.effort
+    left = QUICK_EXACT_STEPS - _OTHER_STEPS - balanced(lab).steps - remembered(lab).steps
+    starts = max(_FEWEST_STARTS, left // _SHORT_STEPS)
+    return replace(lab.effort, starts=starts, steps=_SHORT_STEPS, medium_steps=150, from_ones=100)
 
 
 def walkers(lab: Lab) -> int:
@@ -64,29 +89,28 @@ def steps_per_walker(lab: Lab, steps: int) -> int:
 @once
 def submit_chains(lab: Lab) -> dict[str, list[Callable[[], Array]]]:
     """The longer ones come first, so that no copy is left with them at the end."""
-    draws, count = bank(), round_to_ensembles(lab, lab.effort.medium_chains)
+    effort = statistical_effort(lab)
+    draws, count = bank(), round_to_ensembles(lab, effort.medium_chains)
     # Bounds and NaN lie in wait at the bank's most extreme draws.
     extremes = draws[
         [draws.max(axis=1).argmax(), draws.min(axis=1).argmin(), draws[:, 18].argmax()]
     ]
     starts = np.concatenate([extremes, bank_draws(lab, -count, count)])[:count]
     n_steps = (
-        steps_per_walker(lab, MEDIUM_STEPS * lab.effort.medium_chains)
+        steps_per_walker(lab, effort.medium_steps * effort.medium_chains)
         if lab.info.walkers
-        else MEDIUM_STEPS
+        else effort.medium_steps
     )
     ones = np.ones((walkers(lab), N_THETA))
     if lab.info.walkers:  # Walkers that coincide can never part.
         ones *= np.exp(0.05 * lab.rng("ball").standard_normal(ones.shape))
     jobs = {
         "medium": chain_jobs(lab, "sampler steps, longer chains", starts, n_steps),
-        "from ones": chain_jobs(
-            lab, "from ones", ones, steps_per_walker(lab, lab.effort.from_ones)
-        ),
+        "from ones": chain_jobs(lab, "from ones", ones, steps_per_walker(lab, effort.from_ones)),
     }
     if lab.info.sampler != "adaptive":
-        starts = bank_draws(lab, 0, round_to_ensembles(lab, lab.effort.starts))
-        jobs["short"] = chain_jobs(lab, "sampler steps, round 1", starts, lab.effort.steps)
+        starts = bank_draws(lab, 0, round_to_ensembles(lab, effort.starts))
+        jobs["short"] = chain_jobs(lab, "sampler steps, round 1", starts, effort.steps)
     return {
         name: [lab.copies.start(job, can_wait=True) for job in group]
         for name, group in jobs.items()

@@ -8,6 +8,8 @@
 #endif
 
 #include <locale.h>
+#include <math.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -40,6 +42,31 @@ static double *poisson64_numbers(char *line, const char *quoted_key, size_t *cou
         ++*count;
     }
     return values;
+}
+
+/* The suite hands a "metropolis" sampler its random numbers. Draw them with the two functions
+ * below, which go on with a generator seeded by `seed` where the suite gives none. */
+static struct { double *values; size_t count, used; } poisson64_normals, poisson64_uniforms;
+static uint64_t poisson64_state;
+
+/* In (0, 1), from Steele, Lea and Flood's SplitMix64. */
+static double poisson64_seeded(void) {
+    uint64_t x = poisson64_state += 0x9e3779b97f4a7c15u;
+    x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9u;
+    x = (x ^ x >> 27) * 0x94d049bb133111ebu;
+    return (((x ^ x >> 31) >> 12) + 0.5) / 4503599627370496.0;
+}
+
+static inline double poisson64_uniform(void) {
+    if (poisson64_uniforms.used == poisson64_uniforms.count) return poisson64_seeded();
+    return poisson64_uniforms.values[poisson64_uniforms.used++];
+}
+
+static inline double poisson64_normal(void) {
+    if (poisson64_normals.used < poisson64_normals.count)
+        return poisson64_normals.values[poisson64_normals.used++];
+    double radius = sqrt(-2 * log(poisson64_seeded()));
+    return radius * cos(6.283185307179586 * poisson64_seeded());
 }
 
 static long poisson64_integer(const char *line, const char *quoted_key) {
@@ -81,6 +108,9 @@ static void poisson64_answer(FILE *out, const poisson64_port *port, char *line) 
     double *v = poisson64_numbers(line, "\"v\"", &count);
     long n_steps = poisson64_integer(line, "\"n_steps\""), seed = poisson64_integer(line, "\"seed\"");
     double *result = (double *)calloc(n_steps ? n_steps * width : 169 * 64, sizeof(double));
+    poisson64_normals.values = poisson64_numbers(line, "\"normals\"", &poisson64_normals.count);
+    poisson64_uniforms.values = poisson64_numbers(line, "\"uniforms\"", &poisson64_uniforms.count);
+    poisson64_normals.used = poisson64_uniforms.used = 0, poisson64_state = seed;
 #define IS(op) strstr(line, "\"" #op "\"")
     if (IS(forward)) count = 169, port->forward(theta, result);
     else if (IS(log_prior)) count = 1, *result = port->log_prior(theta);
@@ -100,7 +130,7 @@ static void poisson64_answer(FILE *out, const poisson64_port *port, char *line) 
         fprintf(out, "%.*s%.17g", k ? 0 : depth, "[[", result[k]);
     }
     fprintf(out, "%.*s}\n", depth, "]]");
-    free(theta), free(v), free(result);
+    free(theta), free(v), free(result), free(poisson64_normals.values), free(poisson64_uniforms.values);
 }
 
 static int poisson64_serve(const poisson64_port *port) {

@@ -5,7 +5,6 @@
 #include "poisson64.h"
 
 #include <math.h>
-#include <stdint.h>
 
 #include "z_hat.h"
 
@@ -94,29 +93,20 @@ static void gradient(const double *theta, double *g) {
             g[cell(e)] -= adjoint[corner(e, n / 4)] * LOCAL[n / 4][n % 4] / 6 * u[corner(e, n % 4)];
 }
 
-/* In (0, 1), from Steele, Lea and Flood's SplitMix64. */
-static double uniform(uint64_t *state) {
-    uint64_t x = *state += 0x9e3779b97f4a7c15u;
-    x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9u;
-    x = (x ^ x >> 27) * 0x94d049bb133111ebu;
-    return (((x ^ x >> 31) >> 12) + 0.5) / 4503599627370496.0;
-}
-
 /* YOUR SAMPLER HERE: write the state after each step, without the start, as rows of 64. */
 static void sample(const double *start, long n_steps, long seed, double *states) {
-    uint64_t rng = seed;
+    (void)seed; /* poisson64_normal() and poisson64_uniform() have been seeded with it. */
     const double *theta = start;
     double density = log_posterior(theta), trial[64];
     for (long step = 0; step < n_steps; step++) {
         double log_hastings = 0;
         for (int k = 0; k < 64; k++) {
-            double radius = sqrt(-2 * log(uniform(&rng)));
-            double xi = WIDTH * radius * cos(6.283185307179586 * uniform(&rng));
+            double xi = WIDTH * poisson64_normal();
             trial[k] = theta[k] * exp(xi);
             log_hastings += xi;
         }
         double trial_density = log_posterior(trial);
-        if (log(uniform(&rng)) < trial_density - density + log_hastings) {
+        if (log(poisson64_uniform()) < trial_density - density + log_hastings) {
             theta = trial;
             density = trial_density;
         }
@@ -125,7 +115,7 @@ static void sample(const double *start, long n_steps, long seed, double *states)
 }
 
 int main(void) {
-    /* Delete what your port lacks. Any other sampler than the paper's is "markov" or "adaptive". */
+    /* Delete what your port lacks. For MALA, pCN, HMC and the like, say "metropolis". */
     poisson64_port port = {
         .name = "C starter",
         .sampler = "paper_mh",

@@ -4,10 +4,12 @@
 #include <unistd.h>
 
 #include <cstdio>
+#include <cstring>
 #include <functional>
 #include <iomanip>
 #include <iostream>
 #include <map>
+#include <random>
 #include <sstream>
 #include <string>
 #include <vector>
@@ -29,6 +31,22 @@ struct Port {
     std::function<Rows(Vector start, long n_steps, long seed)> sample;
 };
 
+// The suite hands a "metropolis" sampler its random numbers. Draw them from a Random, which goes
+// on with a generator of its own where the suite gives none.
+class Random {
+  public:
+    static inline Vector normals, uniforms;  // Those of the request that is being answered.
+    explicit Random(long seed) : engine(seed) {}
+    double normal() { return n < normals.size() ? normals[n++] : own_normal(engine); }
+    double uniform() { return u < uniforms.size() ? uniforms[u++] : own_uniform(engine); }
+
+  private:
+    std::size_t n = 0, u = 0;
+    std::mt19937_64 engine;
+    std::normal_distribution<double> own_normal;
+    std::uniform_real_distribution<double> own_uniform;
+};
+
 namespace detail {
 
 // Requests are flat, so they need no JSON library.
@@ -38,7 +56,7 @@ struct Request {
 
     explicit Request(std::string line) {
         for (char &c : line)
-            if (std::string("{}[]:,").find(c) != std::string::npos) c = ' ';
+            if (std::strchr("{}[]:,", c)) c = ' ';
         std::istringstream in(line);
         in.imbue(std::locale::classic());
         for (std::string key; in >> std::quoted(key); in.clear()) {
@@ -113,7 +131,8 @@ inline int serve(const Port &port) {
     dup2(STDERR_FILENO, STDOUT_FILENO);
     const auto answers = detail::answers(port);
     for (std::string line; std::getline(std::cin, line);) {
-        const detail::Request request(line);
+        detail::Request request(line);
+        Random::normals = request.numbers["normals"], Random::uniforms = request.numbers["uniforms"];
         std::ostringstream body;
         body.imbue(std::locale::classic());  // JSON has no decimal commas.
         body.precision(17);

@@ -4,7 +4,12 @@ module poisson64
   use iso_fortran_env, only: dp => real64, input_unit, iostat_eor, output_unit
   implicit none
   private
-  public :: serve
+  public :: serve, normal, uniform
+
+  ! The suite hands a 'metropolis' sampler its random numbers. Draw them with normal() and
+  ! uniform(), which go on with random_number where the suite gives none.
+  real(dp), allocatable :: normals(:), uniforms(:)
+  integer :: normals_used = 0, uniforms_used = 0
 
   abstract interface
     function vector_function(theta) result(values)
@@ -98,7 +103,11 @@ contains
         if (asks('grad_log_posterior')) answer = '['//listed(grad_log_posterior(theta))//']'
         if (asks('jac_forward')) answer = '['//listed(jac_forward(theta))//']'
         if (asks('hvp_log_posterior')) answer = '['//listed(hvp_log_posterior(theta, numbers('v')))//']'
-        if (asks('sample')) answer = by_columns(sample(theta, whole('n_steps'), whole('seed')))
+        if (asks('sample')) then
+          normals = numbers('normals'); normals_used = 0
+          uniforms = numbers('uniforms'); uniforms_used = 0
+          answer = by_columns(sample(theta, whole('n_steps'), whole('seed')))
+        end if
       end if
       flush (output_unit)
       write (digits, '(i0)') whole('id')
@@ -122,6 +131,10 @@ contains
       integer :: k, commas
       part = line(index(line, '"'//key//'":') + len(key) + 3:)
       part = part(:scan(part(:scan(part, '"}')), '0123456789', back=.true.))
+      if (.not. asks(key) .or. len(part) == 0) then
+        allocate (found(0))
+        return
+      end if
       commas = 0
       do k = 1, len(part)
         if (part(k:k) == ',') commas = commas + 1
@@ -138,9 +151,30 @@ contains
 
   end subroutine serve
 
+  real(dp) function uniform()
+    uniforms_used = uniforms_used + 1
+    if (uniforms_used <= size(uniforms)) then
+      uniform = uniforms(uniforms_used)
+    else
+      call random_number(uniform)
+      uniform = 1 - uniform  ! Never 0.
+    end if
+  end function
+
+  real(dp) function normal()
+    real(dp) :: u(2)
+    normals_used = normals_used + 1
+    if (normals_used <= size(normals)) then
+      normal = normals(normals_used)
+    else
+      call random_number(u)
+      normal = sqrt(-2*log(1 - u(1)))*cos(2*acos(-1.0_dp)*u(2))
+    end if
+  end function
+
   logical function read_line(line)
     character(:), allocatable, intent(out) :: line
-    character(4096) :: piece
+    character(32768) :: piece
     integer :: length, status
     line = ''
     do

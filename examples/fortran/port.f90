@@ -4,18 +4,18 @@
 include 'poisson64.f90'
 
 module model
-  use iso_fortran_env, only: dp => real64, int64
+  use iso_fortran_env, only: dp => real64
+  use poisson64, only: normal, uniform
   implicit none
-  real(dp), parameter :: sigma = 0.05_dp, width = 0.0725_dp
+  real(dp), parameter :: sigma = 0.05_dp, width = 0.0725_dp, load(31, 31) = 10.0_dp/32**2
   include 'z_hat.inc'
 
 contains
 
-  ! YOUR SOLVER HERE: 64 coefficients with x fastest -> 169 measurements with y fastest.
-  function forward(theta) result(z)
-    real(dp), intent(in) :: theta(64)
-    real(dp), allocatable :: z(:)
-    real(dp) :: cells(0:7, 0:7), hats(13, 31), u(961 + 32), row(0:32), sw, se, nw, ne
+  ! Solves A(theta) u = source on the inner nodes. The result has the boundary's zeros too.
+  function solve(theta, source) result(nodes)
+    real(dp), intent(in) :: theta(64), source(31, 31)
+    real(dp) :: nodes(0:32, 0:32), cells(0:7, 0:7), u(961 + 32), row(0:32), sw, se, nw, ne
     real(dp), save :: band(0:32, 961 + 32)  ! band(d, p) couples the inner nodes p and p + d.
     integer :: i, j, p, d
 
@@ -34,7 +34,7 @@ contains
       end do
     end do
 
-    u = 10.0_dp/32**2
+    u = [source, spread(0.0_dp, 1, 32)]
     do p = 1, 961  ! Gaussian elimination within the band.
       row = band(:, p)
       do d = 1, 32
@@ -45,9 +45,29 @@ contains
     do p = 961, 1, -1
       u(p) = (u(p) - dot_product(band(1:, p), u(p + 1:p + 32)))/band(0, p)
     end do
+    nodes = 0
+    nodes(1:31, 1:31) = reshape(u(:961), [31, 31])
+  end function solve
 
+  ! The weight of each inner node in each measurement, along one axis.
+  function hats()
+    real(dp) :: hats(13, 31)
+    integer :: i, j
     hats = reshape([((max(0.0_dp, 1 - abs(i*32/14.0_dp - j)), i=1, 13), j=1, 31)], [13, 31])
-    z = [matmul(hats, transpose(matmul(hats, reshape(u(:961), [31, 31]))))]  ! From z(y, x).
+  end function hats
+
+  function measure(u) result(z)
+    real(dp), intent(in) :: u(0:32, 0:32)
+    real(dp) :: z(169), h(13, 31)
+    h = hats()
+    z = [matmul(h, transpose(matmul(h, u(1:31, 1:31))))]  ! From z(y, x).
+  end function measure
+
+  ! YOUR SOLVER HERE: 64 coefficients with x fastest -> 169 measurements with y fastest.
+  function forward(theta) result(z)
+    real(dp), intent(in) :: theta(64)
+    real(dp), allocatable :: z(:)
+    z = measure(solve(theta, load))
   end function forward
 
   real(dp) function log_prior(theta)
@@ -65,25 +85,48 @@ contains
     log_posterior = log_prior(theta) + log_likelihood(theta)
   end function log_posterior
 
+  ! By the adjoint.
+  function grad_log_posterior(theta) result(gradient)
+    real(dp), intent(in) :: theta(64)
+    real(dp), allocatable :: gradient(:)
+    real(dp), parameter :: local(4, 4) = &
+      reshape([4, -1, -1, -2, -1, 4, -2, -1, -1, -2, 4, -1, -2, -1, -1, 4]/6.0_dp, [4, 4])
+    real(dp) :: u(0:32, 0:32), adjoint(0:32, 0:32), h(13, 31), residual(13, 13)
+    integer :: i, j, k
+
+    h = hats()
+    u = solve(theta, load)
+    residual = reshape(z_hat - measure(u), [13, 13])/sigma**2
+    adjoint = solve(theta, matmul(transpose(matmul(residual, h)), h))
+    gradient = -log(theta)/(4*theta)
+    do j = 0, 31
+      do i = 0, 31
+        k = 8*(j/4) + i/4 + 1
+        gradient(k) = gradient(k) - sum([adjoint(i:i + 1, j:j + 1)]*matmul(local, [u(i:i + 1, j:j + 1)]))
+      end do
+    end do
+  end function grad_log_posterior
+
   ! YOUR SAMPLER HERE: each column is the state after a step, without the start.
   function sample(start, n_steps, seed) result(states)
     real(dp), intent(in) :: start(:)
     integer, intent(in) :: n_steps, seed
     real(dp), allocatable :: states(:, :)
-    real(dp) :: theta(64), trial(64), xi(64), u(129), density, trial_density, log_hastings
-    integer :: step
+    real(dp) :: theta(64), trial(64), xi(64), density, trial_density, log_hastings
+    integer :: step, k
 
     call seed_generator(seed)
     allocate (states(64, n_steps))
     theta = start
     density = log_posterior(theta)
     do step = 1, n_steps
-      call random_number(u)
-      xi = width*sqrt(-2*log(1 - u(:64)))*cos(2*acos(-1.0_dp)*u(65:128))
+      do k = 1, 64
+        xi(k) = width*normal()
+      end do
       trial = theta*exp(xi)
       trial_density = log_posterior(trial)
       log_hastings = sum(xi)
-      if (log(1 - u(129)) < trial_density - density + log_hastings) then
+      if (log(uniform()) < trial_density - density + log_hastings) then
         theta = trial
         density = trial_density
       end if
@@ -109,8 +152,8 @@ program port
   use poisson64
   implicit none
 
-  ! Delete what your port lacks. Any other sampler than the paper's is 'markov' or 'adaptive'.
+  ! Delete what your port lacks. For MALA, pCN, HMC and the like, say 'metropolis'.
   call serve(name='Fortran starter', sampler='paper_mh', proposal_sigma=width, &
              forward=forward, log_prior=log_prior, log_likelihood=log_likelihood, &
-             log_posterior=log_posterior, sample=sample)
+             log_posterior=log_posterior, grad_log_posterior=grad_log_posterior, sample=sample)
 end program port

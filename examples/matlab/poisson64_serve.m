@@ -32,7 +32,13 @@ function reply = answer(line, info, operations)
         operation = operations.(op{1});
         switch op{1}
             case 'sample'  % An ensemble has a column for each walker, and a page for each step.
-                values = operation(reshape(theta, 64, []), numbers(line, 'n_steps'), numbers(line, 'seed'));
+                given = {reshape(theta, 64, []), numbers(line, 'n_steps'), numbers(line, 'seed')};
+                if nargin(operation) == 5  % It takes two functions that draw its random numbers.
+                    draw('normals', numbers(line, 'normals'));
+                    draw('uniforms', numbers(line, 'uniforms'));
+                    given = [given, {@(n) draw('normals', n, @randn), @(n) draw('uniforms', n, @rand)}];
+                end
+                values = operation(given{:});
             case 'hvp_log_posterior'
                 values = operation(theta, numbers(line, 'v'));
             otherwise
@@ -44,10 +50,27 @@ function reply = answer(line, info, operations)
     end
 end
 
+function values = draw(kind, n, own)
+% The suite hands a 'metropolis' sampler its random numbers. This gives the next n as a column, and
+% goes on with its own where the suite gives none. With two arguments, it stores a list.
+    persistent lists
+    if nargin == 2
+        lists.(kind) = n;
+        return
+    end
+    count = min(n, numel(lists.(kind)));
+    values = [lists.(kind)(1:count, 1); own(n - count, 1)];
+    lists.(kind) = lists.(kind)(count + 1:end, 1);
+end
+
 function values = numbers(line, key)
 % The numbers under a key, as a column. jsondecode may round their last digit.
-    text = regexp(line, ['"' key '":([^"}]*)'], 'tokens', 'once');
-    values = sscanf(regexprep(text{1}, '[\[\],]', ' '), '%f');
+    values = zeros(0, 1);
+    for first = strfind(line, ['"' key '":']) + numel(key) + 3
+        text = line(first:first + find(line(first:end) == '"' | line(first:end) == '}', 1) - 2);
+        text(text == '[' | text == ']' | text == ',') = ' ';
+        values = reshape(sscanf(text, '%f'), [], 1);
+    end
 end
 
 function text = listed(values, op)

@@ -2,8 +2,26 @@
 poisson64_serve <- function(info, operations) {
   # The numbers under a key. Requests are flat, so they need no JSON package.
   numbers <- function(line, key) {
-    text <- sub(sprintf('.*"%s":([^"}]*).*', key), "\\1", line, perl = TRUE)
+    text <- regmatches(line, regexpr(sprintf('(?<="%s":)[^"}]*', key), line, perl = TRUE))
     scan(text = chartr("[],", "   ", text), quiet = TRUE)
+  }
+  # The suite hands a "metropolis" sampler its random numbers. Within that sampler's call, rnorm
+  # and runif draw from them, and go on with R's own where the suite gives none.
+  with_numbers <- function(line, chain) {
+    lists <- list(normals = numbers(line, "normals"), uniforms = numbers(line, "uniforms"))
+    draw <- function(kind, n, own) {
+      given <- head(lists[[kind]], n)
+      lists[[kind]] <<- tail(lists[[kind]], length(lists[[kind]]) - length(given))
+      c(given, own(n - length(given)))
+    }
+    if (length(lists$normals)) {
+      attach(name = "poisson64", warn.conflicts = FALSE, list(
+        rnorm = function(n, mean = 0, sd = 1) mean + sd * draw("normals", n, stats::rnorm),
+        runif = function(n, min = 0, max = 1) min + (max - min) * draw("uniforms", n, stats::runif)
+      ))
+      on.exit(detach("poisson64"))
+    }
+    chain # R evaluates it only now.
   }
   listed <- function(items) paste0("[", paste(items, collapse = ","), "]")
   json <- function(value) {
@@ -23,7 +41,9 @@ poisson64_serve <- function(info, operations) {
     theta <- numbers(line, "theta")
     if (length(theta) > 64) dim(theta) <- c(64, length(theta) / 64) # A column for each walker.
     values <- switch(op,
-      sample = operations[[op]](theta, numbers(line, "n_steps"), numbers(line, "seed")),
+      sample = with_numbers(
+        line, operations[[op]](theta, numbers(line, "n_steps"), numbers(line, "seed"))
+      ),
       hvp_log_posterior = operations[[op]](theta, numbers(line, "v")),
       operations[[op]](theta)
     )

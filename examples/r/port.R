@@ -22,18 +22,32 @@ stiffness <- with(parts, sparseMatrix(i, j, x = value, symmetric = TRUE))
 assembly <- with(parts, sparseMatrix(as.integer(factor(961 * j + i)), cell, x = value))
 analysis <- Cholesky(stiffness)
 
-# YOUR SOLVER HERE: 64 coefficients with x fastest -> 169 measurements with y fastest.
-forward <- function(theta) {
+factorise <- function(theta) {
   stiffness@x <- as.vector(assembly %*% theta)
-  u <- as.vector(solve(update(analysis, stiffness), rep(10 / 32^2, 961)))
-  c(hats %*% t(hats %*% matrix(u, 31))) # From z[y, x].
+  update(analysis, stiffness)
 }
+solution <- function(factor, source = rep(10 / 32^2, 961)) as.vector(solve(factor, source))
+measure <- function(u) c(hats %*% t(hats %*% matrix(u, 31))) # From z[y, x].
+
+# YOUR SOLVER HERE: 64 coefficients with x fastest -> 169 measurements with y fastest.
+forward <- function(theta) measure(solution(factorise(theta)))
 
 log_prior <- function(theta) -sum(log(theta)^2) / 8
 log_likelihood <- function(theta) -sum((forward(theta) - z_hat)^2) / (2 * 0.05^2)
 log_posterior <- function(theta) log_prior(theta) + log_likelihood(theta)
 
+# By the adjoint. `parts` holds each pair of different corners once.
+grad_log_posterior <- function(theta) {
+  factor <- factorise(theta)
+  u <- solution(factor)
+  residual <- matrix(z_hat - measure(u), 13) / 0.05^2
+  adjoint <- solution(factor, c(t(residual %*% hats) %*% hats))
+  terms <- with(parts, value * (adjoint[i] * u[j] + (i < j) * adjoint[j] * u[i]))
+  -log(theta) / (4 * theta) - c(rowsum(terms, parts$cell))
+}
+
 # YOUR SAMPLER HERE: each row is the state after a step, without the start.
+# Draw with rnorm and runif, so that the suite can supply the numbers.
 sample_chain <- function(theta, n_steps, seed) {
   set.seed(seed)
   states <- matrix(0, n_steps, 64)
@@ -52,11 +66,11 @@ sample_chain <- function(theta, n_steps, seed) {
   states
 }
 
-# Delete what your port lacks. Any other sampler than the paper's is "markov" or "adaptive".
+# Delete what your port lacks. For MALA, pCN, HMC and the like, say "metropolis".
 poisson64_serve(
   list(name = "R starter", sampler = "paper_mh", proposal_sigma = width),
   list(
     forward = forward, log_prior = log_prior, log_likelihood = log_likelihood,
-    log_posterior = log_posterior, sample = sample_chain
+    log_posterior = log_posterior, grad_log_posterior = grad_log_posterior, sample = sample_chain
   )
 )

@@ -27,7 +27,9 @@ ENTRIES = {
     "BlackJAX NUTS": ("blackjax_nuts", 4, 2000),
     "Laplace": ("laplace", 1, 4000),
 }
+TILTED, TILTED_STEPS = "tilted_hmc (comes tuned)", 6000
 FEWEST_STEPS = 20
+POISSON64 = [sys.executable, "-m", "poisson64.conformance"]
 
 
 def run_chain(job):
@@ -55,7 +57,7 @@ def main():
     parser.add_argument("folder", type=Path, help="for the draws, the reports and the figure")
     parser.add_argument("--share", type=float, default=1, help="of the chains and the steps")
     parser.add_argument("--workers", type=int, help="chains at once; by default one for each core")
-    parser.add_argument("--page", type=Path, help="Markdown whose first table and figure to renew")
+    parser.add_argument("--page", type=Path, help="Markdown whose tables and figure to renew")
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
 
@@ -80,13 +82,19 @@ def main():
         judgement = judge_chains(**joined(chains), report=args.folder / f"{name}.json")
         print(f"{name}, {minutes:.1f} CPU-minutes: {judgement.verdict}: {judgement.message}")
 
+    run, steps = args.folder / TILTED, max(FEWEST_STEPS, round(args.share * TILTED_STEPS))
+    settings = ["--sampler=tilted_hmc", "--chains=32", f"--steps={steps}", "--seed=1"]
+    resume = ["--resume"] * (run / "run.json").exists()
+    subprocess.run([*POISSON64, "sample", run, *settings, *resume], check=True)
+    print(f"{TILTED}: {judge_chains(run, report=args.folder / f'{TILTED}.json').message}")
+
     table = args.folder / "leaderboard.md"
     figure = (args.page or table).with_suffix(".svg")
-    reports = [args.folder / f"{name}.json" for name in ENTRIES]
-    compare = [sys.executable, "-m", "poisson64.conformance", "compare", *reports]
+    reports = [args.folder / f"{name}.json" for name in (*ENTRIES, TILTED)]
+    compare = [*POISSON64, "compare", *reports]
     subprocess.run([*compare, "--report", table, "--report", figure], check=True)
     if args.page:
-        rows = re.compile(r"(?m)^\| Run .*\n(?:\|.*\n)+")
+        rows = re.compile(r"(?m)(?:^### .*\n\n(?:\|.*\n)+\n)+")
         old, new = args.page.read_text("utf-8"), rows.search(table.read_text("utf-8"))[0]
         args.page.write_text(rows.sub(lambda _: new, old, count=1), "utf-8")
 

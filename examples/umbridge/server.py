@@ -4,12 +4,14 @@ python server.py 4242 &
 poisson64 check http://127.0.0.1:4242
 """
 
+import contextlib
 import sys
 from functools import partial
 
 import numpy as np
 import umbridge
 from aiohttp import web
+from given_numbers import GivenNumbers
 
 
 class Model(umbridge.Model):
@@ -60,8 +62,12 @@ class Sampler(Model):
 
     def __call__(self, parameters, config):
         start = np.reshape(parameters[0], (-1, 64)).squeeze()  # An ensemble has a row for each.
-        states = self.function(start, config.get("n_steps", 1), config.get("seed", 0))
-        return [np.ravel(list(states)).tolist()]
+        seed = config.get("seed", 0)
+        if config.get("normals"):  # The suite hands a "metropolis" sampler its random numbers.
+            seed = GivenNumbers(config["normals"], config["uniforms"], seed)
+        with seed.everywhere() if config.get("normals") else contextlib.nullcontext():
+            states = list(self.function(start, config.get("n_steps", 1), seed))
+        return [np.ravel(states).tolist()]
 
 
 def serve(adapter, port):

@@ -13,7 +13,7 @@ from .segment import Segment, weighted_sums
 def sample(
     theta: ArrayLike,
     n_steps: int,
-    seed: int,
+    seed: int | np.random.Generator,
     *,
     proposal_sigma: float = SIGMA_PROPOSAL,
     mesh: int = MESH,
@@ -22,7 +22,10 @@ def sample(
     start = checked_theta(theta)
     if start.ndim != 1:
         raise ValueError(f"a chain starts from one theta of shape (64,), not {start.shape}")
-    for name, value in (("n_steps", n_steps), ("seed", seed)):
+    for name, value in (
+        ("n_steps", n_steps),
+        ("seed", 0 if isinstance(seed, np.random.Generator) else seed),
+    ):
         if not isinstance(value, int | np.integer) or value < 0:
             raise ValueError(f"{name} must be a whole number and not negative, not {value!r}")
     if not 0 < proposal_sigma < np.inf:

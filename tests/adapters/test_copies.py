@@ -29,6 +29,8 @@ def test_our_server_passes_with_the_same_statistics_on_several_connections(refer
     shared = check(reference_server, effort="quick", jobs=3)
     assert shared["verdict"] == "pass" and len(shared["subject"]["operations"]) == 8
     alone = check("poisson64.reference_impl", effort="quick")
+    # Only a port that shares memory is asked for steps to see whether it overwrites its input.
+    assert 0 < alone["facts"].pop("sampler_steps") - shared["facts"].pop("sampler_steps") < 100
     assert shared["facts"] == alone["facts"]
 
 

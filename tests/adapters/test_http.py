@@ -15,6 +15,7 @@ import umbridge
 import urllib3
 
 from poisson64 import reference_impl as reference
+from poisson64.adapters import connect
 from poisson64.adapters.http_client import HttpClient, proxy_for
 from tests.catalogue import check
 from tests.helpers import ROOT, command, free_port, need, run, served
@@ -181,7 +182,7 @@ def request(**changes):
         ("Evaluate", request(name="sample", config={"n_steps": 20_001}), 400, "InvalidInput"),
         ("Evaluate", request(name="posterior", input=[[1e-200] * 64]), 500, "InvalidOutput"),
         ("Evaluate", "[" * 9000, 400, "InvalidInput"),
-        ("Evaluate", request(padding=" " * 70_000), 413, "InvalidInput"),
+        ("Evaluate", request(padding=" " * 2**20), 413, "InvalidInput"),
     ],
     ids=lambda value: str(value)[:12],
 )
@@ -218,3 +219,11 @@ def test_a_server_on_cpp_httplib_is_acknowledged_at_once(tmp_path, monkeypatch):
         client = HttpClient(f"http://127.0.0.1:{server.stdout.readline().strip()}")
         replies = [client.request("/Evaluate", {}, 10, 1000) for _ in range(5)]
     assert replies == [{"output": [[1.5]]}] * 5 and options.count(socket.TCP_QUICKACK) == 5
+
+
+def test_localhost_is_reached_by_its_address(reference_server, monkeypatch):
+    """On Windows each connection to the name would wait for IPv6 first."""
+    asked, resolve = [], socket.getaddrinfo
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *a: asked.append(a[0]) or resolve(*a))
+    with connect(reference_server.replace("127.0.0.1", "localhost")) as copies:
+        assert "forward" in copies.first.operations and set(asked) == {"127.0.0.1"}

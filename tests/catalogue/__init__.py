@@ -15,9 +15,9 @@ from poisson64.conformance.sampler.replay import ratios
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.plain import plain_solver
 
-from . import ensembles, field, misjudged, models, samplers, unseen
+from . import ensembles, field, libraries, metropolis, misjudged, models, samplers, unseen
 
-_PARTS = models, samplers, field, ensembles, unseen, misjudged
+_PARTS = models, samplers, field, ensembles, unseen, misjudged, metropolis, libraries
 RIGHT = {name: make for part in _PARTS for name, make in part.RIGHT.items()}
 FAULTY = {name: fault for part in _PARTS for name, fault in part.FAULTY.items()}
 MAKERS = RIGHT | misjudged.SLOW | misjudged.UNSEEN | {n: f.make for n, f in FAULTY.items()}

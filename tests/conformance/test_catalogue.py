@@ -16,6 +16,7 @@ from tests.catalogue import (
     check,
     effort_for,
     ensembles,
+    metropolis,
     models,
     named,
     samplers,
@@ -26,6 +27,9 @@ from tests.helpers import script
 # These take too long, and are left to `make evidence`.
 LONG = {"adaptive_metropolis", "adaptive_without_hastings", "hastings_lost_after_1000_steps"}
 LONG |= {"parallel_tempering", "mala_keeps_a_rejected_gradient", "adapts_for_ever"}
+# The exact test does not apply to these, and they are in the catalogue as `markov` too.
+LONG |= {f"metropolis_{name}" for name in metropolis.OTHER} - {"metropolis_walk_or_mala"}
+LONG |= {"metropolis_uniform_against_the_log_ratio"}
 # Of the samplers written for the evidence, the tests keep those that taught the suite something.
 LONG |= {*unseen.RIGHT, *unseen.FAULTY} - {
     "float32_states_and_densities",
@@ -86,6 +90,9 @@ def each(names):
 def test_a_right_port_passes(name):
     report = check(name, effort=effort_for(name))
     assert (report["verdict"], report["diagnoses"]) == ("pass", []), report["headline"]
+    if name.startswith("metropolis_") and name.removeprefix("metropolis_") in metropolis.EXACT:
+        assert "skip" not in {c["status"] for c in report["checks"] if "sampler" in c["name"]}
+        assert report["facts"]["sampler_steps"] == report.steps <= 4000
 
 
 @pytest.mark.parametrize("name", each(FAULTY))

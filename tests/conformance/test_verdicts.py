@@ -117,7 +117,7 @@ def test_what_is_said_to_have_failed_does_fail(verdict_on, kind):
     report = verdict_on(tilted(kind))
     said, known = dict(facts(report)), report["facts"]
     assert report["verdict"] == "pass" and "fault of the kernel itself" in said["Strictness"]
-    assert "steps moved" in said["Steps"] and "No step was rejected" not in said["Steps"]
+    assert "chains moved" in said["Steps"] and "No step was rejected" not in said["Steps"]
     for fault in (
         {"hastings": 1 - known["visible_share_of_hastings_factor"]},
         {"power": 1 + known["visible_error_in_likelihood_scale"]},

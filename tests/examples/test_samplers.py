@@ -56,7 +56,9 @@ for ours, right in [*pairs, (jax.jvp(density, [x[0]], [x[1]])[1], gradient[0] @ 
 
 def test_a_brief_leaderboard_runs_every_library_and_resumes(tmp_path):
     settings = "\n\n| Run | Settings |\n|---|---|\n| emcee | 160 walkers |\n"
-    (page := tmp_path / "page.md").write_text("Before\n\n| Run |\n|---|\n| old |" + settings)
+    (page := tmp_path / "page.md").write_text(
+        "Before\n\n### Title\n\n| Run |\n|---|\n| old |" + settings
+    )
     command = [sys.executable, FOLDER / "leaderboard.py", "runs", "--share=0.001", "--workers=1"]
     first = run(command, tmp_path)
     assert first.returncode == 0, first.stderr
@@ -64,7 +66,7 @@ def test_a_brief_leaderboard_runs_every_library_and_resumes(tmp_path):
     lost.rename(lost.with_suffix(".part"))
     reports = sorted(tmp_path.glob("runs/*.json"))
     before = [json.loads(path.read_text())["facts"] for path in reports]
-    assert len(before) == 5 and all(f["evaluations"] > 50 and f["squared_bias"] for f in before)
+    assert len(before) == 6 and all(f["evaluations"] > 50 and f["squared_bias"] for f in before)
 
     second = run([*command, "--page", page], tmp_path)
     assert (first.stdout.count(" took "), second.stdout.count(" took ")) == (5, 1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from poisson64 import reference_impl as port
 from poisson64.adapters.operations import OPERATIONS
+from poisson64.fixtures import GivenNumbers
 
 if sys.argv[1:]:
     sys.path.insert(0, str(Path(__file__).parents[2]))
@@ -21,6 +22,8 @@ for line in sys.stdin:
         result = {"protocol": 1, "ops": [op for op in OPERATIONS if hasattr(port, op)]} | port.INFO
     else:
         more = [request[key] for key in ("n_steps", "seed", "v") if key in request]
+        if "normals" in request:
+            more[1] = GivenNumbers(request["normals"], request["uniforms"], request["seed"])
         result = np.asarray(
             getattr(port, request["op"])(np.array(request["theta"]), *more)
         ).tolist()

@@ -10,14 +10,16 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 from poisson64.reference_impl.samplers.run_folder import SETTINGS_FILE, RunError, RunFolder
 
 from ..read_options import ChainError, NoDrawsError, ReadOptions
-from ..traces import Traces
+from ..traces import Rows, Traces
 from . import binary
 from .foreign import foreign_format
 from .frames import columns_in, read_columns
-from .intake import Intake
+from .intake import Intake, RowStream
 from .octave import octave
 from .parquet import read_parquet
 from .table import read_table
@@ -136,14 +138,20 @@ def _read_run(intake: Intake, folder: Path) -> None:
     run, traces = RunFolder.open(folder), intake.traces
     if traces.options.log_theta:
         raise ChainError(f"{folder} holds θ itself: leave out --log-theta")
-    sums, evaluations = run.totals()
+    (theta, weight), (_, evaluations) = run.sums_of_theta(), run.totals()
     intake.trusts_order = True
-    for chain in range(run.settings.chains):
-        if sums["weight"][chain, 0] and run.chain_file(chain).exists():
+    for chain in np.flatnonzero(weight[:, 0]).tolist():
+        mean = theta[chain] / weight[chain]
+        if traces.options.estimates:
+            RowStream(intake, str(folder), False).add(Rows(mean[None], cost=evaluations[[chain]]))
+        elif run.chain_file(chain).exists():
             _read_file(intake, run.chain_file(chain))
             for trace in traces.chains[-1:]:
-                trace.evaluations, trace.thin = float(evaluations[chain]), 1
-                trace.running_mean = sums["theta"][chain] / sums["weight"][chain]
+                trace.evaluations, trace.thin, trace.running_mean = (
+                    float(evaluations[chain]),
+                    1,
+                    mean,
+                )
     intake.trusts_order = False
     traces.origins["chains"] = ["a run of poisson64 sample"]
     traces.tell("cost", "the run's own count")

@@ -20,6 +20,7 @@ from ..traces import Rows, Trace, Traces, logs_of
 
 MOST_CHAINS = 10_000
 _HEAD_ROWS = 16_384  # Held back, to see how a single sequence was put together.
+_LARGEST_ESTIMATE = 1e50  # Derived: its fourth power does not overflow.
 _FEWEST_RISES = 10  # Judgement: for each fall. A row's own cost falls about as often as it rises.
 
 
@@ -70,6 +71,8 @@ class RowStream:
 
     def add(self, rows: Rows) -> None:
         """A ChainError's `row` counts within these."""
+        if self.traces.options.estimates:
+            return self._add_estimates(rows)
         values = rows.values
         maybe = np.flatnonzero((values[:, 0] == 0) | np.isnan(values[:, 0]))
         is_blank = np.zeros(len(rows), bool)
@@ -80,6 +83,17 @@ class RowStream:
             self._take(rows[:filled])
         if filled < len(rows):
             self._blank, self._blanks = rows[filled : filled + 1], self._blanks + len(rows) - filled
+        return None
+
+    def _add_estimates(self, rows: Rows) -> None:
+        """They may be negative, as control variates and multilevel sums can make them."""
+        if self.log_theta or rows.log_weight is not None:
+            raise ChainError("--estimates are means of θ itself, but this has ln θ or weights")
+        for row, k in np.argwhere(~(abs(rows.values) < _LARGEST_ESTIMATE))[:1]:
+            raise ChainError(f"θ[{k}] is {rows.values[row, k]:g}, which is no estimate", int(row))
+        _check(rows, False, deep=False)
+        self.traces.estimates.append(replace(rows, values=np.array(rows.values, float)))
+        self.traces.rows_read += len(rows)
 
     def _put_back_blanks(self) -> None:
         """In ln θ, a row of zeros before the end is the paper's start."""

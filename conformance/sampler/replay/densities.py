@@ -5,6 +5,7 @@ wrong variants, and the rule by which one is accepted is the model's too.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +27,10 @@ _LARGEST_MISFIT = 3
 _SPARE_POINTS = 3  # Judgement: beyond a fit's unknowns.
 
 
+def inside(fault: Finding) -> Finding:
+    return replace(fault, cause=f"inside the sampler, {fault.cause}")
+
+
 def is_followed(density: Density, brackets: Sequence[Bracket], margin: float) -> bool:
     """Whether one threshold divides the rejections from the acceptances."""
     rejected, accepted = (
@@ -37,13 +42,17 @@ def is_followed(density: Density, brackets: Sequence[Bracket], margin: float) ->
 
 def fit_density(brackets: Sequence[Bracket], margin: float) -> Fit[Posterior] | None:
     x = np.array([(low.x + high.x) / 2 for low, high in brackets])
-    ends = np.concatenate([x + brackets[0][0].xi, x])
-    plain, *others = _fits(ends, margin)
+    return fit_changes(x, x + brackets[0][0].xi, np.zeros(len(x)), margin)
+
+
+def fit_changes(x: Array, y: Array, changes: Array, margin: float) -> Fit[Posterior] | None:
+    """The simplest density that changes so from each x to its y, up to a constant."""
+    plain, *others = _fits(np.concatenate([y, x]), changes, margin)
     fit = simplest(plain, others)
-    return fit if fit.misfit <= _LARGEST_MISFIT and (fit is not plain or fit.misfit <= 1) else None
+    return fit if fit.misfit <= (1 if fit is plain else _LARGEST_MISFIT) else None
 
 
-def _fits(ends: Array, margin: float) -> Iterator[Fit[Posterior]]:
+def _fits(ends: Array, changes: Array, margin: float) -> Iterator[Fit[Posterior]]:
     def change(values: Array) -> Array:
         there, here = np.split(values, 2)
         return np.asarray(there - here)
@@ -66,8 +75,8 @@ def _fits(ends: Array, margin: float) -> Iterator[Fit[Posterior]]:
                     or not np.isfinite(likelihood).all()
                 ):
                     continue
-                weights = np.linalg.lstsq(design, -likelihood - prior)[0]
-                left = float(abs(design @ weights + likelihood + prior).max())
+                weights = np.linalg.lstsq(design, changes - likelihood - prior)[0]
+                left = float(abs(design @ weights + likelihood + prior - changes).max())
                 data, more = read(weights[1 + is_free :])
                 density = Posterior(
                     _solver(variant, order), data, 1 + is_free * weights[1 % len(weights)]

@@ -1,6 +1,5 @@
 """From a replay's proof to its causes: the density first, then the rule, then the later steps."""
 
-from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,14 +10,15 @@ from ...model.causes.evidence import Fit
 from ...posterior.faults import ACCEPT_FIX, DECLARE, SAMPLES_PRIOR, Fault, near
 from ...results import Finding, distinct
 from ..bounds import bounded
-from .densities import POINTS_FOR_DATA, fit_density, is_followed
+from ..exactness import SAME_STEP
+from .densities import POINTS_FOR_DATA, fit_density, inside, is_followed
 from .experiment import ReplayResult, edge_bases, extreme_bases
 from .later_causes import later_faults
 from .later_steps import couple
 from .prober import Prober, Step
 from .proofs import intervals, later_margin
-from .ratios import Density, Posterior, Rule
-from .record import SAME_STEP, Bracket, Probe
+from .ratios import Density, OwnModel, Posterior, Rule
+from .record import Bracket, Probe
 from .rules import Hypothesis, chance_of, weigh_rules
 
 _SURE = 0.999  # Judgement: a cause is named at odds of 1,000 to 1, and not below.
@@ -41,14 +41,6 @@ _LIKELY = 0.8  # Judgement: a fault this likely is reported as a symptom.
 _CLEAR_SPREAD = 10  # Judgement: in margins, of one seed's thresholds at different starts.
 
 
-@dataclass(frozen=True)
-class OwnModel:
-    """The density that the port offers, where that is known to be wrong."""
-
-    density: Density
-    faults: list[Finding]
-
-
 def explain_replay(prober: Prober, outcome: ReplayResult, own: OwnModel | None) -> list[Finding]:
     replay, density, faults = outcome.replay, prober.right.density, list[Finding]()
     later = later_faults(outcome.groups, later_margin(replay))
@@ -64,7 +56,7 @@ def explain_replay(prober: Prober, outcome: ReplayResult, own: OwnModel | None) 
             found = _density(prober, known, brackets)
             if not isinstance(found, Fit):
                 return [found]
-            density, faults = found.model, [_inside(fault) for fault in found.faults]
+            density, faults = found.model, [inside(fault) for fault in found.faults]
 
     hypotheses = _rule(prober, density)
     best = _likeliest(hypotheses)
@@ -89,10 +81,6 @@ def _follows(own: OwnModel, outcome: ReplayResult, brackets: list[Bracket]) -> b
 
 def _prior_weight(density: Density) -> float:
     return density.prior if isinstance(density, Posterior) else 1.0
-
-
-def _inside(fault: Finding) -> Finding:
-    return replace(fault, cause=f"inside the sampler, {fault.cause}")
 
 
 def _density(prober: Prober, known: Probe, brackets: list[Bracket]) -> Fit[Posterior] | Finding:

@@ -9,12 +9,12 @@ import numpy as np
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ...harness.lab import Lab, once
+from ...harness.lab import Lab, log_bank, once
+from ..exactness import COARSEST_MARGIN, GROSS, NotApplicableError
 from ..runs import submit_chains
 from .later_steps import CoupledProposals, couple, evidence_for_one_uniform, stay_in_step
-from .prober import NoReplayError, Prober, log_bank
+from .prober import Prober
 from .proofs import (
-    GROSS,
     Proof,
     first_step_proofs,
     later_margin,
@@ -25,7 +25,6 @@ from .proofs import (
 from .record import Precision, Probe, Replay
 
 FIRST_STEPS = 900  # Judgement: about as many as the stages before the long search take.
-_COARSEST = 0.02  # Judgement: a margin above this would prove little.
 _REPEATS = 12  # Derived: a fresh u would repeat both halves of a proof once in 4¹² times.
 _BATCH = 450  # Judgement: seeds that are tried between two looks at the record.
 _FEWEST_SEEDS = 3  # Derived: two to compare thresholds, and one for the long search.
@@ -72,7 +71,7 @@ def replayed(lab: Lab) -> ReplayResult:
                     outcome.proofs[proof.kind] = proof
             if outcome.is_gross:
                 break
-    except NoReplayError as obstacle:
+    except NotApplicableError as obstacle:
         outcome.replay.obstacle = str(obstacle)
         outcome.proofs.clear()
     return outcome
@@ -82,9 +81,9 @@ def _calibrate(prober: Prober, known: list[Probe]) -> None:
     """See that seeds repeat, and how precisely."""
     replay = prober.replay
     if len(known) < _FEWEST_SEEDS:
-        raise NoReplayError("too few first steps move")
+        raise NotApplicableError("too few first steps move")
     if not all(prober.repeats(probe, 1) for probe in known[:2]):
-        raise NoReplayError("the same seed does not repeat its step")
+        raise NotApplicableError("the same seed does not repeat its step")
     elsewhere: list[Probe] = []
     for ratio in (2.0, -8.0):  # The second is for an acceptance test that is upside down.
         if not any(probe.accepted for probe in elsewhere):
@@ -93,10 +92,10 @@ def _calibrate(prober: Prober, known: list[Probe]) -> None:
             )
     replay.precision = Precision.seen_in(elsewhere, replay.precision.floor)
     if not any(probe.accepted for probe in elsewhere):
-        raise NoReplayError("no seed moves from a second start")
+        raise NotApplicableError("no seed moves from a second start")
     replay.margin = float(np.quantile([*map(replay.precision.margin, elsewhere)], 0.75))
-    if replay.margin > _COARSEST:
-        raise NoReplayError("the states have too few digits, or the tolerance is too wide")
+    if replay.margin > COARSEST_MARGIN:
+        raise NotApplicableError("the states have too few digits, or the tolerance is too wide")
 
 
 def _stages(prober: Prober, known: list[Probe], outcome: ReplayResult) -> Iterator[list[Proof]]:
@@ -174,8 +173,8 @@ def _compare_thresholds(prober: Prober, known: Probe, count: int) -> bool:
 def _confirm(prober: Prober, proof: Proof) -> None:
     """A proof stands only if the port does the same again."""
     if proof.kind == "later" and not prober.repeats_group(proof.calls[0]["seed"]):
-        raise NoReplayError("the same seed does not repeat its chain")
+        raise NotApplicableError("the same seed does not repeat its chain")
     for probe in proof.probes:
         shown = prober.replay.shown[probe.seed]
         if not (prober.repeats(probe, _REPEATS) and prober.repeats(shown, 1)):
-            raise NoReplayError("the same seed does not repeat its decision")
+            raise NotApplicableError("the same seed does not repeat its decision")

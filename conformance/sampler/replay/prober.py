@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -10,36 +10,23 @@ import numpy as np
 from poisson64.adapters import Port
 from poisson64.fixtures import Array
 
-from ...harness.lab import Lab, bank
-from ...model.oracle import Truth
+from ...harness.lab import Lab, bank, log_bank
 from ...posterior.faults import SMALLEST_MOVE
+from ..exactness import SAME_STEP, NotApplicableError, least_margin
 from .ratios import FARTHEST, LogRatioCurve, Posterior, Rule, aim
-from .record import SAME_STEP, Bracket, Precision, Probe, Replay
+from .record import Bracket, Precision, Probe, Replay
 
-# Judgement: far above what a solver that meets the tolerance leaves, so that one at 1e-7 passes
-# too.
-_LEAST_MARGIN = 2e-5
 _STEEP = 0.08  # Judgement: a shift of the start at which the sign of the ratio, and not u, decides.
 _Item = TypeVar("_Item")
 Step = Callable[[Array, float], Probe]  # One seed's step from base + s.
 _CLEAR_MOVE = 10  # Judgement: in SAME_STEPs. A smaller move shows too few digits of ξ.
 
 
-class NoReplayError(Exception):
-    """The message says why replay does not apply."""
-
-
-@cache
-def log_bank() -> Array:
-    return np.log(bank())
-
-
 class Prober:
     def __init__(self, lab: Lab) -> None:
         self.lab, self.rng, self.right = lab, lab.rng("replay"), Rule(Posterior())
         self.bases = [*log_bank()[self.rng.choice(len(bank()), 48, replace=False)]]
-        allowed = Truth(np.exp(self.bases[0]), False, lab.options.rtol).implied_by_z()
-        self.replay = Replay(Precision.seen_in([], _LEAST_MARGIN + 4 * allowed))
+        self.replay = Replay(Precision.seen_in([], least_margin(self.bases[0], lab.options.rtol)))
         self._seeds = iter(self.rng.choice(2**31, 2 * lab.effort.replays + 20_000, replace=False))
 
     def new_seed(self) -> int:
@@ -84,7 +71,7 @@ class Prober:
                 rounding = move - accepted * known.xi
                 if abs(rounding).max() > SAME_STEP:
                     same_start = base is known.base and s == known.s
-                    raise NoReplayError(
+                    raise NotApplicableError(
                         "the same seed does not repeat its step"
                         if same_start
                         else "the step that a seed takes depends on the start"

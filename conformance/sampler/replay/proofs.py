@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from poisson64.fixtures import Array
-
 from ...harness.budget import alarm_rate
+from ..exactness import GROSS, call
 from .later_steps import (
     CoupledProposals,
     evidence_for_one_uniform,
@@ -22,7 +21,6 @@ from .ratios import Density
 from .record import Probe, Replay
 from .rules import interval, weigh_rules
 
-GROSS = 0.03  # Judgement: an error in the log ratio that may account for any other failure too.
 _HOPELESS = -40.0  # Derived: ln 2⁻⁵³ is -36.7, so no uniform of double precision is this small.
 _CANDIDATES = 3  # Judgement: the worst probes whose own margins are computed.
 CERTAIN = -np.log(alarm_rate("replay") / 2)  # A martingale may be looked at any number of times.
@@ -37,12 +35,8 @@ class Proof:
     probes: tuple[Probe, ...] = ()
 
 
-def _call(x: Array, n_steps: int, seed: int) -> dict[str, Any]:
-    return {"op": "sample", "theta": np.exp(x).tolist(), "n_steps": n_steps, "seed": seed}
-
-
 def _of_probes(kind: str, message: str, size: float, *probes: Probe) -> Proof:
-    return Proof(kind, message, size, tuple(_call(p.x, 1, p.seed) for p in probes), probes)
+    return Proof(kind, message, size, tuple(call(p.x, 1, p.seed) for p in probes), probes)
 
 
 def first_step_proofs(replay: Replay) -> Iterator[Proof]:
@@ -98,7 +92,7 @@ def later_proofs(groups: list[CoupledProposals], margin: float) -> Iterator[Proo
                 "second call below moves in that step, and so shows the proposal."
             )
             starts = group.paths[[chain, group.moved[:, step].argmax()], 0]
-            calls = tuple(_call(x, group.moved.shape[1], group.seed) for x in starts)
+            calls = tuple(call(x, group.moved.shape[1], group.seed) for x in starts)
             yield Proof("later", message, float(group.ratio[tuple(wrong.T[::-1])].max()), calls)
             return
         if len(wrong := out_of_order(group, margin)):
@@ -108,9 +102,7 @@ def later_proofs(groups: list[CoupledProposals], margin: float) -> Iterator[Proo
                 f"with seed {group.seed}, in step {step + 1:,} it rejects a proposal whose log "
                 f"acceptance ratio is {high:.3g}, and yet from another start accepts {low:.3g}."
             )
-            calls = tuple(
-                _call(x, group.moved.shape[1], group.seed) for x in group.paths[chains, 0]
-            )
+            calls = tuple(call(x, group.moved.shape[1], group.seed) for x in group.paths[chains, 0])
             yield Proof("later", message, float(high - low), calls)
             return
     if evidence_for_one_uniform(groups, margin) > CERTAIN:

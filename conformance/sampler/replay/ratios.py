@@ -11,6 +11,8 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.plain import plain_solver
 from poisson64.reference_impl.problem import SIGMA, SIGMA_PRIOR, Z_HAT, log_prior_of
 
+from ...results import Finding
+
 LogRatioCurve = Callable[[float], float]
 FARTHEST = 3.0  # Judgement: of s. Beyond it the log ratio changes too fast to aim at.
 
@@ -68,6 +70,14 @@ class Asked:
         changes = self(x + xi + at[:, None]) - self(x + at[:, None])
         smooth = np.polynomial.Polynomial.fit(np.exp(-at), changes, 2)
         return lambda s: float(smooth(math.exp(-s)))
+
+
+@dataclass(frozen=True)
+class OwnModel:
+    """The density that the port offers, where that is known to be wrong."""
+
+    density: Density
+    faults: list[Finding]
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,7 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, log_prior_of, score_of
 
 from ...posterior.likelihood import log_likelihood_and_gradient
-
-SAME_STEP = 2e-4  # Derived: in ln θ, two roundings to six digits, and room to spare.
-_DEVIATIONS = 6  # Derived: a normal error passes six standard deviations twice in 10⁹ times.
-_FLOAT32 = 3e-8  # Derived: the root mean square of one relative rounding to float32.
+from ..exactness import DEVIATIONS, FLOAT32
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +54,8 @@ class Precision:
         by_states = np.linalg.norm(self.rounding * np.hypot(there, there - here))
         # A port that keeps its states in float32 may keep its densities so too.
         size = abs(likelihood + log_prior_of(ends)).max()
-        by_density = size * min(float(np.median(self.rounding)), _FLOAT32)
-        return float(self.floor + _DEVIATIONS * (by_states + by_density))
+        by_density = size * min(float(np.median(self.rounding)), FLOAT32)
+        return float(self.floor + DEVIATIONS * (by_states + by_density))
 
 
 @dataclass

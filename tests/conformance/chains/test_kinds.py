@@ -152,7 +152,7 @@ def test_a_chain_saved_twice_earns_no_score():
         ("numpyro.nc", "", "agrees", set()),
         ("chains_never_cross.npy", "--log-theta --burn-in=0", "inconclusive", set()),
         ("pocomc_posterior.npz", "--log-theta", "agrees", set()),
-        ("pt_beta_column.csv", "--select=beta=1", "inconclusive", set()),
+        ("pt_beta_column.csv", "--select=beta=1", "agrees", set()),
         ("cap1000.npy", "--log-theta --burn-in=0", "disagrees", set()),
         ("aldi_ensemble_means.mat", "", "inconclusive", set()),
         ("resume_overlap.csv", "", "agrees", set()),

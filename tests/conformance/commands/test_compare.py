@@ -4,6 +4,7 @@ import json
 from xml.etree import ElementTree
 
 import jsonschema
+import numpy as np
 import pytest
 
 from poisson64 import fixtures
@@ -65,3 +66,57 @@ def test_what_is_no_report_on_chains(tmp_path, content, message):
 
 def test_a_report_is_never_overwritten_by_the_comparison(reports):
     assert "one of the reports" in command("compare", *reports, "--report", reports[0]).err
+
+
+def compared(tmp_path, reports, **changes):
+    """The runs by name, where each of `changes` is a copy of "exact" with other facts."""
+    exact = json.loads(next(path for path in reports if path.stem == "exact").read_text())
+    for name, facts in changes.items():
+        report = exact | {
+            "facts": exact["facts"] | facts,
+            "verdict": facts.get("verdict", "agrees"),
+        }
+        (tmp_path / f"{name}.json").write_text(json.dumps(report))
+    done = command("compare", *sorted(tmp_path.glob("*.json")), "--report", tmp_path / "out.json")
+    return {r["name"]: r for r in json.loads((tmp_path / "out.json").read_text())["runs"]}, done.out
+
+
+def costing(cost, **facts):
+    name = "evaluations_to_low_error"
+    return {name: cost, f"{name}_interval": [cost / 1.3, cost * 1.3]} | facts
+
+
+def test_only_runs_that_agree_and_have_converged_are_ranked(reports, tmp_path):
+    runs, said = compared(
+        tmp_path,
+        reports,
+        wrong=costing(10, verdict="disagrees"),
+        frozen=costing(10, verdict="inconclusive"),
+        apart=costing(10, largest_r_hat=1.3),
+        short=costing(10, smallest_ess=2),
+        right=costing(100),
+    )
+    assert runs["right"]["rank"] == [1, 1] and said.splitlines()[1].startswith("right")
+    for name, words in {"wrong": "disagrees", "apart": "R-hat is 1.3", "short": "has 2"}.items():
+        assert runs[name]["rank"] is None and words in runs[name]["not_ranked"]
+    assert said.index("Not ranked:") < said.index("frozen")
+
+
+def test_runs_whose_intervals_overlap_are_tied(reports, tmp_path):
+    runs, said = compared(tmp_path, reports, a=costing(100), b=costing(123.456), c=costing(300))
+    assert [runs[name]["rank"] for name in "abc"] == [[1, 2], [1, 2], [3, 3]]
+    assert "120 (95 to 160)" in said and said.count("tied, 1 to 2") == 2
+
+
+def test_estimates_are_ranked_by_the_papers_measure(tmp_path):
+    noise = 1 + 0.01 * np.random.default_rng(0).standard_normal((32, 64))
+    rows = fixtures.reference_means()[0] * noise
+    judge_chains(rows, estimates=True, evaluations=32_000, report=tmp_path / "mine.json")
+    done = command("compare", tmp_path / "mine.json", "--report", tmp_path / "a.svg")
+    assert done.out.partition("As estimators")[2].splitlines()[2].split()[:2] == ["mine", "agrees"]
+
+
+@pytest.mark.parametrize("plot", ["bias", "error"])
+def test_a_plot_alone_has_the_width_of_a_column(reports, tmp_path, plot):
+    command("compare", *reports, "--plot", plot, "--report", tmp_path / "a.svg")
+    assert ElementTree.parse(tmp_path / "a.svg").getroot().get("width") == "244.8pt"

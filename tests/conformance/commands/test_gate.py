@@ -1,7 +1,9 @@
 """The workflow that `poisson64 init` writes."""
 
+import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +12,8 @@ import pytest
 import yaml
 
 from poisson64.conformance.commands import gate
-from tests.helpers import command, run
+from tests.helpers import ROOT, command, run
+from tests.projects import RIGHT
 
 GATE = Path(".github/workflows/poisson64.yml")
 COMMIT = {"vcs": "git", "commit_id": "0f28403"}
@@ -31,7 +34,7 @@ def written(*arguments):
 @pytest.mark.parametrize("language", ["python", "c", "cpp", "fortran", "octave", "r", "umbridge"])
 def test_it_runs_the_printed_commands_and_needs_nothing_that_a_fork_lacks(language):
     printed = re.findall(r"(?m)^    (.*)", command("init", language).out)
-    assert "\n".join(printed) in steps()["Check the port"]["run"]
+    assert "\n".join(printed) in steps()["Check the port"]["run"].replace(".poisson64/bin/", "")
     assert "${{" not in GATE.read_text() and "pull_request]" in GATE.read_text()
     actions = {"actions/checkout@v7", "actions/setup-python@v6", "actions/upload-artifact@v7"}
     assert {step["uses"] for step in steps().values() if "uses" in step} == actions
@@ -96,15 +99,75 @@ def test_a_source_that_is_none_is_refused(source):
     assert done.code == 2 and "--source" in done.err and not any(Path().iterdir())
 
 
+def test_outside_a_repository_it_is_not_said_to_run():
+    assert "once this folder is the root of a repository" in command("init", "c").out
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    source = tmp_path_factory.mktemp("wheel")
+    for name in run(["git", "ls-files", "-co", "--exclude-standard"], ROOT).stdout.split():
+        if (ROOT / name).is_file() and not name.startswith("tests"):
+            (source / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, source / name)
+    run([sys.executable, "-m", "pip", "wheel", "--no-deps", "."], source, check=True)
+    return str(next(source.glob("*.whl")))
+
+
+def run_workflow(root, machine):
+    """Its `run` steps, as GitHub does, on a machine with a bare Python. Returns the summary."""
+    (file,) = (root / ".github" / "workflows").iterdir()
+    job = yaml.safe_load(file.read_text())["jobs"]["conformance"]
+    run([sys.executable, "-m", "venv", machine], root, check=True)
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | {
+        "PATH": f"{machine / 'bin'}:{os.environ['PATH']}",
+        "GITHUB_STEP_SUMMARY": str(machine / "summary"),
+        "PIP_COMPILE": "0",
+    }
+    for step in job["steps"]:
+        folder = root / job["defaults"]["run"]["working-directory"]
+        settings = environment | step.get("env", {})
+        done = run(["bash", "-e", "-c", step.get("run", "")], folder, env=settings)
+        assert done.returncode == 0, done.stdout + done.stderr
+    assert (root / job["steps"][-1]["with"]["path"]).exists()
+    return (machine / "summary").read_text()
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("settings", "installs"),
-    [('[project]\nname = "mine"\nversion = "1"', True), ("[tool.a]", False)],
-)
-def test_it_installs_the_users_project_if_there_is_one(settings, installs):
+@pytest.mark.parametrize("kind", ["uv", "numpy_1", "c_in_a_subfolder"])
+def test_its_steps_run_in_a_repository(kind, wheel, tmp_path, monkeypatch):
+    root = tmp_path / "mine"
+    (folder := root / "ports/in c" if kind == "c_in_a_subfolder" else root).mkdir(parents=True)
+    run(["git", "init"], root, check=True)
+    monkeypatch.chdir(folder)
+    if kind == "uv":
+        uv = [sys.executable, "-m", "uv", "--offline"]
+        run([*uv, "init", "--python", sys.executable], root, check=True)
+        run([*uv, "add", "--frozen", "six>=1"], root, check=True)
+    if kind == "numpy_1":
+        Path("requirements.txt").write_text("numpy<2\n")
+    command("init", "c" if kind == "c_in_a_subfolder" else "python", "--source", wheel)
+
+    # The starters' samplers have tests of their own.
+    if kind == "c_in_a_subfolder":
+        Path("port.c").write_text(Path("port.c").read_text().replace("paper_mh", "metropolis"))
+    elif kind == "uv":
+        Path("adapter.py").write_text(f"import six\n{RIGHT}")
+    else:
+        text = Path("adapter.py").read_text().replace("paper_mh", "metropolis")
+        Path("adapter.py").write_text(f"{text}assert np.__version__.startswith('1.')\n")
+    summary = run_workflow(root, tmp_path / "machine")
+    assert "checks passed" in summary and ("balance" in summary) == (kind != "uv")
+
+
+@pytest.mark.slow
+def test_a_package_is_installed_itself():
+    Path("pyproject.toml").write_text(
+        '[build-system]\nrequires = ["setuptools"]\n[project]\nname = "mine"\nversion = "1"'
+    )
     command("init", "python")
-    Path("pyproject.toml").write_text(settings)
     # The real pip, which builds the project but leaves the tests' environment as it is.
-    pip = f'pip() {{ {shlex.quote(sys.executable)} -m pip "$@" --dry-run; }}\n'
-    done = run(["bash", "-e", "-c", pip + steps()["Install the port"]["run"]], ".")
-    assert (done.returncode, "Would install mine-1" in done.stdout) == (0, installs), done.stderr
+    python = shlex.quote(sys.executable)
+    tools = f'pip() {{ {python} -m pip "$@" --dry-run; }}\npython() {{ {python} "$@"; }}\n'
+    done = run(["bash", "-e", "-c", tools + steps()["Install the port"]["run"]], ".")
+    assert done.returncode == 0 and "Would install mine-1" in done.stdout, done.stderr

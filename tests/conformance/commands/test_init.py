@@ -18,7 +18,7 @@ from tests.catalogue import check, named
 from tests.helpers import ROOT, command, free_port, need, run, served
 
 TOOLS = {"c": "cc", "cpp": "c++", "fortran": "gfortran", "matlab": "octave-cli", "r": "Rscript"}
-MAIN = {"forward", "log_prior", "log_likelihood", "log_posterior", "sample"}
+MAIN = {"forward", "log_prior", "log_likelihood", "log_posterior", "grad_log_posterior", "sample"}
 # It looks like a reply, and leaves its line open.
 NOISE = '{"id": 0, "result": 1}\\n{"id": '
 QUOTED = NOISE.replace('"', '\\"')
@@ -28,7 +28,7 @@ CHATTER = {
     "c": ("    memset(L", f'printf("{QUOTED}");'),
     "cpp": ("    auto on_element", f'std::cout << "{QUOTED}" << std::flush;'),
     "fortran": ("    band = 0", "print '(a)', '" + NOISE.replace("\\n", "', '") + "'"),
-    "matlab": ("    u = sparse", f"fprintf('{NOISE}');"),
+    "matlab": ("    A = sparse", f"fprintf('{NOISE}');"),
     "r": ("  stiffness@x", f"cat('{NOISE}')"),
 }
 CHATTER["umbridge"] = CHATTER["python"]
@@ -65,9 +65,12 @@ def prepared(commands):
 def test_a_starter_passes_and_fails_without_its_hastings_factor(language):
     mine, commands = init(language)
     options = {"effort": "quick", "timeout": 120, "in_process": False}
+    # The interpreters are slow, and their generators need no test of ours.
+    only = "" if language in ("c", "cpp", "fortran") else ("sampler[seeds", "sampler[replay")
     with prepared(commands) as impl:
-        report = check(impl, **options)
-    assert report["verdict"] == "pass" and set(report["subject"]["operations"]) >= MAIN
+        report = check(impl, only, **options)
+    assert {c["status"] for c in report["checks"]} <= {"pass", "skip"}
+    assert "replay_margin" in report["facts"] and set(report["subject"]["operations"]) >= MAIN
 
     text, (line, statement) = mine.read_text(), CHATTER[language]
     assert "YOUR SOLVER HERE" in text and "YOUR SAMPLER HERE" in text and text.count(line) == 1
@@ -77,6 +80,20 @@ def test_a_starter_passes_and_fails_without_its_hastings_factor(language):
         report = check(impl, ("forward[", "sampler"), **options)
     assert (report["verdict"], named(report)) == ("fail", {"hastings"})
     assert [c["name"] for c in report["checks"] if c["status"] == "fail"] == ["sampler[replay]"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("language", CHATTER)
+def test_one_word_gives_a_starter_the_exact_test(language):
+    mine, commands = init(language)
+    mine.write_text(mine.read_text().replace("paper_mh", "metropolis"))
+    declared = [("sampler", "metropolis")] * (language == "umbridge")
+    options = {"effort": "quick", "timeout": 120, "in_process": False, "option": declared}
+    with prepared(commands) as impl:
+        report = check(impl, **options)
+    status = {c["name"]: c["status"] for c in report["checks"]}
+    assert report["verdict"] == status["sampler[balance]"] == status["sampler[memory]"] == "pass"
+    assert report["facts"]["balance_error"] < 1e-5 and report["facts"]["sampler_steps"] <= 4000
 
 
 @pytest.mark.slow

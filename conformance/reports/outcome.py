@@ -1,0 +1,31 @@
+"""A record as the result of a function: printed, saved, or shown in a notebook."""
+
+from os import PathLike
+from pathlib import Path
+
+from ..options import UsageError
+from . import check_destinations, write_reports
+from .record import Record
+from .terminal import summary
+
+
+class Outcome:
+    """`print` it for a summary. `report` is the whole record, as in a JSON report."""
+
+    report: Record
+
+    def __str__(self) -> str:
+        return summary(self.report)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a .json, .html, .md or .svg report."""
+        try:
+            check_destinations([Path(path)], self.report["kind"])
+            write_reports(self.report, [Path(path)])
+        except UsageError as error:
+            raise ValueError(str(error)) from None
+
+    def _repr_html_(self) -> str:
+        from .pages import render
+
+        return render(self.report, "notebook")

@@ -1,0 +1,74 @@
+"""`poisson64 check` as a function."""
+
+import argparse
+import contextlib
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..options import FLAGS, Options, UsageError
+from ..reports.outcome import Outcome
+from ..reports.record import Record
+from .suite import Suite, announce
+
+_HERE = (
+    "The port ran in this process, as one copy: no time-out or crash is caught. For those, save it "
+    "in a file and pass that file's name."
+)
+
+
+@dataclass(frozen=True)
+class Checked(Outcome):
+    verdict: str  # "pass", "fail", "inconclusive" or "error".
+    message: str
+    report: Record = field(repr=False)
+
+
+def check_port(port: object, **options: Any) -> Checked:
+    """Check what `--impl` would name, a module, an object, or a dict of functions and INFO.
+
+    The keywords are the options of `poisson64 check`, such as effort="quick" or option={"sampler":
+    "metropolis"}. Bad input, and a port that cannot be loaded, raise ValueError.
+    """
+    settings = Options("", **dict(_parsed(options)))
+    if isinstance(port, str | os.PathLike):
+        settings = replace(settings, impl=os.fspath(port))
+    elif port is None:
+        raise ValueError("the port is None.")
+    else:
+        name = getattr(port, "__name__", None) or f"a {type(port).__name__}"
+        settings = replace(settings, impl=name, port=port)
+    try:
+        announce(settings)
+        with contextlib.closing(Suite(settings, progress=sys.stderr)) as suite:
+            connection = suite.lab.copies.first.connection
+            if connection.runs_here and (settings.timeout or settings.jobs > 1):
+                connection.notes += (_HERE,)
+            record = suite.run_all()
+    except UsageError as error:
+        raise ValueError(str(error)) from None
+    return Checked(record["verdict"], record["headline"], record)
+
+
+def _parsed(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each value goes through the parser of its flag."""
+    for name, value in options.items():
+        if name not in FLAGS:
+            raise TypeError(f"check_port has no option {name!r}, only {', '.join(FLAGS)}.")
+        flag = FLAGS[name]
+        if value is None or "const" in flag:
+            yield from [(name, True)] * bool(value)
+            continue
+        if isinstance(value, Mapping):
+            value = [f"{key}={item}" for key, item in value.items()]
+        is_list = flag.get("action") == "append"
+        texts = map(str, value) if is_list and isinstance(value, list | tuple) else [str(value)]
+        try:
+            values = [*map(flag.get("type", str), texts)]
+        except argparse.ArgumentTypeError as error:
+            raise ValueError(f"{name}: {error}") from None
+        if "choices" in flag and value not in flag["choices"]:
+            raise ValueError(f"{name} must be one of {', '.join(flag['choices'])}, not {value!r}")
+        yield name, values if is_list else values[0]

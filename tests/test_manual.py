@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import sys
 from itertools import pairwise
@@ -9,6 +10,10 @@ from pathlib import Path
 
 import pytest
 import yaml
+
+from poisson64.adapters.operations import OPERATIONS
+from poisson64.conformance.harness import budget
+from poisson64.conformance.options import FLAGS, flag
 
 from .helpers import ROOT, run
 
@@ -36,9 +41,9 @@ def shows(output, quoted):
     return re.search(r"(?s:.*?)".join(".*".join(line) for line in lines), output)
 
 
-def follow(page):
+def follow(page, first=0):
     """Save each file, apply each change, and type each command. Returns the last command."""
-    steps = [*blocks(page), (None, "", "")]
+    steps = [*blocks(page), (None, "", "")][first:]
     for (name, kind, text), (_, next_kind, quoted) in pairwise(steps):
         if kind == "python":
             Path(name).write_text(text)
@@ -48,9 +53,11 @@ def follow(page):
             Path(name).write_text(Path(name).read_text().replace(old, new))
         elif kind == "sh":
             quoted = quoted * (next_kind == "text")
-            *first, last = (typed(line) for line in text.splitlines())
+            *earlier, last = (typed(line) for line in text.splitlines())
             code = EXIT_CODES.get(quoted.partition(":")[0], 0)
-            assert [done.returncode for done in (*first, last)] == [0] * len(first) + [code], last
+            assert [done.returncode for done in (*earlier, last)] == [0] * len(earlier) + [code], (
+                last
+            )
             assert shows(last.stdout, quoted), last.stdout
     return shlex.join(last.args)
 
@@ -59,7 +66,8 @@ def follow(page):
 def test_a_port_with_two_bugs_gets_a_green_gate():
     last = follow("docs/tutorial-port.md")
     gate = yaml.safe_load(Path(".github/workflows/poisson64.yml").read_text())
-    assert f"{last}\n" in [step.get("run") for step in gate["jobs"]["conformance"]["steps"]]
+    steps = "".join(step.get("run", "") for step in gate["jobs"]["conformance"]["steps"])
+    assert f"{last}\n" in steps.replace(" --impl-python=python", "")
     assert Path("poisson64.md").read_text().startswith("## poisson64: PASS")
 
 
@@ -70,23 +78,15 @@ def test_a_new_sampler_gets_a_figure():
 
 
 @pytest.mark.slow
-def test_the_readmes_adapter_passes():
+def test_the_readme_finds_the_missing_density_and_passes_an_adapter():
     Path("mypkg").mkdir()
     Path("mypkg/model.py").write_text(
         "from poisson64.reference_impl import forward as solve, log_posterior, sample as run_chain"
     )
-    commands = []
-    for name, kind, text in blocks("README.md"):
-        if kind == "python":
-            Path(name).write_text(text)
-        commands += re.findall(r"(?m)^(?:pytest|poisson64) .*", text * (kind == "sh"))
-    assert commands
-    for line in commands:
-        done = typed(line)
-        assert done.returncode == 0, done
+    assert follow("README.md", first=1) == "pytest --impl=mypkg.adapter"
 
 
-@pytest.mark.parametrize("page", ["docs/chains.md", "docs/benchmark.md"])
+@pytest.mark.parametrize("page", ["docs/chains.md", "docs/benchmark.md", "docs/checking.md"])
 def test_the_manuals_python_runs(page, capsys):
     for _, kind, text in blocks(page):
         if kind == "python":
@@ -101,3 +101,21 @@ def test_every_link_leads_somewhere(page):
         assert target.exists(), file
         headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else [""]
         assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_manual_lists_every_cause_operation_and_option():
+    page = runpy.run_path(ROOT / "tools" / "make_causes.py")["page"]()
+    assert (ROOT / "docs" / "causes.md").read_text() == page
+    text = (ROOT / "docs" / "checking.md").read_text()
+    assert all(f"`{op}(" in text for op in OPERATIONS) and all(f"`{flag(f)}" in text for f in FLAGS)
+
+
+def test_the_page_for_referees_has_the_shares_and_names_of_the_code():
+    text = (ROOT / "docs" / "statistics.md").read_text()
+    live, saved = text.split("## Saved draws")
+    for part, shares in ((live, budget.SHARES), (saved, budget.SHARES_OF_DRAWS)):
+        listed = [float(share) / 100 for share in re.findall(r"(?m)\| ([\d.]+)% \|$", part)]
+        assert sorted(listed) == pytest.approx(sorted(shares.values()))
+        assert sum(listed) == pytest.approx(1)
+    for name, file in re.findall(r"\[`(\w+)`\]\(([^)]*\.py)\)", text):
+        assert re.search(rf"\b{name}\b", (ROOT / "docs" / file).read_text()), name

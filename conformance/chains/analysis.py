@@ -13,9 +13,9 @@ from .arrangement import lagged_products
 from .draws import FEWEST_DRAWS, PostWarmupDraws
 from .running_moments import RunningMoments
 
-_TRACED = (0, 9, 36, 54, 63)
+_TRACED = (0, 9, 36, 54, 63)  # Judgement: a cell of each kind, along the diagonal.
 _PAIRS = ((45, 46), (53, 54))
-_POINTS = 300
+_POINTS = 300  # Judgement: of a curve.
 _WINDOW_END = 0.01  # Cited: the paper's section 3 sums the autocovariance until it falls to 1%.
 
 

@@ -91,7 +91,7 @@ def _compare(outcome: Verdict, rate: float) -> None:
     if "published-means" not in tests:
         note = "published means: the chains are too short for means of θ itself to settle."
         results.append(Result("skip", note, name="published-means"))
-    if not failed and not has_power(tests["scores"], rate):
+    if not failed and not has_power(draws, tests["scores"], rate):
         lead = "too short: even half a Hastings factor or a tempered likelihood might not show."
         advice = run_longer(draws, factor_for_power(draws, rate))
         results.append(Result("inconclusive", f"{lead} {advice}", name="resolution"))

@@ -12,14 +12,18 @@ _WIDEST_LIMITS = 0.4, 0.2
 DRAWS_TO_AGREE = 300
 
 
-def has_power(scores: MeanTest, rate: float) -> bool:
+def has_power(draws: PostWarmupDraws, scores: MeanTest, rate: float) -> bool:
+    """Resampled particles must also be worth DRAWS_TO_AGREE, as distant relatives do not show."""
+    has_copies = draws.kind == "particles" and draws.traces.rows_read > draws.length
+    if has_copies and scores.slow_ess < DRAWS_TO_AGREE:
+        return False
     return bool(np.all(scores.limit(rate) <= _WIDEST_LIMITS))
 
 
 def factor_for_power(draws: PostWarmupDraws, rate: float) -> float:
     """How many times the draws it takes, with 10% + 4/√ESS on top, as the errors are estimates."""
     scores, factors = score_test(draws), np.geomspace(1, 1e4, 200)
-    enough = next((f for f in factors if has_power(scores.with_more(f), rate)), factors[-1])
+    enough = next((f for f in factors if has_power(draws, scores.with_more(f), rate)), factors[-1])
     return float((1.1 + 4 / scores.slow_ess**0.5) * enough)
 
 

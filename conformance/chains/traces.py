@@ -207,7 +207,7 @@ class Traces:
         self.chains: list[Trace] = []
         self.estimates: list[Rows] = []  # In the place of chains, with --estimates.
         self.kind: Kind = "walkers" if options.walkers else "chains"
-        self.rows_read = 0
+        self.rows_read = self.rows_left_out = 0
         self.has_counts = False  # The weights are whole multiples of the least: they count repeats.
         self.log_unit: float | None = None  # That least weight.
         self.temperatures: set[float] = set()

@@ -6,7 +6,7 @@ from .cost import Cost
 from .draws import PostWarmupDraws
 from .logged import has_logged_values
 
-_MOST_NAMED = 40
+_MOST_NAMED = 40  # Judgement: for the reader.
 
 
 def understood(draws: PostWarmupDraws, cost: Cost) -> list[list[str]]:
@@ -52,4 +52,6 @@ def understood(draws: PostWarmupDraws, cost: Cost) -> list[list[str]]:
     }
     if origins.get("selected"):
         lines["Selected"] = said("selected")
+    if left_out := draws.traces.rows_left_out:
+        lines["Selected"] += f", which leaves out {left_out:,} rows"
     return [[topic, text] for topic, text in lines.items()]

@@ -6,12 +6,13 @@ import numpy as np
 from scipy import special
 
 # Measured: benchmarks/thresholds.py. The standard deviation of a score's logarithm between equal
-# runs. A few runs may scatter less by chance, so no interval assumes less.
+# runs, for the baseline that scatters more. A few runs may scatter less by chance, so no interval
+# assumes less.
 LEAST_SCATTER = {
     "evaluations_to_low_error": 0.3,
-    "squared_bias": 0.3,
+    "squared_bias": 0.25,
     "worst_squared_bias": 0.45,
-    "squared_error": 0.6,
+    "squared_error": 0.8,
 }
 _OF_A_MEDIAN = 1.25  # Derived: √(π/2), the standard error of a normal median over that of a mean.
 _FEWEST_RUNS = 4  # Judgement: fewer say too little about their scatter.

@@ -150,7 +150,7 @@ class Table:
         """A ChainError's `row` counts within the block."""
         names = self.layout.names
         kept = np.flatnonzero(
-            self.layout.roles.is_kept(len(block), lambda n: block[:, names.index(n)])
+            self.layout.roles.is_kept(self.traces, len(block), lambda n: block[:, names.index(n)])
         )
         if not len(kept):
             return

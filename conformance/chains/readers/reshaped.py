@@ -88,7 +88,7 @@ def read_narrow(intake: Intake, source: str, chunks: Iterable[Chunk]) -> None:
 
 def _wrapped(intake: Intake, source: str, lines: Iterator[tuple[int, str]]) -> Iterator[Array]:
     """Draws of 64 numbers over several lines. Unless --axes says so, each must end with a line."""
-    is_stated = intake.traces.options.axes == ("draw", "theta")
+    is_stated = intake.traces.options.axes == ("draw", "theta") or intake.traces.options.estimates
     numbers: list[float] = []
     widths: list[int] = []
     pattern = None

@@ -151,13 +151,18 @@ class Roles:
     def used(self) -> set[str]:
         return {*self.names.values(), *self.selected}
 
-    def is_kept(self, count: int, read: Callable[[str], Array]) -> NDArray[np.bool_]:
+    def is_kept(
+        self, traces: Traces, count: int, read: Callable[[str], Array]
+    ) -> NDArray[np.bool_]:
         """Which of so many draws --select keeps. `read` gives a name's values for them."""
         kept = np.ones(count, bool)
         for name, value in self.selected.items():
             # To single precision, in which the file may hold it. Codes of text are far apart.
             code = code_of(value)
-            kept &= np.isclose(read(name), code, 1e-7 * (code % 1 != 0), 0)
+            kept &= np.isclose(values := read(name), code, 1e-7 * (code % 1 != 0), 0)
+            if not np.isfinite(values).all():
+                traces.note(f"Some rows have no value for {name}, and --select leaves them out.")
+        traces.rows_left_out += int(np.sum(~kept))
         return kept
 
     def rows(self, traces: Traces, values: Array, read: Callable[[str], Array]) -> Rows:

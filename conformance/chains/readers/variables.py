@@ -126,6 +126,8 @@ def _cut(variable: Variable, options: ReadOptions, source: str) -> Variable:
 
 def read_variables(intake: Intake, source: str, variables: Mapping[str, Variable]) -> None:
     traces = intake.traces
+    if traces.options.estimates and [v.shape for v in variables.values()] == [(N_THETA,)]:
+        variables = {n: Variable.of(v.read((slice(None),))[None]) for n, v in variables.items()}
     variables = {name: _cut(v, traces.options, source) for name, v in variables.items()}
     candidates = _candidates(variables)
     if len(variables) == 1 and not candidates:
@@ -227,7 +229,7 @@ def _read_array(
             raise ambiguous(source, shape, list(axes))
         for n, sequence in enumerate(sequences):
             mine = {name: extra[n] for name, extra in extras.items()}
-            if not (kept := roles.is_kept(len(values[n]), mine.__getitem__)).any():
+            if not (kept := roles.is_kept(traces, len(values[n]), mine.__getitem__)).any():
                 continue
             mine = {name: extra[kept] for name, extra in mine.items()}
             rows = roles.rows(traces, values[n][kept], mine.__getitem__)

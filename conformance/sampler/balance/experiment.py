@@ -7,6 +7,7 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
+from scipy import special
 
 from poisson64.adapters import Port
 from poisson64.fixtures import Array
@@ -58,7 +59,7 @@ def _find_move(kernel: Kernel, x: Array) -> tuple[Numbers, Array]:
     """Uniforms near 0 and 1 accept what is seldom accepted, and reach a second stage."""
     for n in range(_SEARCH):
         numbers = Numbers.drawn(kernel.rng)
-        u = np.where(numbers.uniforms < 0.5, numbers.uniforms**4, 1 - (1 - numbers.uniforms) ** 4)
+        u = special.expit(4 * special.logit(numbers.uniforms))
         numbers = replace(numbers, uniforms=u.clip(0.004, 0.996)) if n % 2 == 0 else numbers
         if is_move(x, y := kernel(x, numbers)):
             kernel.calibrate(x, numbers, y)

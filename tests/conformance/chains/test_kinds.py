@@ -147,6 +147,7 @@ def test_a_chain_saved_twice_earns_no_score():
         ("emcee_flat.npy", "--log-theta", "inconclusive", set()),
         ("unadjusted_langevin.npy", "--thin=20", "disagrees", set()),
         ("laplace.npy", "--log-theta", "disagrees", set()),
+        ("resampled.npy", "", "inconclusive", set()),
         ("mesh16.npy", "", "disagrees", {"mesh"}),
         ("rstan_sample_file.csv", "", "agrees", set()),
         ("numpyro.nc", "", "agrees", set()),

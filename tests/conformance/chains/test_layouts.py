@@ -223,3 +223,8 @@ def test_labelled_arrays_are_read_as_their_files(kind):
     ours, theirs = judge_chains(given, burn_in=0).report, report_on("t.nc")
     assert_holds(ours, chains=2)
     assert (ours["facts"], ours["understood"]) == (theirs["facts"], theirs["understood"])
+
+
+def test_rows_that_a_selection_leaves_out_are_counted():
+    said = str(judge_chains(frame(beta=[1, 0.5] * 59 + [1, np.nan]), select={"beta": 1}))
+    assert "leaves out 60 rows" in said and "no value for beta" in said

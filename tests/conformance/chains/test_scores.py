@@ -29,7 +29,7 @@ def test_unbiased_estimates_agree_and_get_the_papers_speed_up():
     error = np.mean(np.sum((rows / TRUTH - 1) ** 2, axis=1))
     assert done.code == 0 and facts["paper_speed_up"] == pytest.approx(1.9e8 / (1000 * error))
     low, high = facts["paper_speed_up_interval"]
-    assert low < 1.9e8 / (1000 * 64e-4) < high < 2 * low
+    assert low < 1.9e8 / (1000 * 64e-4) < high < 3 * low
 
 
 def changed(cell, factor, rows=None):
@@ -106,3 +106,9 @@ def test_equal_runs_cover_their_common_figure_and_print_two_digits():
 def test_draws_without_the_excursions_are_said_to_lack_them():
     judgement = judge_chains(BANK[BANK[:, 18] < 1][:1000])
     assert judgement.verdict == "agrees" and "The tails were not seen: θ[" in judgement.message
+
+
+@pytest.mark.parametrize(("name", "save"), [("one.npy", np.save), ("one.txt", np.savetxt)])
+def test_a_single_estimate_may_be_a_plain_vector(name, save):
+    save(name, 1.01 * TRUTH)
+    assert judged(name).report["facts"]["squared_error"] == pytest.approx(64e-4)

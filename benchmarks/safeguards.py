@@ -153,7 +153,7 @@ def is_held(task):
         OFF.add(task[0])
         signal.alarm(120 + SECONDS)  # A test that never ends has failed too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        return pytest.main(["-xq", "--tb=no", "-p", "no:cacheprovider", *task[1]])
+        return pytest.main(["-xq", "--tb=no", "--assert=plain", "-p", "no:cacheprovider", *task[1]])
 
     return bool(task[1]) and in_a_fork(work) in (pytest.ExitCode.TESTS_FAILED, -signal.SIGALRM)
 
@@ -162,8 +162,16 @@ def main(files):
     """`files` are the tests to note anew. By default all are, unless that has been done."""
     assert "poisson64.conformance.harness" not in sys.modules
     importlib.machinery.SourceFileLoader.exec_module = _with_switches
-    for name in ("tests.catalogue", "poisson64.conformance.chains.api"):
-        importlib.import_module(name)
+    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+    for name in (
+        "tests.catalogue",
+        "poisson64.conformance.chains.api",
+        "xarray",
+        "benchmarks.batched",
+    ):
+        importlib.import_module(name)  # Once, and not in every fork.
+    for rows in (1, 8):
+        importlib.import_module("poisson64.reference_impl").grad_log_posterior(np.ones((rows, 64)))
     noted = FOLDER / "clauses.json"
     tests = json.loads(noted.read_text()) if noted.exists() else {}
 
@@ -180,7 +188,7 @@ def main(files):
     for test, (seconds, names) in sorted(
         json.loads(noted.read_text()).items(), key=lambda t: t[1][0]
     ):
-        for name in (name for name in names if spent[name] < SECONDS):
+        for name in (name for name in names if spent[name] + seconds < SECONDS):
             where[name].append(test)
             spent[name] += seconds
     kept = FOLDER / "held.json"  # A clause that was held once is not tried again.

@@ -145,7 +145,9 @@ def replay(outcome: ReplayResult) -> Result:
     return result
 
 
-def moves_freely(groups: list[Array], far_out: list[Array], kind: str = "") -> Result:
+def moves_freely(
+    groups: list[Array], far_out: list[Array], kind: str = "", is_proved: bool = False
+) -> Result:
     """Every coordinate moves, from the first step on.
 
     A cell that has not moved may only be slow. It fails if it does not move far out either, while
@@ -154,6 +156,8 @@ def moves_freely(groups: list[Array], far_out: list[Array], kind: str = "") -> R
     if begins_with_start(groups[0]):
         return _failure("the first row is the start in every chain.", Finding.of("start-included"))
     still, counts = frozen_cells(*groups), move_counts(*groups, *far_out)
+    if is_proved:  # Then a cell that can move at all does so rightly.
+        still = frozen_cells(*groups, *far_out)
     measured = Measurement("coordinates that never move", len(still), 0)
     result = Result.of([measured], f"{len(still)} of 64 coordinates never moved.")
     result.facts = share_moved(*groups)

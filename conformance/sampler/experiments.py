@@ -13,6 +13,7 @@ from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR
 from ..harness.budget import EFFORTS, LONG_CHAINS, ROUNDS
 from ..harness.lab import Lab, bank, once
 from ..posterior.statistics import statistics
+from .balance.experiment import narrow_chain
 from .invariance import FURTHER_ROUNDS, SUSPICIOUS, Drift, ShortChains, changes
 from .paths import frozen_cells, moves
 from .replay.experiment import FIRST_STEPS, replayed
@@ -31,6 +32,7 @@ from .runs import (
 _CONFIRMING_CHAINS = EFFORTS["standard"].starts
 # Judgement: for the seed replicates, and held back from the budget for small checks.
 _SEED_STEPS, _SPARE_STEPS = (16, 80), 400
+_NARROW_CHAINS = 20  # Derived: one cell of 64 is then left untried with the chance e⁻¹⁵.
 _SELDOM = 0.05  # Judgement: a share of steps that move, below which displaced starts are tried.
 
 
@@ -139,7 +141,9 @@ def short_chains(lab: Lab) -> ShortChains:
         count = min(size, (len(bank()) - len(found.paths)) // walkers(lab) * walkers(lab))
         # After the exact tests, only a suspicion or a cell that has not yet moved calls for more.
         is_enough = (
-            is_proved(lab) and found.drift.p_value > SUSPICIOUS and not frozen_cells(found.paths)
+            is_proved(lab)
+            and found.drift.p_value > SUSPICIOUS
+            and not frozen_cells(found.paths, *_narrow(lab, found.paths))
         )
         if found.drift.is_decided or is_enough or not count:
             break
@@ -208,10 +212,19 @@ def displaced_if_seldom_moving(lab: Lab) -> Array | None:
 
 
 def movement(lab: Lab) -> tuple[list[Array], list[Array]]:
-    """The chains from posterior draws, and those from far out if a cell has not moved."""
+    """The chains from posterior draws, and others that move more readily if a cell has not."""
     groups = [] if lab.info.sampler == "adaptive" else [short_chains(lab).paths]
     groups.append(medium_chains(lab))
-    return groups, far_out_if_frozen(lab, *groups)
+    narrow = _narrow(lab, groups[0]) if is_proved(lab) else []
+    return groups, narrow + far_out_if_frozen(lab, *groups, *narrow)
+
+
+def _narrow(lab: Lab, paths: Array) -> list[Array]:
+    """Chains with the normals shrunk, which nearly always move, until every cell has."""
+    found: list[Array] = []
+    while frozen_cells(paths, *found) and len(found) < _NARROW_CHAINS:
+        found.append(narrow_chain(lab, len(found)))
+    return found
 
 
 def far_out_if_frozen(lab: Lab, *groups: Array) -> list[Array]:

@@ -77,7 +77,9 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
         found = short_chains(lab)  # The longer chains run meanwhile.
         return medium_chains(lab), found
 
-    yield check("moves", checks.moves_freely, lambda: (*experiments.movement(lab), kind))
+    yield check(
+        "moves", checks.moves_freely, lambda: (*experiments.movement(lab), kind, is_proved(lab))
+    )
     if kind != "adaptive":
         yield check(
             "reach", checks.reach, lambda: (*short(), experiments.displaced_if_seldom_moving(lab))

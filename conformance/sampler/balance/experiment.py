@@ -226,3 +226,14 @@ def remembered(lab: Lab) -> Memory:
     if schedule := next((r for r in results if isinstance(r, ScheduleError)), None):
         return Memory([], str(schedule), memory.steps)
     return memory
+
+
+@once
+def narrow_chain(lab: Lab, number: int) -> Array:
+    """A path of 50 steps whose normals are a tenth as large."""
+    x, rng = _start(lab, 100 + number), lab.rng(f"narrow {number}")
+    numbers = Numbers.drawn(rng, 50)
+    numbers = replace(numbers, normals=numbers.normals / 10)
+    return np.vstack([x, lab.copies.run(lambda port: Kernel(port, rng).chain(x, numbers, 50))])[
+        None
+    ]

@@ -120,14 +120,14 @@ def _box(
 
 
 def _searched(
-    kernel: Kernel, draws: Array, after_move: bool
+    kernel: Kernel, draws: Array, after_move: bool, is_hard: Callable[[], bool]
 ) -> Iterator[tuple[Array, Numbers, Array]]:
     """Two steps, of which the second moves. Narrow proposals move, and wide ones are rejected."""
     firsts = seconds = 0
     for n in range(_TRIES):
         level = np.clip(kernel.rng.beta(0.5, 0.5), 0.02, 0.98)  # Near an end, most proposals pass.
         x, numbers = kernel.rng.choice(draws), _levelled(kernel, 2, level)
-        scales = np.full(len(numbers.normals), _NARROW if n % 3 else 1.0)
+        scales = np.full(len(numbers.normals), _NARROW if n % 3 and is_hard() else 1.0)
         if not after_move:
             scales[: n % 3 * N_THETA] = 1 + (n - firsts) / 10  # Of one proposal, or of two.
         numbers = replace(numbers, normals=scales * numbers.normals)
@@ -167,7 +167,9 @@ def second_step(
     None if no such pair of steps was met: a sampler may hardly ever reject.
     """
     failures, offset = 0, None
-    for x, numbers, states in _searched(kernel, draws, after_move):
+    # Once a second step was certain to move, narrow proposals are no help.
+    pairs = _searched(kernel, draws, after_move, lambda: offset is None)
+    for x, numbers, states in pairs:
         if failures == _GIVE_UP:
             break
         used = _last_of_a_proposal(kernel, start := states[0], numbers)

@@ -81,7 +81,7 @@ class Sharper:
 
 
 def test_a_tempered_chain_is_named(draws):
-    chains = umbrella.advance(draws[:8], 80, RNG(0), Sharper()).theta.swapaxes(0, 1)
+    chains = umbrella.advance(draws[:16], 120, RNG(0), Sharper()).theta.swapaxes(0, 1)
     assert named(judge_chains(chains).report) == {"tempered"}
 
 

@@ -168,7 +168,8 @@ def test_multinests_weights_are_used():
     np.savetxt("t.txt", np.c_[weights, -2 * log_likelihood(THETA), THETA])
     right = judge_chains(THETA, weights=weights, burn_in=0).report
     for options in ([], ["--columns=3:66", "--weights=column1"]):
-        assert report_on("t.txt", *options)["facts"] == pytest.approx(right["facts"])
+        facts = report_on("t.txt", *options)["facts"]
+        assert facts == {name: pytest.approx(value) for name, value in right["facts"].items()}
 
 
 def test_tabs_with_a_space_in_a_text():

@@ -29,6 +29,8 @@ DECIDING = re.compile(
 )
 TESTS = ["tests/conformance/chains", "tests/conformance/sampler"]
 TESTS += ["tests/conformance/test_verdicts.py", "tests/conformance/test_catalogue.py"]
+# These only size a batch of work, or word advice. Other tests follow that advice.
+EXEMPT = {"_stages", "moves_for_a_cause", "_too_few_rows", "_factor_to_mix", "run_longer", "add"}
 LIMITS = re.compile("limit|margin|error|deviation|share")
 SECONDS = int(os.environ.get("POISSON64_SECONDS", 20))  # Of tests for one clause.
 CLAUSES, OFF, SEEN = {}, set(), set()
@@ -77,11 +79,17 @@ class Switches(ast.NodeTransformer):
 
     def visit_FunctionDef(self, node):
         before, self.function = self.function, node.name
-        self.generic_visit(node)
+        if node.name not in EXEMPT:
+            self.generic_visit(node)
         self.function = before
         return node
 
+    def visit_Assert(self, node):
+        return node
+
     def visit_If(self, node):
+        if not self.function:
+            return node
         test, node.test = self.condition(node.test), ast.Constant(None)
         self.generic_visit(node).test = test
         return node
@@ -94,7 +102,11 @@ class Switches(ast.NodeTransformer):
         is_extreme = re.fullmatch(r"min|max|np\.(min|max)imum", ast.unparse(node.func))
         if not is_extreme or len(node.args) != 2 or node.keywords:
             return self.generic_visit(node)
-        names = tuple(self.name(argument) for argument in node.args)
+        # A plain 0, 1 or tiny number only keeps the arithmetic defined. Thresholds have names.
+        is_literal = [isinstance(getattr(a, "operand", a), ast.Constant) for a in node.args]
+        names = tuple(
+            None if plain else self.name(a) for a, plain in zip(node.args, is_literal, strict=True)
+        )
         return self.call(_extreme, names, node.func, *map(self.visit, node.args))
 
     def visit_Assign(self, node):
@@ -155,11 +167,13 @@ def is_held(task):
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         return pytest.main(["-xq", "--tb=no", "--assert=plain", "-p", "no:cacheprovider", *task[1]])
 
-    return bool(task[1]) and in_a_fork(work) in (pytest.ExitCode.TESTS_FAILED, -signal.SIGALRM)
+    code = in_a_fork(work) if task[1] else pytest.ExitCode.OK
+    assert code != pytest.ExitCode.USAGE_ERROR, "a test that was noted is gone: note its file anew"
+    return code in (pytest.ExitCode.TESTS_FAILED, -signal.SIGALRM)
 
 
 def main(files):
-    """`files` are the tests to note anew. By default all are, unless that has been done."""
+    """`files` are the tests to note anew and to try. By default all are tried, as once noted."""
     assert "poisson64.conformance.harness" not in sys.modules
     importlib.machinery.SourceFileLoader.exec_module = _with_switches
     os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
@@ -188,7 +202,8 @@ def main(files):
     for test, (seconds, names) in sorted(
         json.loads(noted.read_text()).items(), key=lambda t: t[1][0]
     ):
-        for name in (name for name in names if spent[name] + seconds < SECONDS):
+        is_tried = test.startswith(tuple(files) or "")
+        for name in (name for name in names if is_tried and spent[name] + seconds < SECONDS):
             where[name].append(test)
             spent[name] += seconds
     kept = FOLDER / "held.json"  # A clause that was held once is not tried again.

@@ -212,10 +212,10 @@ def _estimates_record(traces: Traces, source: str, command: Sequence[str]) -> Re
         [result],
         command,
         understood=[
-            ["Estimates", f"{len(values):,} of the 64 means of θ, taken to be independent"],
+            ["Estimates", f"{len(values):,}, each of the 64 means of θ, taken to be independent"],
             ["Cells", "; ".join(traces.origins.get("cells", ["in their order"]))],
             ["Cost", spent],
-            ["Passed over", ", ".join(traces.origins.get("passed over", ["nothing"]))],
+            ["Passed over", ", ".join(traces.origins.get("passed over") or ["nothing"])],
         ],
         notes=traces.notes,
         facts=facts,

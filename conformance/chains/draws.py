@@ -168,7 +168,7 @@ class PostWarmupDraws:
         observed: dict[bytes, Trace] = {}
         for n, trace in enumerate(chains):
             states = trace.given[:: stride // trace.stride][count // 2 : count]
-            has_moved = len(states) > 1 and np.ptp(states, axis=0).any()
+            has_moved = (states != states[:1]).any()
             first = observed.setdefault(states.tobytes() if has_moved else str(n).encode(), trace)
             if first is not trace:
                 self.copies.append((first.name, trace.name))

@@ -27,7 +27,9 @@ _CAPTIONS = {
 }
 
 
-def _draw(panel: Axes, runs: Sequence[dict[str, Any]], curve: str) -> tuple[list[Any], list[str]]:
+def _draw(
+    panel: Axes, runs: Sequence[dict[str, Any]], curve: str, shown: Sequence[str]
+) -> tuple[list[Any], list[str]]:
     """Returns the legend's lines and labels. A run has the same look in every panel."""
     looks, greys = cycle(product("osD^", _COLOURS)), cycle(["0.15", "0.6"])
     lines, labels = [], []
@@ -40,7 +42,7 @@ def _draw(panel: Axes, runs: Sequence[dict[str, Any]], curve: str) -> tuple[list
             "markersize": 4,
             "markevery": [-1] * bool(len(x)),
         }
-        if not (run["bias"] or run["error"]):
+        if not any(run[name] for name in shown):
             continue
         is_out, value = bool(why_not_ranked(run)), run["facts"][_SCORES[curve]]
         dashes, width = "--" if run["is_baseline"] else "-", 0.6 if is_out else 1.3
@@ -75,7 +77,7 @@ def _figure(runs: Sequence[dict[str, Any]], curves: Sequence[str]) -> Figure:
     size = _COLUMN * len(curves), 2.7 + 0.17 * -(-len(runs) // columns)
     figure = Figure(size, layout="constrained")
     for panel, curve in zip(figure.subplots(1, len(curves), squeeze=False)[0], curves, strict=True):
-        legend = _draw(panel, runs, curve)
+        legend = _draw(panel, runs, curve, curves)
     figure.legend(*legend, loc="outside lower center", ncols=columns, frameon=False, fontsize=7)
     return figure
 

@@ -27,11 +27,8 @@ def bounded(x: Array, moved: NDArray[np.bool_]) -> Finding | None:
         count, others = int(beyond.sum()), int(np.sum(~beyond))
         surprise = -special.betaln(count + 1, others + 1) - np.log(len(x) + 1)
         nearest = np.flatnonzero(inside)[np.argsort(-reach[inside])[:_NEAREST]]
-        if (
-            len(nearest)
-            and surprise > -np.log(alarm_rate("reach") / 6)
-            and moved[nearest].mean() > _MOVING_SHARE
-        ):
+        is_sharp = moved[nearest].sum() > _MOVING_SHARE * len(nearest)
+        if is_sharp and surprise > -np.log(alarm_rate("reach") / 6):
             low, high = sorted(np.exp(sign * np.array([edge, reach[beyond].min()])))
             cause = (
                 f"the chain sticks wherever a cell is {side} a bound, which lies between "

@@ -289,7 +289,7 @@ def published_means(short: ShortChains) -> Result:
     table, table_error = fixtures.published_means()
     cells = np.flatnonzero(table_error < _LIGHT_TAIL * table)
     truth, paths = fixtures.reference_means()[0], short.paths
-    means = np.exp(np.minimum(paths[:, 1:, cells], 100)).mean(axis=(0, 1))
+    means = np.exp(paths[:, 1:, cells]).mean(axis=(0, 1))
     error = fixtures.posterior_summary("sd")[0][cells] / truth[cells] / np.sqrt(len(paths))
     z = abs(np.log(means / truth[cells])) / error
     limit = -SKEW_ALLOWANCE * special.ndtri(alarm_rate("published_means") / ROUNDS / len(cells) / 2)

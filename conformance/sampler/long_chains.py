@@ -23,8 +23,7 @@ if TYPE_CHECKING:
 class LongRun:
     n_steps: int
     is_adaptive: bool
-    verdict: "Verdict | None" = None
-    breakdown: Result | None = None  # A chain ran off or froze.
+    outcome: "Verdict | Result"  # The second if a chain ran off or froze.
 
 
 def long_run(lab: Lab) -> LongRun:
@@ -44,9 +43,9 @@ def long_run(lab: Lab) -> LongRun:
                 traces.start(f"chain {n}").add(path[1:])
             except ChainError:
                 message = f"a chain ran off to ln θ = {path.flat[abs(path).argmax()]:.3g}."
-                return LongRun(n_steps, is_adaptive, breakdown=Result("fail", message))
+                return LongRun(n_steps, is_adaptive, Result("fail", message))
             if (breakdown := checks.from_ones(path[None], rate=0.01)).status != "pass":
-                return LongRun(n_steps, is_adaptive, breakdown=breakdown)
+                return LongRun(n_steps, is_adaptive, breakdown)
         verdict = judge(traces, alarm_rate("long_chains") / len(ladder))
         named = any(finding.named for finding in verdict.findings)
         if verdict.verdict == "agrees":
@@ -59,8 +58,8 @@ def long_run(lab: Lab) -> LongRun:
 
 def long_chains(run: LongRun) -> Result:
     """Long chains from all ones agree with the reference posterior."""
-    if run.breakdown or not (verdict := run.verdict):
-        return run.breakdown or Result("fail")
+    if isinstance(verdict := run.outcome, Result):
+        return verdict
     measurements = [m for check in verdict.checks for m in check.measurements]
     result = Result("pass", "", measurements, facts={"long_chain_steps": run.n_steps})
     if run.is_adaptive:  # No other check says how strict the run was.

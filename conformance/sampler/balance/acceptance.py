@@ -19,8 +19,10 @@ LOW, HIGH = ENDS = 1e-12, 1 - 1e-12  # Derived: the second still has four digits
 _NEAR_ENDS = 0.02, 0.98  # Judgement: tried first, since a step size of 1e-12 may take for ever.
 _NUDGE = 0.003  # Judgement: of a uniform. It changes a step size visibly, and seldom a decision.
 _PRECISION = 2e-6  # Judgement: of ln α, a tenth of the least margin.
+_LAST_BITS = 1e-15  # Derived: doubles near 1 cannot be bisected much further.
 _FIRST = 4  # Judgement: uniforms that are tried one by one, before all the others together.
 MOST_TESTS = 4  # Judgement: more uniforms that matter choose cells, one each, or make a sweep.
+_JOINTLY = "a decision rests on several uniforms at once"
 Outcome = Callable[[Numbers], Array]
 
 
@@ -74,7 +76,10 @@ def uniforms_that_matter(
 
         # After the first pass, little is left to find.
         groups = [[n] for n in rest[:_FIRST]] + [rest[_FIRST:]] if ends is _NEAR_ENDS else [rest]
-        for index in (n for group in groups for n in influential(group, matters)):
+        found = [n for group in groups for n in influential(group, matters)]
+        if ends is ENDS and matters([n for n in rest if n not in found]):
+            raise UnsuitableMoveError(_JOINTLY)
+        for index in found:
             u = numbers.uniforms[index]
             is_smooth = _NUDGE < u < 1 - _NUDGE and all(changes([index], [u - _NUDGE, u + _NUDGE]))
             (continuous if is_smooth else jumps).append(index)
@@ -100,8 +105,7 @@ def interval_of(
     for side in (0, 1):
         while (beyond := outside[side]) is not None:
             middle = float(special.expit(np.mean(special.logit([inside[side], beyond]))))
-            is_narrow = abs(beyond - inside[side]) < _PRECISION * (inside[1] - inside[0])
-            if is_narrow or middle in (inside[side], beyond):
+            if abs(beyond - inside[side]) < _PRECISION * (inside[1] - inside[0]) + _LAST_BITS:
                 break
             (inside if is_inside(middle) else outside)[side] = middle
     return Interval(index, (inside[0], inside[1]), (outside[0], outside[1]))
@@ -114,7 +118,7 @@ def check_box(
     at = [interval.index for interval in box]
     corners = product(*(interval.inside for interval in box)) if len(box) > 1 else ()
     if not all(kernel.is_same(outcome(numbers.with_uniforms(at, corner)), y) for corner in corners):
-        raise UnsuitableMoveError("a decision rests on several uniforms at once")
+        raise UnsuitableMoveError(_JOINTLY)
 
 
 def log_volume(box: list[Interval]) -> float:

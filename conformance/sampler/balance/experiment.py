@@ -128,8 +128,12 @@ def _stands(lab: Lab, move: Move, known: list[Jacobian], kernel: Kernel) -> Move
         else [move.forth, move.back]
     )
     for flow in flows:
-        for seed in kernel.rng.integers(2**31, size=repeats).tolist():
-            if not is_move(flow.start, kernel(flow.start, replace(flow.numbers, seed=seed))):
+        at = flow.jacobian.normals
+        for other in (Numbers.drawn(kernel.rng) for _ in range(repeats)):
+            numbers = replace(flow.numbers, seed=other.seed)
+            if move.is_always_taken:  # Then no other number may matter, as in multiple tries.
+                numbers = other.with_normals(at, flow.numbers.normals[at])
+            if not is_move(flow.start, kernel(flow.start, numbers)):
                 raise NotApplicableError(ELSEWHERE)
     return move
 
@@ -170,6 +174,7 @@ def balanced(lab: Lab) -> Balance:
         obstacles += _extend(lab, balance, starts, count)
         starts += count
         suspects = [move for move in balance.moves if move.excess > 1 and move not in tried]
+        # A second start may yet show that the sampler is of another kind.
         if suspects and starts > 1 and not balance.obstacle:
             tried.add(worst := max(suspects, key=lambda move: move.excess))
             stands = partial(_stands, lab, worst, _known(balance))
@@ -193,7 +198,7 @@ def moves_for_a_cause(lab: Lab) -> list[Move]:
     found = balanced(lab)
     more = Balance([*found.moves])
     for first in range(1000, 1000 + 2 * MOVES_FOR_A_CAUSE):
-        if len(more.moves) < MOVES_FOR_A_CAUSE and found.proof and not found.proof.is_always_taken:
+        if len(more.moves) < MOVES_FOR_A_CAUSE:
             _extend(lab, more, first, 1)
     lab.unplanned += more.steps
     return more.moves

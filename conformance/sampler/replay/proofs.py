@@ -44,7 +44,7 @@ def first_step_proofs(replay: Replay) -> Iterator[Proof]:
     margin = replay.precision.margin
     rejected = sorted((p for p in replay.probes if not p.accepted), key=lambda p: -p.ratio)
     for probe in rejected[:_CANDIDATES]:
-        if probe.ratio > 0 and probe.ratio > margin(probe):
+        if probe.ratio > margin(probe):
             message = (
                 f"with seed {probe.seed}, it rejects a proposal that it must accept: the log of "
                 f"the acceptance ratio is {probe.ratio:+.3g}."

@@ -1,0 +1,302 @@
+"""Each clause that decides a verdict on saved draws, on the least data that shows it.
+
+`python -m benchmarks.safeguards` switches the clauses off one by one, to see that a test fails.
+"""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from poisson64 import fixtures
+from poisson64.conformance.chains import (
+    convergence,
+    estimates,
+    judge,
+    logged,
+    mean_tests,
+    mixing,
+    outliers,
+    particles,
+    power,
+    weights,
+)
+from poisson64.conformance.chains.draws import Estimate, PostWarmupDraws, mcse
+from poisson64.conformance.chains.read_options import ChainError, ReadOptions
+from poisson64.conformance.chains.traces import Rows, Traces
+from poisson64.conformance.results import Finding, Result
+from poisson64.reference_impl import log_posterior, log_prior
+
+X = np.log(fixtures.posterior_draws())
+MEAN, SD = (fixtures.posterior_summary(name)[0] for name in ("log_mean", "log_sd"))
+RNG = np.random.default_rng
+
+
+def traces_of(*chains, kind="chains", burn_in=0, **beside):
+    traces = Traces(ReadOptions(log_theta=True, burn_in=burn_in))
+    for n, chain in enumerate(chains):
+        traces.start(f"chain {n}").add(Rows(chain, **beside))
+    traces.kind, traces.rows_read = kind, sum(map(len, chains))
+    return traces
+
+
+def draws_of(*chains, **options):
+    return PostWarmupDraws(traces_of(*chains, **options))
+
+
+def held_for(x, rows):
+    return np.repeat(x, rows, axis=0)
+
+
+def mean_test(gap, own_sd=1.0):
+    one = np.ones(1)
+    observed = Estimate(gap * one, own_sd / 20 * one, own_sd * one)  # An ESS of 400.
+    reference = mean_tests.ReferenceMoments(0 * one, 0.01 * one, 2 * one, 0.3 * one, None)
+    return mean_tests.MeanTest("totals", "", ["a"], gap * one, observed, reference, 10, 20)
+
+
+@pytest.mark.parametrize(("own_sd", "sd"), [(1, 2), (3, 3)])
+def test_an_error_bar_allows_for_slow_modes_and_the_references_spread(own_sd, sd):
+    test, error = mean_test(1, own_sd), np.sqrt(sd**2 * (1 / 400 + 0.5 / 10) + 0.01**2)
+    assert test.error == pytest.approx(error)
+    assert test.limit(1e-5) == pytest.approx(0.3 + stats.t.isf(1e-5 * 0.15 / 2, 20) * error)
+
+
+def test_a_gap_at_the_limit_has_the_false_alarm_rate_as_its_p_value():
+    assert mean_test(mean_test(0).limit(1e-5)[0]).p_value == pytest.approx(1e-5)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_margin_holds_twice_what_the_heavier_tail_adds(sign):
+    values = sign * stats.expon.ppf(np.linspace(0, 1, 200_001)[1:-1, None])
+    margin = mean_tests._from_bank(values).equivalence_margin
+    assert margin == pytest.approx(0.01 + 2 * 0.025, rel=0.01)
+
+
+def test_an_excursion_does_not_rule_a_spread():
+    assert mean_tests._spreads(MEAN + np.outer([-1, 9], SD))[:, 0] == pytest.approx([1, 2.5])
+
+
+def test_walkers_that_move_together_count_as_their_average():
+    common = held_for(X[:10], 20)
+    draws = draws_of(
+        *(X[200 * n : 200 * n + 200] + common / 3 for n in range(1, 17)), kind="walkers"
+    )
+    whole = mcse(draws.log_means.influence.mean(axis=0, keepdims=True))
+    assert np.median(draws.cells.error / whole) == pytest.approx(1)
+    assert draws.ess_per_chain < 30 and draws.degrees_of_freedom == 6 * draws.ess_per_chain
+
+
+def test_slow_walkers_are_not_saved_by_a_quick_average():
+    slow = held_for(X[:8], 25) - MEAN
+    draws = draws_of(X[100:300] + 4 * slow, X[300:500] - 4 * slow, kind="walkers")
+    assert draws.cells.error == pytest.approx(mcse(draws.log_means.influence))
+    assert draws.ess_per_chain < 10 and draws.degrees_of_freedom == 2 * draws.slow_ess
+
+
+def test_chains_are_not_counted_as_walkers():
+    draws = draws_of(*(X[100 * n : 100 * n + 100] + held_for(X[:5], 20) / 3 for n in range(1, 9)))
+    assert draws.ess_per_chain == draws.slow_ess / 8
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_particles_have_the_larger_of_two_error_bars(sign):
+    x = X[:400]
+    weight = np.exp(sign * abs(x[:, 0] - MEAN[0]) / SD[0])
+    draws = draws_of(x, kind="particles", log_weight=np.log(weight))
+    w, gaps = weight / weight.sum(), x[:, 0] - np.average(x[:, 0], weights=weight)
+    bars = np.linalg.norm(w * gaps), draws.states.sd[0] * np.linalg.norm(w)
+    assert (bars[0] > bars[1]) == (sign > 0)
+    assert draws.cells.error[0] == pytest.approx(max(bars) * draws.design_effect**0.5)
+
+
+def test_relatives_raise_the_design_effect_unless_they_are_too_few_to_tell():
+    family = held_for(X[:6], 10) + 0.01 * RNG(0).standard_normal((60, 64))
+    assert particles.design_effect(family, np.ones(60)) > 5
+    assert particles.design_effect(family[::4], np.ones(15)) == 1
+
+
+def test_the_states_that_are_solved_are_about_as_many_as_asked_for():
+    def shape(*chains, most, **options):
+        return draws_of(*chains, **options).thinned(most)[0].weights.shape
+
+    assert shape(X[:100], X[100:200], most=60) == (2, 30)
+    assert shape(X[:100], X[100:200], most=6) == (2, 12)
+    assert shape(X[:100], most=600) == (1, 100)
+    heavy = {"log_weight": np.r_[np.zeros(97), 30, 30, 30]}
+    assert shape(X[:100], most=60, kind="particles", **heavy) == (1, 3)
+    assert shape(X[:100], most=600, kind="particles", **heavy) == (1, 100)
+    assert shape(X[:100], most=60, **heavy) == (1, 60)
+
+
+def test_the_burn_in_is_the_stated_one_and_must_leave_weight():
+    assert draws_of(X[:100], burn_in=7).length == 93
+    with pytest.raises(ChainError, match="no weight left"):
+        draws_of(X[:100], burn_in=50, log_weight=np.r_[np.zeros(50), np.full(50, -np.inf)])
+
+
+def test_a_chain_that_is_left_out_is_named():
+    assert "chain 1" in draws_of(X[:100], X[100:110]).notes[0]
+
+
+def test_chains_that_stand_still_are_not_taken_for_copies():
+    assert not draws_of(held_for(X[:1], 20), held_for(X[:1], 20)).copies
+
+
+def test_a_runs_own_estimates_give_way_to_a_stated_burn_in():
+    for burn_in in (None, 5):
+        traces = traces_of(X[:50], burn_in=burn_in)
+        traces.chains[0].running_mean = np.ones(64)
+        assert (PostWarmupDraws(traces).own_estimates is None) == bool(burn_in)
+
+
+@pytest.mark.parametrize("draws", [draws_of(X[:50], kind="particles"), draws_of(X[:8])])
+def test_r_hat_needs_an_order_and_a_dozen_draws(draws):
+    assert convergence.r_hat_facts(draws) == {"largest_r_hat": None}
+
+
+def test_a_large_r_hat_rules_out_a_verdict_even_if_the_chains_are_not_separated(monkeypatch):
+    monkeypatch.setattr(convergence, "separation", lambda *_: 1)
+    draws = draws_of(X[:200], X[200:400])
+    draws.r_hats = np.where(np.arange(64) == 7, 1.8, 1)
+    assert "not converged: θ[7]" in mixing.mixing(draws, 1e-5).message
+
+
+@pytest.mark.parametrize(
+    ("chain", "kind", "is_copied"),
+    [
+        (np.tile(X[:100], (2, 1)), "chains", True),
+        (np.tile(X[:100], (2, 1)), "walkers", False),  # They may trade places.
+        (np.tile(X[:100].reshape(10, 10, 64), (1, 2, 1))[:3].reshape(-1, 64), "chains", False),
+        (np.tile(X[:300].reshape(10, 30, 64), (1, 2, 1)).reshape(-1, 64), "chains", False),
+    ],
+    ids=["saved twice", "walkers", "ten states back", "a twentieth back"],
+)
+def test_only_a_return_after_a_long_time_is_a_copy(chain, kind, is_copied):
+    assert ("are copies" in mixing.mixing(draws_of(chain, kind=kind), 1e-5).message) == is_copied
+
+
+WANDERING = MEAN + 0.01 * SD * np.cumsum(RNG(0).standard_normal((200, 64)), axis=0)
+
+
+@pytest.mark.parametrize(
+    ("chain", "are_averages"),
+    [
+        (WANDERING, True),
+        (held_for(WANDERING[:100], 2), False),
+        (WANDERING - 3 * SD, False),
+        (MEAN + 0.1 * (X[:200] - MEAN), False),
+    ],
+    ids=["averages", "with rejections", "far from the mean", "narrow draws"],
+)
+def test_averages_are_told_from_other_narrow_draws(chain, are_averages):
+    found = mixing.mixing(draws_of(chain), 1e-5).findings
+    assert [finding.id for finding in found] == ["averages"] * are_averages
+
+
+@pytest.mark.parametrize(
+    ("holds", "is_stuck"),
+    [
+        ([1] * 300 + [250], True),
+        ([1] * 300 + [150], False),
+        ([1] * 3000 + [250], False),
+        ([100] * 9 + [250], False),
+    ],
+    ids=["a stall", "a short wait", "a small share", "a slow chain"],
+)
+def test_a_stall_is_long_by_three_measures(holds, is_stuck):
+    draws = draws_of(held_for(X[: len(holds)], holds))
+    assert bool(mixing._standstill(draws.chains[0], draws.span(draws.chains[0]))) == is_stuck
+
+
+@pytest.mark.parametrize(
+    ("kind", "rows", "ess", "has_power"),
+    [
+        ("particles", 200, 250, False),
+        ("particles", 200, 350, True),
+        ("particles", 100, 250, True),
+        ("chains", 200, 250, True),
+    ],
+)
+def test_only_resampled_particles_need_more_than_narrow_limits(kind, rows, ess, has_power):
+    draws = SimpleNamespace(kind=kind, length=100, traces=SimpleNamespace(rows_read=rows))
+    scores = SimpleNamespace(slow_ess=ess, limit=lambda _: np.zeros(2))
+    assert power.has_power(draws, scores, 1e-5) == has_power
+
+
+def test_particles_have_no_way_in():
+    draws = draws_of(np.r_[np.zeros((3, 64)), X[:50]], kind="particles")
+    assert outliers.outliers(draws, 1e-5).status == "fail"
+
+
+@pytest.mark.parametrize(
+    ("rows", "k", "status", "advice"),
+    [
+        (100, 0.45, "pass", ""),
+        (100, 0.6, "inconclusive", "About 320 draws"),
+        (10_000, 0.72, "inconclusive", "would not help"),
+    ],
+)
+def test_the_limit_on_paretos_k(monkeypatch, rows, k, status, advice):
+    monkeypatch.setattr(weights, "pareto_k", lambda _: k)
+    result = weights.weights(SimpleNamespace(chains=[SimpleNamespace(rows=rows)]))
+    assert result.status == status and advice in result.message
+
+
+@pytest.mark.parametrize(
+    ("values", "is_fitted"),
+    [
+        (np.arange(1, 30), False),
+        (np.r_[np.arange(1, 81), np.full(20, 99)], False),  # A fifth of them is the tail.
+        (np.r_[np.arange(1, 901), np.full(100, 999)], False),  # And here 3 √N.
+        (np.arange(1, 101), True),
+    ],
+)
+def test_too_few_or_bounded_weights_get_no_fit(monkeypatch, values, is_fitted):
+    monkeypatch.setattr(weights.array_stats, "pareto_khat", lambda *_, **__: 0.1)
+    result = weights.weights(draws_of(X[: len(values)], log_weight=np.log(values)))
+    assert result.status == "pass" and ("pareto_k" in result.facts) == is_fitted
+
+
+def test_the_fit_of_the_weights_takes_bounded_memory():
+    trace = SimpleNamespace(largest_log_weights=np.sort(RNG(0).normal(size=3000)), rows=10**15)
+    assert weights.pareto_k(trace) < 0.7
+
+
+@pytest.mark.parametrize(
+    ("density", "rows", "status", "words"),
+    [
+        (lambda t: log_posterior(t), 6, "pass", ""),  # In θ, though the states are in ln θ.
+        (log_prior, 6, "skip", "are the log-prior"),
+        (log_posterior, 2, "skip", ""),
+    ],
+)
+def test_logged_values_pass_only_as_the_whole_density(density, rows, status, words):
+    result = logged.logged_values(draws_of(X[:rows], logged=density(np.exp(X[:rows]))))
+    assert result.status == status and words in result.message
+
+
+def test_few_draws_lack_the_power_to_agree():
+    outcome = judge.judge(traces_of(X[:80]))
+    status = {check.name: check.status for check in outcome.checks}
+    assert outcome.verdict == status["resolution"] == "inconclusive"
+    assert status["published-means"] == "skip"
+
+
+@pytest.mark.parametrize(("rows", "is_named"), [("fail", True), ("fail", False), ("pass", True)])
+def test_outliers_share_only_a_named_cause(monkeypatch, rows, is_named):
+    cause = Finding("cause", "", "", is_named)
+    monkeypatch.setattr(judge, "explain_disagreement", lambda *_: [cause])
+    monkeypatch.setattr(judge, "outliers", lambda *_: Result(rows))
+    checks = {check.name: check for check in judge.judge(traces_of(X[:80] + SD)).checks}
+    assert checks["totals"].findings == [cause] and "resolution" not in checks
+    assert (checks["outliers"].findings == [cause]) == (rows == "fail" and is_named)
+
+
+def test_the_limit_on_estimates_without_scatter_is_the_references_error_and_a_margin():
+    (truth, error), test = fixtures.reference_means(), estimates.Bias(np.ones((4, 64)))
+    critical = stats.t.isf(1e-5 / 128, 255)
+    assert test.limit == pytest.approx(critical * error + 0.002 * truth)
+    assert replace(test, estimates=np.tile(truth, (4, 1))).difference == pytest.approx(0, abs=1e-9)

@@ -149,7 +149,7 @@ class Recorder:
 
     def pytest_runtest_logreport(self, report):
         if report.when == "call" and report.passed:
-            self.tests[report.nodeid] = report.duration, sorted(SEEN)
+            self.tests[report.nodeid] = report.duration, sorted(SEEN - {None})
         if report.when == "teardown":
             SEEN.clear()
 

@@ -76,13 +76,12 @@ def uniforms_that_matter(
 
         # After the first pass, little is left to find.
         groups = [[n] for n in rest[:_FIRST]] + [rest[_FIRST:]] if ends is _NEAR_ENDS else [rest]
-        found = [n for group in groups for n in influential(group, matters)]
-        if ends is ENDS and matters([n for n in rest if n not in found]):
-            raise UnsuitableMoveError(_JOINTLY)
-        for index in found:
+        for index in (n for group in groups for n in influential(group, matters)):
             u = numbers.uniforms[index]
             is_smooth = _NUDGE < u < 1 - _NUDGE and all(changes([index], [u - _NUDGE, u + _NUDGE]))
             (continuous if is_smooth else jumps).append(index)
+    if matters([n for n in rest if n not in (*continuous, *jumps)]):
+        raise UnsuitableMoveError(_JOINTLY)
     return continuous, jumps
 
 

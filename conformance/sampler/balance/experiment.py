@@ -16,7 +16,7 @@ from ...harness.lab import Lab, log_bank, once
 from ..exactness import DEVIATIONS, GROSS, NotApplicableError
 from .kernel import ELSEWHERE, Kernel, Numbers, ScheduleError, UnsuitableMoveError, is_move
 from .memory import later_steps, second_step
-from .moves import Surveyor
+from .moves import SEVERAL, Surveyor
 from .proposal import Jacobian, is_only_way
 from .record import Balance, Memory, Move, Staleness
 
@@ -86,6 +86,17 @@ def _survey(
     return _on_a_copy(lab, f"balance {number}", work)
 
 
+def _may_stay(kernel: Kernel, move: Move) -> bool:
+    """Whether a step stays just beyond one of its thresholds, or else with some other numbers."""
+    edges = [
+        (flow.start, flow.numbers.with_uniforms([interval.index], interval.threshold[1]))
+        for flow in (move.forth, move.back)
+        for interval in flow.box
+    ]
+    others = [(move.forth.start, Numbers.drawn(kernel.rng)) for _ in range(_SEARCH)]
+    return not all(is_move(x, kernel(x, numbers)) for x, numbers in edges + others)
+
+
 def _stands(lab: Lab, move: Move, known: list[Jacobian], kernel: Kernel) -> Move | None:
     """The move, if its imbalance is no noise, no wrong branch, and no work of hidden numbers."""
     surveyor, (x, y) = (
@@ -113,6 +124,10 @@ def _stands(lab: Lab, move: Move, known: list[Jacobian], kernel: Kernel) -> Move
     )
     if not (is_reverse or is_only_way(kernel, y, move.back.numbers, x, back)):
         return None
+
+    # A slice sampler has thresholds too, but beyond them it tries again, and never stays.
+    if not (move.is_always_taken or _may_stay(kernel, move)):
+        raise NotApplicableError(SEVERAL)
 
     # A hidden acceptance test would refuse one direction with the chance 1 - exp(-|imbalance|).
     repeats = -_LOG_P_OF_CHANCE

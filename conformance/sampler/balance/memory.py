@@ -150,6 +150,16 @@ def _last_of_a_proposal(kernel: Kernel, x: Array, numbers: Numbers) -> int | Non
     return _last_normal(kernel, x, moving, 1) if moving else None
 
 
+def _is_a_second_stage(
+    kernel: Kernel, x: Array, numbers: Numbers, states: Array, offset: int, used: int
+) -> bool:
+    """Whether the normals just before the offset are the second step's too, as its first try."""
+    if offset < 2 * (used + 1):
+        return False
+    first, second = kernel.chain(x, numbers.with_normals(range(offset - used - 1, offset), 0), 2)
+    return kernel.is_same(first, states[0]) and not kernel.is_same(second, states[1])
+
+
 def _ignores_what_was_rejected(
     kernel: Kernel, x: Array, numbers: Numbers, states: Array, offset: int
 ) -> bool:
@@ -174,8 +184,7 @@ def second_step(
             break
         used = _last_of_a_proposal(kernel, start := states[0], numbers)
         found = used is not None and _first_step_with(kernel, x, numbers, states, used)
-        # The numbers of a second stage will not do: its first may have drawn its normals anywhere.
-        if not found or _last_normal(kernel, start, found[0], 1) != used:
+        if not found or _is_a_second_stage(kernel, x, numbers, states, found[1], used or 0):
             failures += 1
             continue
         own, offset = found
@@ -184,7 +193,7 @@ def second_step(
             others = (replace(own, seed=own.seed // 2 + n) for n in range(_OTHER_SEEDS))
             if not all(kernel.is_same(kernel(start, other), y) for other in others):
                 raise UnsuitableMoveError(_NOT_FOUND)
-            if not after_move and _ignores_what_was_rejected(kernel, x, numbers, states, offset):
+            if _ignores_what_was_rejected(kernel, x, numbers, states, offset):
                 raise ScheduleError
             return Staleness(2, after_move, "makes another proposal", calls)
         first = _box(kernel, start, own, y[None], chooses_cells)

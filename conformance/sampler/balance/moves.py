@@ -38,8 +38,8 @@ _LEAST_RANK = 1e-6  # Judgement: of the largest singular value. A smaller one is
 _PAIRINGS = 0, -1, 1
 SEVERAL = (
     "a step makes several proposals, or has more normals than directions. Sweeps, thinning, "
-    'multiple tries and NUTS are right without this balance: declare sampler = "markov" for them. '
-    "Otherwise, draw the step size from a uniform"
+    "slice samplers, multiple tries and NUTS are right without this balance: declare sampler = "
+    '"markov" for them. Otherwise, draw the step size from a uniform'
 )
 _NO_NORMALS = (
     "a move does not depend on the suite's normals. Make the proposal of standard normals, drawn "

@@ -59,7 +59,9 @@ class Move:
 
     @property
     def is_always_taken(self) -> bool:
-        return not (self.forth.box or self.back.box)
+        """The uniforms at most make choices, which have the same intervals both ways."""
+        forth, back = self.forth.box, self.back.box
+        return len(forth) == len(back) and all(map(Interval.is_like, forth, back))
 
     @property
     def is_of_a_walk(self) -> bool:

@@ -285,10 +285,20 @@ def test_few_draws_lack_the_power_to_agree():
     assert status["published-means"] == "skip"
 
 
+def test_enough_draws_have_it():
+    assert judge.judge(traces_of(X[:500])).verdict == "agrees"
+
+
+def test_a_chain_that_has_not_mixed_is_told_how_long_that_takes(monkeypatch):
+    monkeypatch.setattr(mixing, "factor_for_power", lambda *_: 1.0)
+    assert "about 1 times" not in mixing.mixing(draws_of(held_for(X[:3], 30)), 1e-5).message
+
+
 @pytest.mark.parametrize(("rows", "is_named"), [("fail", True), ("fail", False), ("pass", True)])
 def test_outliers_share_only_a_named_cause(monkeypatch, rows, is_named):
     cause = Finding("cause", "", "", is_named)
     monkeypatch.setattr(judge, "explain_disagreement", lambda *_: [cause])
+    monkeypatch.setattr(judge, "has_power", lambda *_: False)
     monkeypatch.setattr(judge, "outliers", lambda *_: Result(rows))
     checks = {check.name: check for check in judge.judge(traces_of(X[:80] + SD)).checks}
     assert checks["totals"].findings == [cause] and "resolution" not in checks

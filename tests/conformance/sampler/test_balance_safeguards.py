@@ -13,13 +13,13 @@ from poisson64.adapters.python.hosting import Hosting
 from poisson64.conformance.harness.lab import Lab, log_bank
 from poisson64.conformance.options import Options
 from poisson64.conformance.sampler.balance import checks, experiment, memory, moves
-from poisson64.conformance.sampler.balance.acceptance import Interval, volume_error
+from poisson64.conformance.sampler.balance.acceptance import Interval, check_box, volume_error
 from poisson64.conformance.sampler.balance.kernel import Kernel, Numbers, UnsuitableMoveError
 from poisson64.conformance.sampler.balance.record import Balance, Memory, Staleness
 from poisson64.conformance.sampler.exactness import NotApplicableError, least_margin
 from tests.catalogue import MAKERS, tuned_suite
 from tests.catalogue.entry import port
-from tests.catalogue.metropolis import IN_LOGS, of, off_by, walk, weighted
+from tests.catalogue.metropolis import IN_LOGS, of, off_by, tierney_and_mira, walk, weighted
 from tests.catalogue.samplers import decide, target
 
 X = log_bank()
@@ -226,6 +226,26 @@ def test_multiple_tries_are_not_taken_for_a_missing_accept_step():
         stands("multiple_try")
 
 
+def test_a_sampler_that_tries_again_as_a_slice_sampler_does_is_not_held_to_this_balance():
+    def step(x, here, rng):
+        there = target(y := x + 0.07 * rng.standard_normal(64))
+        return decide(rng, ((x + y) / 2, here), (y, there))
+
+    kernel, numbers = kernel_for(of(step)), Numbers.drawn(RNG(0)).with_uniforms([0], 1e-6)
+    move, _ = moves.Surveyor(kernel, 1e-11, X, []).measure(X[0], numbers, kernel(X[0], numbers))
+    with pytest.raises(NotApplicableError, match="slice samplers"):
+        experiment._stands(
+            lab_for(of(step)), replace(move, forth=replace(move.forth, log_posterior=0)), [], kernel
+        )
+
+
+def test_a_random_choice_is_no_accept_step():
+    def step(x, here, rng):
+        return x + 0.02 * rng.integers(1, 4) * rng.standard_normal(64), here
+
+    assert stands(of(step)).is_always_taken
+
+
 class Move(SimpleNamespace):
     __hash__, __eq__ = object.__hash__, object.__eq__
 
@@ -376,3 +396,130 @@ def test_a_uniform_at_its_end_is_not_nudged_beyond_it():
     numbers = Numbers.drawn(RNG(0)).with_uniforms([0], 0.001)
     memory.uniforms_that_matter(kernel, partial(kernel, X[0]), numbers, kernel(X[0], numbers))
     assert min(seen) > 0
+
+
+def test_intervals_are_a_volume_only_if_their_corners_hold():
+    kernel, numbers = kernel_for("pcn"), Numbers.drawn(RNG(0))
+    box = [Interval(n, (0, 0.6), (None, 0.6)) for n in (0, 1)]
+    with pytest.raises(UnsuitableMoveError, match="several uniforms"):
+        check_box(kernel, lambda n: X[int(n.uniforms[:2].sum() > 1)], numbers, X[0], box)
+
+
+def test_an_imbalance_that_cannot_be_repeated_does_not_stand():
+    move = measured(of(off_by, error=1e-3))[0]
+
+    def step(x, here, rng):
+        is_the_move = np.array_equal(rng.standard_normal(64), move.forth.numbers.normals[:64])
+        return move.back.start if is_the_move else x, here
+
+    with pytest.raises(UnsuitableMoveError, match="near an accepted one are refused"):
+        experiment._stands(lab_for(of(step)), move, [], kernel_for(of(step)))
+
+
+@pytest.fixture
+def second_stage():
+    """A surveyor of Tierney and Mira's sampler, and the arguments of a second stage's move."""
+    surveyor = moves.Surveyor(kernel := kernel_for("tierney_and_mira"), 1e-11, X, [])
+    tries = (Numbers.drawn(RNG(n)).with_uniforms([0, 1], [0.9, 0.05]) for n in range(99))
+    for numbers in tries:
+        first, y = (kernel(X[0], numbers.with_uniforms([0], u)) for u in (1e-11, 0.9))
+        if len({tuple(state.round(6)) for state in (X[0], first, y)}) == 3:
+            return surveyor, (X[0], numbers, y)
+    raise AssertionError("no second stage was accepted")
+
+
+def test_a_first_stage_leads_on_to_its_second(second_stage):
+    surveyor, (x, numbers, _) = second_stage
+    first = numbers.with_uniforms([0], 1e-11)
+    found = surveyor.moves(x, first, surveyor.kernel(x, first))
+    assert [move.has_rejected_proposal for move in found] == [False, True]
+
+
+def test_a_move_that_the_normals_of_two_proposals_drive_is_a_second_stage(
+    second_stage, monkeypatch
+):
+    surveyor, arguments = second_stage
+    monkeypatch.setattr(moves, "driving_normals", lambda *_: [*range(128)])
+    monkeypatch.setattr(surveyor, "_past_a_rejection", lambda *_: "second")
+    assert surveyor.measure(*arguments)[0] == "second"
+
+
+@pytest.mark.parametrize("call", range(4))
+def test_neither_stage_nor_the_way_back_may_look_at_further_normals(
+    second_stage, monkeypatch, call
+):
+    """The first call finds that there is a rejected proposal at all."""
+    (surveyor, arguments), calls = second_stage, iter(range(-1, 99))
+    monkeypatch.setattr(moves, "_PAIRINGS", (0,))
+    monkeypatch.setattr(surveyor, "_looks_aside", lambda *_: next(calls) in (-1, call))
+    if call == 3:
+        assert surveyor.measure(*arguments)[0].excess <= 1
+    else:
+        with pytest.raises(NotApplicableError, match="several proposals"):
+            surveyor.measure(*arguments)
+
+
+def test_a_second_stage_needs_normals_of_its_own_and_a_way_to_its_first(second_stage, monkeypatch):
+    surveyor, (x, numbers, y) = second_stage
+    decision = surveyor._decision(x, numbers, y)
+    monkeypatch.setattr(moves, "normals_leading_to", lambda *_: None)
+    with pytest.raises(UnsuitableMoveError, match="no normals were found"):
+        surveyor._past_a_rejection(x, decision, y, [*range(64, 128)])
+    monkeypatch.setattr(surveyor, "_looks_aside", lambda *_: False)
+    with pytest.raises(NotApplicableError, match="several proposals"):
+        surveyor._past_a_rejection(x, decision, y, [*range(64)])
+
+
+def test_the_way_back_must_make_the_same_choices(monkeypatch):
+    real = moves.Surveyor._decision
+
+    def decision(self, x, numbers, y, *held):
+        return replace(real(self, x, numbers, y, *held), held=[9] * len(held))
+
+    monkeypatch.setattr(moves.Surveyor, "_decision", decision)
+    assert "several proposals" in str(outcomes("pcn", 1)[1][0])
+
+
+def test_a_block_counts_only_if_it_was_seen_from_another_start(monkeypatch):
+    monkeypatch.setattr(moves.Surveyor, "_changes_elsewhere", lambda *_: [])
+    assert "depend on the state" in str(outcomes("a_block", 1)[1][0])
+
+
+def drawing_first(normals):
+    """A port that takes all its normals at once, a row for each step."""
+
+    def sample(x, n_steps, seed):
+        rng, here, states = RNG(seed), target(x), []
+        for v in normals(rng, n_steps):
+            states.append((state := walk(x, here, rng, lambda _, v=v: 0.07 * v))[0])
+            x, here = state
+        return states
+
+    return port(IN_LOGS, sample=sample)
+
+
+def test_normals_that_are_drawn_cell_by_cell_are_found():
+    found = experiment.remembered(lab_for(drawing_first(lambda r, n: r.standard_normal((64, n)).T)))
+    assert not (found.stale or found.obstacle)
+
+
+@pytest.mark.parametrize("shift", [0, 32])
+def test_steps_that_share_their_normals_do_not_pass(shift):
+    def normals(rng, n_steps):
+        v = rng.standard_normal(64 + shift * n_steps)
+        return [v[shift * n : shift * n + 64] for n in range(n_steps)]
+
+    with pytest.raises(UnsuitableMoveError, match="not found"):
+        memory.second_step(kernel_for(drawing_first(normals)), X, True, 1e-4, False)
+
+
+def test_second_steps_that_are_all_certain_are_no_obstacle(monkeypatch):
+    monkeypatch.setattr(memory, "_TRIES", 3)
+    assert second(chain_of(lambda x, h, rng, *_: (x + 0.07 * rng.standard_normal(64), h))) == 64
+
+
+@pytest.mark.parametrize("after_move", [True, False])
+def test_a_second_stage_as_wide_as_the_first_is_not_taken_for_a_stale_first(after_move):
+    for seed in range(5):
+        kernel = kernel_for(of(tierney_and_mira, bold=0.05), seed)
+        assert not isinstance(memory.second_step(kernel, X, after_move, 1e-4, False), Staleness)

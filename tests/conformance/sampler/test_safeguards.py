@@ -46,6 +46,7 @@ def test_the_statistics_are_those_of_their_docstring():
     assert (found["the upper tails"][1], found["the lower tails"][1]) == (1, 0.5)
 
 
+@pytest.mark.filterwarnings("error")
 def test_the_limits_on_stalls():
     assert [stalls.longest_rejection_run(rate) for rate in (0.1, 0)] == pytest.approx([3000, 3e7])
     assert [stalls.surely_frozen(np.array([0, n, n])) for n in (0, 99, 100)] == [[], [], [0]]
@@ -120,6 +121,11 @@ def test_further_rounds_have_a_share_of_their_own():
 def test_a_drift_fails_whatever_the_power_and_claims_no_strictness(size):
     result = checks.invariance(ShortChains(np.empty(0), None, drift(9, size)))
     assert result.status == "fail" and "visible_share_of_hastings_factor" not in result.facts
+
+
+def test_a_pass_says_how_strict_it_was():
+    facts = checks.invariance(ShortChains(np.empty(0), None, drift(0))).facts
+    assert 0 < facts["visible_share_of_hastings_factor"] < 1
 
 
 def test_an_implausible_state_is_described():

@@ -12,6 +12,12 @@ from poisson64.conformance import judge_chains
 MESHES, SUBCHAINS = (8, 16, 32), [10, 5]
 
 
+class Walk(tinyDA.GaussianRandomWalk):
+    def make_proposal(self, link):
+        # The same proposal. tinyDA takes an SVD in every step, which doubles its time.
+        return link.parameters + self.scaling * np.random.standard_normal(64)  # noqa: NPY002
+
+
 def run(steps, seed):
     """`steps` counts those on mesh 32. Returns the arguments of `judge_chains`."""
     np.random.seed(seed)  # noqa: NPY002  tinyDA draws from NumPy's global generator.
@@ -26,10 +32,9 @@ def run(steps, seed):
         likelihood = tinyDA.AdaptiveGaussianLogLike(fixtures.z_hat(), 0.05**2 * np.eye(169))
         return tinyDA.BlackBoxLinkFactory(model, prior, likelihood)
 
-    proposal = tinyDA.GaussianRandomWalk(np.eye(64), scaling=0.0725)
     chains = tinyDA.sample(
         [level(mesh) for mesh in MESHES],
-        proposal,
+        Walk(np.eye(64), scaling=0.0725),
         steps,
         initial_parameters=np.zeros(64),
         subsampling_rate=SUBCHAINS,

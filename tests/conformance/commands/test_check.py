@@ -28,7 +28,7 @@ def checked(tmp_path, monkeypatch):
         ("raise SystemExit(2)", [], "SystemExit"),
         ("forward = 3", [], "must be a function"),
         (RIGHT + "INFO = {'z-order': 'x_fastest'}", [], "Did you mean z_order?"),
-        (RIGHT, ["--option=sampler=hmc"], "paper_mh or markov or adaptive or ensemble"),
+        (RIGHT, ["--option=sampler=hmc"], "paper_mh or metropolis or markov or adaptive"),
         (RIGHT, ["--option=proposal_sigma=wide"], "positive number"),
         (RIGHT, ["--option=sampler=ensemble"], "needs the number of its walkers"),
         (RIGHT, ["--option=sampler=ensemble", "--option=walkers=1.5"], "whole number from 2"),

@@ -29,7 +29,7 @@ _BATCH = 8  # Judgement: moves that are measured side by side.
 _REPLICATE = 1e-3  # Judgement: of the normals. Noise changes wholly within it, and a fault hardly.
 _LOG_P_OF_CHANCE = -20  # Judgement: that hidden random numbers accept in every one of the repeats.
 _MOST_REPEATS = 400  # Derived: enough for that at an imbalance of 0.05.
-_SAME_VOLUME = 1e-4  # Judgement: of ln det. A trajectory and its reverse agree far better.
+_UNSURE = "imbalances were seen, but may be the port's noise, or another way back"
 _T = TypeVar("_T")
 
 
@@ -117,12 +117,10 @@ def _stands(lab: Lab, move: Move, known: list[Jacobian], kernel: Kernel) -> Move
         scatter = max(abs(other.imbalance - move.imbalance) for other in replicates)
         if abs(move.imbalance) <= move.margin + DEVIATIONS * scatter:
             return None
-    # Only a trajectory's true reverse has its determinant, unless there is no other way back.
-    forth, back = move.forth.jacobian, move.back.jacobian
-    is_reverse = (
-        back.is_affine or abs(forth.log_volume - back.log_volume) < _SAME_VOLUME + move.margin
-    )
-    if not (is_reverse or is_only_way(kernel, y, move.back.numbers, x, back)):
+    # A second way back is the reverse of a second way there, which may be easier to find.
+    ways = ((move.back, x), (move.forth, y))
+    are_only = (is_only_way(kernel, f.start, f.numbers, end, f.jacobian) for f, end in ways)
+    if not (move.has_its_reverse or all(are_only)):
         return None
 
     # A slice sampler has thresholds too, but beyond them it tries again, and never stays.
@@ -151,6 +149,16 @@ def _stands(lab: Lab, move: Move, known: list[Jacobian], kernel: Kernel) -> Move
             if not is_move(flow.start, kernel(flow.start, numbers)):
                 raise NotApplicableError(ELSEWHERE)
     return move
+
+
+def _without_branches(moves: list[Move]) -> list[Move]:
+    """All but the imbalances that another way back may explain.
+
+    Those count only if no trajectory was seen to have a reverse, and several moves show them.
+    """
+    sure = [move for move in moves if move.has_its_reverse or move.excess <= 1]
+    is_reversible = any(move.has_its_reverse and not move.back.jacobian.is_affine for move in moves)
+    return sure if is_reversible or len(moves) - len(sure) < FEWEST_MOVES else moves
 
 
 def _known(balance: Balance) -> list[Jacobian]:
@@ -182,13 +190,14 @@ def balanced(lab: Lab) -> Balance:
         # The first two starts show what one costs.
         affordable = (lab.effort.balance_steps - balance.steps) * starts // (balance.steps + 1)
         count = min(_BATCH, starts, affordable) if starts > 1 else 1
-        if count < 1 and len(balance.moves) < FEWEST_MOVES and starts < 2 * _GIVE_UP:
+        is_short = len(_without_branches(balance.moves)) < FEWEST_MOVES
+        if count < 1 and is_short and starts < 2 * _GIVE_UP:
             count = 1
         if count < 1 or (starts >= _GIVE_UP and not balance.moves):
             break
         obstacles += _extend(lab, balance, starts, count)
         starts += count
-        suspects = [move for move in balance.moves if move.excess > 1 and move not in tried]
+        suspects = [m for m in _without_branches(balance.moves) if m.excess > 1 and m not in tried]
         # A second start may yet show that the sampler is of another kind.
         if suspects and starts > 1 and not balance.obstacle:
             tried.add(worst := max(suspects, key=lambda move: move.excess))
@@ -200,10 +209,11 @@ def balanced(lab: Lab) -> Balance:
             elif proof and not isinstance(proof, UnsuitableMoveError):
                 balance.obstacle = str(proof)
     if not balance.proof:
+        doubts = [_UNSURE for move in balance.moves if move.excess > 1]
         balance.moves = [move for move in balance.moves if move.excess <= 1]
-        if len(balance.moves) < max(FEWEST_MOVES, 2 * len(tried)) and not balance.obstacle:
-            unsure = "imbalances were seen, but may be the port's noise, or another way back"
-            balance.obstacle = Counter(obstacles + [unsure] * len(tried)).most_common(1)[0][0]
+        needed = max(FEWEST_MOVES, len(doubts) + len(tried))
+        if len(balance.moves) < needed and not balance.obstacle:
+            balance.obstacle = Counter(obstacles + doubts).most_common(1)[0][0]
     return balance
 
 
@@ -213,10 +223,10 @@ def moves_for_a_cause(lab: Lab) -> list[Move]:
     found = balanced(lab)
     more = Balance([*found.moves])
     for first in range(1000, 1000 + 2 * MOVES_FOR_A_CAUSE):
-        if len(more.moves) < MOVES_FOR_A_CAUSE:
+        if len(_without_branches(more.moves)) < MOVES_FOR_A_CAUSE:
             _extend(lab, more, first, 1)
     lab.unplanned += more.steps
-    return more.moves
+    return _without_branches(more.moves)
 
 
 @once

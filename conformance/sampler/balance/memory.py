@@ -177,8 +177,8 @@ def second_step(
     None if no such pair of steps was met: a sampler may hardly ever reject.
     """
     failures, offset = 0, None
-    # Once a second step was certain to move, narrow proposals are no help.
-    pairs = _searched(kernel, draws, after_move, lambda: offset is None)
+    # Once a second step was certain to move, narrow proposals only help to avoid a second stage.
+    pairs = _searched(kernel, draws, after_move, lambda: offset is None or failures > 0)
     for x, numbers, states in pairs:
         if failures == _GIVE_UP:
             break

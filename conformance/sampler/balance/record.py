@@ -11,6 +11,8 @@ from .acceptance import Interval, log_volume
 from .kernel import Numbers
 from .proposal import Jacobian
 
+_SAME_VOLUME = 1e-4  # Judgement: of ln det. A trajectory and its reverse agree far better.
+
 
 @dataclass(frozen=True, eq=False)
 class Flow:
@@ -56,6 +58,17 @@ class Move:
     @property
     def excess(self) -> float:
         return abs(self.imbalance) / self.margin
+
+    @property
+    def has_its_reverse(self) -> bool:
+        """Whether the way back is known to be the one that must balance.
+
+        An affine proposal has no other. A trajectory may have several, and its reverse is the one
+        with the same |det J|, in ln θ or in θ.
+        """
+        gap = self.forth.jacobian.log_volume - self.back.jacobian.log_volume
+        gaps = np.array([gap, gap + np.sum(self.back.start - self.forth.start)])
+        return self.back.jacobian.is_affine or abs(gaps).min() < _SAME_VOLUME + self.margin
 
     @property
     def is_always_taken(self) -> bool:

@@ -17,7 +17,7 @@ from poisson64.conformance.sampler.balance.acceptance import Interval, check_box
 from poisson64.conformance.sampler.balance.kernel import Kernel, Numbers, UnsuitableMoveError
 from poisson64.conformance.sampler.balance.record import Balance, Memory, Staleness
 from poisson64.conformance.sampler.exactness import NotApplicableError, least_margin
-from tests.catalogue import MAKERS, tuned_suite
+from tests.catalogue import MAKERS, check, tuned_suite
 from tests.catalogue.entry import port
 from tests.catalogue.metropolis import IN_LOGS, of, off_by, tierney_and_mira, walk, weighted
 from tests.catalogue.samplers import decide, target
@@ -211,6 +211,20 @@ def test_a_way_back_that_may_be_another_branch_proves_nothing(monkeypatch, step,
     assert bool(stands(of(off_by, error=0.1), changed)) == is_proof
 
 
+@pytest.mark.parametrize(
+    ("without", "stub"), [("_without_branches", list), ("is_only_way", lambda *_: True)]
+)
+def test_two_guards_each_keep_a_second_way_back_from_failing_hmc(monkeypatch, without, stub):
+    """With this seed, every search for one move's way back finds another than its reverse."""
+    monkeypatch.setattr(experiment, without, stub)
+    report = check("metropolis_jittered_hmc", "sampler[balance", effort="quick", seed=72)
+    assert report["verdict"] != "fail"
+
+
+def test_the_reverse_of_a_move_in_theta_is_recognized():
+    assert all(m.has_its_reverse and not m.back.jacobian.is_affine for m in measured("additive"))
+
+
 def test_a_test_that_is_hidden_and_seldom_rejects_is_not_called_missing():
     def narrow(x, here, rng):
         y = x + 1e-4 * rng.standard_normal(64)
@@ -248,15 +262,21 @@ def test_a_random_choice_is_no_accept_step():
 
 class Move(SimpleNamespace):
     __hash__, __eq__ = object.__hash__, object.__eq__
+    has_its_reverse, back = True, SimpleNamespace(jacobian=SimpleNamespace(is_affine=False))
 
 
 def course(monkeypatch, starts, cost=100, verdict=None):
-    """`balanced`, where each start gives a move of this excess, or this error. The last repeats."""
+    """`balanced`, where each start gives a move of this excess, or this error. The last repeats.
+
+    A negative excess is that of a way back that may be another branch.
+    """
     asked, proofs = [], []
 
     def survey(lab, number, known):
         asked.append(given := starts[min(number, len(starts) - 1)])
-        return lambda: (given if isinstance(given, Exception) else [Move(excess=given)], cost)
+        if not isinstance(given, Exception):
+            given = [Move(excess=abs(given), has_its_reverse=given >= 0)]
+        return lambda: (given, cost)
 
     monkeypatch.setattr(experiment, "_survey", survey)
     monkeypatch.setattr(experiment, "_known", lambda _: [])
@@ -282,6 +302,10 @@ LOST, FINAL = UnsuitableMoveError("lost"), NotApplicableError("final")
         ([2, FINAL], 100, None, 2, 0, "final"),
         ([0, 0, 0, 2], 100, None, 17, 4, "may be the port's noise"),
         ([0, 0, 2, FINAL], 100, None, 4, 0, "final"),
+        ([0, -2, -2, -2, 0], 100, None, 17, 0, ""),  # Other moves had their reverse.
+        ([0, -2, 0], 1000, None, 4, 0, ""),  # Another branch is none of the three.
+        ([-2, -2, LOST], 100, None, 17, 0, "lost"),  # Two prove nothing.
+        ([-2], 1000, FINAL, 3, 1, "final"),  # Three are tried.
     ],
 )
 def test_how_many_moves_are_measured(monkeypatch, starts, cost, verdict, asked, proofs, obstacle):
@@ -523,3 +547,8 @@ def test_a_second_stage_as_wide_as_the_first_is_not_taken_for_a_stale_first(afte
     for seed in range(5):
         kernel = kernel_for(of(tierney_and_mira, bold=0.05), seed)
         assert not isinstance(memory.second_step(kernel, X, after_move, 1e-4, False), Staleness)
+
+
+def test_a_second_step_that_was_certain_does_not_end_the_search_for_first_stages():
+    report = check("metropolis_delayed_rejection", "sampler[memory", effort="quick", seed=61)
+    assert {c["name"]: c["status"] for c in report["checks"]}["sampler[memory]"] == "pass"

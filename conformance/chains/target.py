@@ -25,6 +25,13 @@ _FEWEST_STATES = 100  # Judgement: five to a batch.
 _FITS = 1.2 * 2 * N_THETA  # Judgement: a deviance that fits. Right draws have one near 64.
 _CLEARLY = 16.0  # Judgement: the lead in deviance that another mesh must have.
 _NEAR_TYPICAL = 1.5  # Judgement: a finer mesh moves the mean log-likelihood by less.
+# Judgement: endless adaptation imitates a power of 1.2, and passes the second experiment too.
+_MILD = 1.5
+_TOO_NARROW_OR_WIDE = (
+    "check the widths of the likelihood (0.05) and of the prior (2). If the sampler adapts, stop "
+    "that after the burn-in, or let it fade. With its tuning fixed, declare it "
+    '"metropolis" and run `pytest --impl`, which tells a wrong target from a wrong kernel.'
+)
 _APPROXIMATE = (
     "if the method is approximate (Laplace, variational, unadjusted steps), this is its bias, and "
     "b² says how large it is. If it should be exact, check --log-theta, the order of the cells and "
@@ -48,6 +55,9 @@ def explain_disagreement(draws: PostWarmupDraws, worst: str) -> list[Finding]:
             fix = "check that each weight is the posterior over the proposal, both in θ or in ln θ."
             return [Finding.of("where-chains", cause, fix)]
         if tilt and stay_under(tilt.t, x):
+            if any(1 / _MILD < 1 + size < _MILD for size in tilt.t[1:] if size):
+                cause = f"the draws lie as if {tilt.fault.as_if}. Other faults do the same."
+                return [Finding.of("where-chains", cause, _TOO_NARROW_OR_WIDE)]
             return [tilt.fault.finding]
         if not tilt and (faults := _other_mesh(x, likelihood, deviance(np.zeros(3)))):
             return faults

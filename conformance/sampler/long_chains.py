@@ -18,6 +18,8 @@ from .runs import run_chains
 if TYPE_CHECKING:
     from ..chains.judge import Verdict
 
+_DOUBTFUL = 0.03  # Judgement: chains that agree with a p-value below this grow, while they may.
+
 
 @dataclass(frozen=True)
 class LongRun:
@@ -48,7 +50,7 @@ def long_run(lab: Lab) -> LongRun:
                 return LongRun(n_steps, is_adaptive, breakdown)
         verdict = judge(traces, alarm_rate("long_chains") / len(ladder))
         named = any(finding.named for finding in verdict.findings)
-        if verdict.verdict == "agrees":
+        if verdict.verdict == "agrees" and verdict.facts["p_value"] > _DOUBTFUL:
             break
         if verdict.verdict == "disagrees" and (disagreed or named or not is_adaptive):
             break

@@ -35,6 +35,7 @@ _STANDARD = {
     "parallel_tempering",
     "one_cell_of_63",
     "adapts_for_ever",
+    "adapts_for_ever_and_looks_tempered",
 }
 
 

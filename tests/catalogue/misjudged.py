@@ -65,12 +65,12 @@ def mala(x, n_steps, seed, size=0.2, keeps_rejected_gradient=False):
     return states
 
 
-def adapts_for_ever(x, n_steps, seed, window=200):
+def adapts_for_ever(x, n_steps, seed, window=200, least=0.03, share=0.25):
     rng, here, states = np.random.default_rng(seed), target(x), np.empty((n_steps, 64))
     widths = np.full(64, 0.07)
     for n in range(n_steps):
         if n >= window and n % 10 == 0:
-            widths = 0.03 + 0.25 * states[n - window : n].std(axis=0)
+            widths = least + share * states[n - window : n].std(axis=0)
         y = x + widths * rng.standard_normal(64)
         states[n], here = decide(rng, (x, here), (y, target(y)))
         x = states[n]
@@ -159,6 +159,9 @@ FAULTY = {
         port(MARKOV | IN_LOGS, sample=partial(mala, keeps_rejected_gradient=True))
     ),
     "adapts_for_ever": fault(port(ADAPTIVE, sample=adapts_for_ever)),
+    "adapts_for_ever_and_looks_tempered": fault(
+        port(ADAPTIVE, sample=partial(adapts_for_ever, least=0.01, share=2.38 / 8))
+    ),
 }
 # Wrong, and yet they may pass. docs/evidence.md lists them.
 UNSEEN = {

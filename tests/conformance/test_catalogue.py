@@ -27,6 +27,7 @@ from tests.helpers import script
 # These take too long, and are left to `make evidence`.
 LONG = {"adaptive_metropolis", "adaptive_without_hastings", "hastings_lost_after_1000_steps"}
 LONG |= {"parallel_tempering", "mala_keeps_a_rejected_gradient", "adapts_for_ever"}
+LONG |= {"adapts_for_ever_and_looks_tempered"}
 # The exact test does not apply to these, and they are in the catalogue as `markov` too.
 LONG |= {f"metropolis_{name}" for name in metropolis.OTHER} - {"metropolis_walk_or_mala"}
 LONG |= {"metropolis_uniform_against_the_log_ratio"}

@@ -21,11 +21,13 @@ from poisson64.conformance.chains import (
     outliers,
     particles,
     power,
+    target,
     weights,
 )
 from poisson64.conformance.chains.draws import Estimate, PostWarmupDraws, mcse
 from poisson64.conformance.chains.read_options import ChainError, ReadOptions
 from poisson64.conformance.chains.traces import Rows, Traces
+from poisson64.conformance.posterior.faults import tempered
 from poisson64.conformance.results import Finding, Result
 from poisson64.reference_impl import log_posterior, log_prior
 
@@ -310,3 +312,15 @@ def test_the_limit_on_estimates_without_scatter_is_the_references_error_and_a_ma
     critical = stats.t.isf(1e-5 / 128, 255)
     assert test.limit == pytest.approx(critical * error + 0.002 * truth)
     assert replace(test, estimates=np.tile(truth, (4, 1))).difference == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("t", "is_named"),
+    [((0, 0.2, 0.2), False), ((0, 0, -0.3), False), ((0, 1.3, 1.3), True), ((-0.3, 0, 0), True)],
+)
+def test_a_power_that_adaptation_can_imitate_stays_a_symptom(monkeypatch, t, is_named):
+    fitted = SimpleNamespace(t=np.array(t), fault=tempered("the likelihood", 1.2))
+    monkeypatch.setattr(target, "fit_tilt", lambda *_: fitted)
+    monkeypatch.setattr(target, "stay_under", lambda *_: True)
+    (found,) = target.explain_disagreement(draws_of(X[:120]), "")
+    assert found.named == is_named and "power near 1.20" in found.cause

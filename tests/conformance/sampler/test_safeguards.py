@@ -253,6 +253,8 @@ def test_where_a_replay_does_not_apply(seeds, repeats, elsewhere, words):
     [
         ("adaptive", ["inconclusive", "agrees"], False, 2, "pass"),
         ("adaptive", ["disagrees", "agrees"], False, 2, "pass"),  # It was still learning.
+        ("adaptive", ["agrees, barely", "agrees"], False, 2, "pass"),
+        ("adaptive", ["agrees, barely"] * 4, False, 4, "pass"),
         ("adaptive", ["disagrees", "disagrees"], False, 2, "fail"),
         ("adaptive", ["disagrees"], True, 1, "fail"),
         ("markov", ["disagrees"], False, 1, "fail"),
@@ -265,13 +267,15 @@ def test_long_chains_grow_until_they_decide(monkeypatch, kind, verdicts, is_name
     left, findings = [*verdicts], [Finding("cause", "", "")] * is_named
     paths = np.zeros((1, 7000, 64)) if kind == "frozen" else walks(1)
     monkeypatch.setattr(long_chains, "run_chains", lambda *_: paths)
-    monkeypatch.setattr(
-        judge,
-        "judge",
-        lambda *_: SimpleNamespace(
-            verdict=left.pop(0), findings=findings, checks=[], facts={}, message=""
-        ),
-    )
+
+    def judged(*_):
+        verdict, barely, _ = left.pop(0).partition(", barely")
+        facts = {"p_value": 0.01 if barely else 1}
+        return SimpleNamespace(
+            verdict=verdict, findings=findings, checks=[], facts=facts, message=""
+        )
+
+    monkeypatch.setattr(judge, "judge", judged)
     lab = SimpleNamespace(
         effort=EFFORTS["standard"], info=SimpleNamespace(sampler=kind), rng=lambda _: RNG(0)
     )

@@ -22,7 +22,7 @@ from ..replay.ratios import OwnModel, Posterior
 from .record import Move
 
 _SPARE_MOVES = 3  # Judgement: beyond a fit's unknowns.
-_EXPLAINED = 0.1  # Judgement: a fit must leave less than this share of the largest imbalance.
+_EXPLAINED = 0.1  # Judgement: a fit must leave less than this share of the largest excess.
 _WHOLE = 1e-3  # Judgement: a fitted weight this near a whole number is that number.
 Describe = Callable[[float], Finding]
 
@@ -97,7 +97,10 @@ def _proposal_density(weight: float) -> Finding:
 
 
 def _reweighted(terms: Array, errors: Array, margins: Array) -> list[Finding]:
-    """The one fault, or else the two, whose terms account for every error within its margin."""
+    """The one fault, or else the two, whose terms account for every error within its margin.
+
+    The true fault is among those that do. So all must agree, and one must fit closely.
+    """
     lines: list[tuple[Array, Describe]] = []
     for column, describe in _lines(terms, margins):
         if all(
@@ -105,13 +108,13 @@ def _reweighted(terms: Array, errors: Array, margins: Array) -> list[Finding]:
             for old, _ in lines
         ):
             lines.append((column, describe))
-    allowed = np.minimum(margins, _EXPLAINED * abs(errors).max())
     for count in (1, 2) if len(errors) >= 2 + _SPARE_MOVES else (1,):
-        fits = []
+        fits, least = [], np.inf
         for chosen in combinations(lines, count):
             design = np.transpose([column for column, _ in chosen])
             weights = np.linalg.lstsq(design / margins[:, None], errors / margins)[0]
-            if np.all(abs(design @ weights - errors) <= allowed):
+            if (left := abs((design @ weights - errors) / margins).max()) <= 1:
+                least = min(least, left)
                 whole = (abs(weights - np.rint(weights)) < _WHOLE) & (np.rint(weights) != 0)
                 weights = np.where(whole, np.rint(weights), weights)
                 fits.append(
@@ -121,7 +124,7 @@ def _reweighted(terms: Array, errors: Array, margins: Array) -> list[Finding]:
                     )
                 )
         if fits:
-            return _agreed(fits)
+            return _agreed(fits) if least < _EXPLAINED * abs(errors / margins).max() else []
     return []
 
 

@@ -17,9 +17,17 @@ from poisson64.conformance.sampler.balance.acceptance import Interval, check_box
 from poisson64.conformance.sampler.balance.kernel import Kernel, Numbers, UnsuitableMoveError
 from poisson64.conformance.sampler.balance.record import Balance, Memory, Staleness
 from poisson64.conformance.sampler.exactness import NotApplicableError, least_margin
-from tests.catalogue import MAKERS, check, tuned_suite
+from tests.catalogue import MAKERS, check, named, tuned_suite
 from tests.catalogue.entry import port
-from tests.catalogue.metropolis import IN_LOGS, of, off_by, tierney_and_mira, walk, weighted
+from tests.catalogue.metropolis import (
+    IN_LOGS,
+    jittered,
+    of,
+    off_by,
+    tierney_and_mira,
+    walk,
+    weighted,
+)
 from tests.catalogue.samplers import decide, target
 
 X = log_bank()
@@ -552,3 +560,12 @@ def test_a_second_stage_as_wide_as_the_first_is_not_taken_for_a_stale_first(afte
 def test_a_second_step_that_was_certain_does_not_end_the_search_for_first_stages():
     report = check("metropolis_delayed_rejection", "sampler[memory", effort="quick", seed=61)
     assert {c["name"]: c["status"] for c in report["checks"]}["sampler[memory]"] == "pass"
+
+
+SLIGHT = of(jittered, energy=1 + 3e-5)()
+
+
+def test_a_fault_that_two_causes_explain_within_the_margins_is_not_named():
+    """HMC nearly conserves energy, so a slight weight on one half looks like one on the other."""
+    report = check(f"{__name__}:SLIGHT", "sampler[balance", effort="quick")
+    assert report["verdict"] == "fail" and named(report) <= {"proposal-density"}

@@ -253,8 +253,9 @@ def test_where_a_replay_does_not_apply(seeds, repeats, elsewhere, words):
     [
         ("adaptive", ["inconclusive", "agrees"], False, 2, "pass"),
         ("adaptive", ["disagrees", "agrees"], False, 2, "pass"),  # It was still learning.
-        ("adaptive", ["agrees, barely", "agrees"], False, 2, "pass"),
-        ("adaptive", ["agrees, barely"] * 4, False, 4, "pass"),
+        ("adaptive", ["agrees 0.01", "agrees"], False, 2, "pass"),
+        ("adaptive", ["agrees 0.01"] * 4, False, 4, "pass"),
+        ("adaptive", ["agrees 0.0001"] * 4, False, 4, "inconclusive"),
         ("adaptive", ["disagrees", "disagrees"], False, 2, "fail"),
         ("adaptive", ["disagrees"], True, 1, "fail"),
         ("markov", ["disagrees"], False, 1, "fail"),
@@ -269,8 +270,8 @@ def test_long_chains_grow_until_they_decide(monkeypatch, kind, verdicts, is_name
     monkeypatch.setattr(long_chains, "run_chains", lambda *_: paths)
 
     def judged(*_):
-        verdict, barely, _ = left.pop(0).partition(", barely")
-        facts = {"p_value": 0.01 if barely else 1}
+        verdict, _, p = left.pop(0).partition(" ")
+        facts = {"p_value": float(p or 1)}
         return SimpleNamespace(
             verdict=verdict, findings=findings, checks=[], facts=facts, message=""
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..harness.budget import FALSE_ALARM_RATE
+from ..harness.budget import FALSE_ALARM_RATE, SUSPICIOUS
 from ..results import Finding, Result
 from .convergence import r_hat_facts
 from .draws import PostWarmupDraws
@@ -26,6 +26,7 @@ _AGREES = (
     "{visible_error_in_likelihood_scale:.0%} too large, or a typical cell's mean off by "
     "{visible_shift_in_a_typical_cell:.2g} standard deviations."
 )
+_TO_SETTLE = 4  # Derived: so many times the draws double a fault's t, and leave chance as it is.
 
 
 @dataclass
@@ -35,6 +36,7 @@ class Verdict:
     verdict: str = "inconclusive"
     message: str = ""
     facts: dict[str, Any] = field(default_factory=dict)
+    is_suspicious: bool = False  # Enough draws, too far off to agree, but not far enough to fail.
 
     @property
     def findings(self) -> list[Finding]:
@@ -77,10 +79,10 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
 
 def _compare(outcome: Verdict, rate: float) -> None:
     draws, tests = outcome.draws, mean_tests(outcome.draws)
-    results, single_rows = (
-        [test.result(rate) for test in tests.values()],
-        run_check("outliers", outliers, draws, rate),
-    )
+    results = [test.result(rate) for test in tests.values()]
+    farthest = min(results, key=lambda result: tests[result.name].p_value)
+    p_value = tests[farthest.name].p_value
+    single_rows = run_check("outliers", outliers, draws, rate)
     if failed := [result for result in results if result.status == "fail"]:
         findings = explain_disagreement(draws, max(failed, key=lambda r: r.closeness).message)
         for result in failed:
@@ -95,12 +97,18 @@ def _compare(outcome: Verdict, rate: float) -> None:
         lead = "too short: even half a Hastings factor or a tempered likelihood might not show."
         advice = run_longer(draws, factor_for_power(draws, rate))
         results.append(Result("inconclusive", f"{lead} {advice}", name="resolution"))
+    elif not failed and p_value < SUSPICIOUS:
+        outcome.is_suspicious, farthest.status = True, "inconclusive"
+        farthest.message = (
+            f"the draws are far from the reference (p = {p_value:.1g} in `{farthest.name}`), but "
+            f"not far enough to rule out chance. {run_longer(draws, _TO_SETTLE)}"
+        )
 
     hastings, temperature = tests["scores"].minimum_detectable_effect(rate)
     shifts = tests["log-means"].minimum_detectable_effect(rate) / tests["log-means"].reference.sd
     outcome.checks += results
     outcome.facts |= {
-        "p_value": min(test.p_value for test in tests.values()),
+        "p_value": p_value,
         "visible_share_of_hastings_factor": float(hastings),
         # A likelihood scaled by β has the temperature 1/β.
         "visible_error_in_likelihood_scale": 1 / (1 - temperature) - 1 if temperature < 1 else None,

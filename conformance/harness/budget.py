@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 FALSE_ALARM_RATE = 1e-5  # Judgement: a gate that runs 30 times a day then errs once in nine years.
+SUSPICIOUS = 1e-3  # Judgement: no sampler passes, and no draws agree, with a p-value below this.
 # Cited: the largest R-hat of Gelman and others, Bayesian Data Analysis, section 11.5.
 CONVERGED = 1.1
 # Judgement: all that `quick` asks of a sampler that both exact tests have passed.

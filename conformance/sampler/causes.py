@@ -6,13 +6,14 @@ from scipy import special
 from poisson64.adapters import PortError
 from poisson64.fixtures import Array
 
+from ..harness.budget import SUSPICIOUS
 from ..posterior.faults import DECLARE
 from ..posterior.stalls import longest_rejection_run
 from ..posterior.statistics import NAMES, self_normalized
 from ..posterior.tilt import Tilt, fit_tilt
 from ..results import Finding
 from .exactness import SAME_STEP
-from .invariance import SUSPICIOUS, Drift, ShortChains, changes
+from .invariance import Drift, ShortChains, changes
 from .paths import longest_stall, moves
 from .steps import REUSED_BY_CHANCE, StepStatistics
 

@@ -12,7 +12,7 @@ from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import MIRROR, N_THETA
 
-from ..harness.budget import ROUNDS, alarm_rate
+from ..harness.budget import ROUNDS, SUSPICIOUS, alarm_rate
 from ..model.square import SYMMETRIES
 from ..posterior.faults import SMALLEST_MOVE, stuck
 from ..posterior.likelihood import is_implausible, log_likelihoods
@@ -20,7 +20,7 @@ from ..posterior.stalls import LOG_P_OF_A_STALL, holding_times, longest_rejectio
 from ..posterior.statistics import MAIN, NAMES, self_normalized, self_normalized_limit
 from ..results import Finding, Measurement, Result
 from .bounds import bounded
-from .invariance import SUSPICIOUS, ShortChains
+from .invariance import ShortChains
 from .paths import (
     begins_with_start,
     frozen_cells,

@@ -10,11 +10,11 @@ from poisson64.adapters import Port, PortError
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR
 
-from ..harness.budget import EFFORTS, LONG_CHAINS, ROUNDS
+from ..harness.budget import EFFORTS, LONG_CHAINS, ROUNDS, SUSPICIOUS
 from ..harness.lab import Lab, bank, once
 from ..posterior.statistics import statistics
 from .balance.experiment import narrow_chain
-from .invariance import FURTHER_ROUNDS, SUSPICIOUS, Drift, ShortChains, changes
+from .invariance import FURTHER_ROUNDS, Drift, ShortChains, changes
 from .paths import frozen_cells, moves
 from .replay.experiment import FIRST_STEPS, replayed
 from .runs import (

@@ -13,7 +13,7 @@ from scipy import special
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ..harness.budget import ROUNDS, alarm_rate
+from ..harness.budget import ROUNDS, SUSPICIOUS, alarm_rate
 from ..posterior.statistics import (
     MAIN,
     NAMES,
@@ -27,7 +27,6 @@ from .paths import state_after
 # Judgement: each statistic's share of the false alarms. Most faults show in the main ones.
 _SHARES = np.r_[np.full(len(MAIN), 0.7 / len(MAIN)), np.full(2 * N_THETA, 0.3 / (2 * N_THETA))]
 _CLEAR = 0.3  # Judgement: a round whose p-value is above this needs no successor.
-SUSPICIOUS = 1e-3  # Judgement: no sampler passes with a p-value below this. It gets further rounds.
 FURTHER_ROUNDS = 4  # Judgement: each adds one first round's chains.
 _ENOUGH_POWER = 0.55  # Judgement: one round must be able to show about half a Hastings factor.
 

@@ -13,7 +13,6 @@ from ..harness.budget import LONG_CHAINS, alarm_rate
 from ..harness.lab import Lab
 from ..results import Result
 from . import checks
-from .invariance import SUSPICIOUS
 from .runs import run_chains
 
 if TYPE_CHECKING:
@@ -76,15 +75,8 @@ def long_chains(run: LongRun) -> Result:
         result.findings = verdict.findings
         if verdict.verdict == "disagrees":
             result.status = "fail"
+        elif run.is_adaptive or verdict.findings or verdict.is_suspicious:
+            result.status = "inconclusive"
         else:  # A fixed kernel that only mixes slowly has been judged by the invariance test.
-            result.status = "inconclusive" if run.is_adaptive or verdict.findings else "skip"
-    elif (p := verdict.facts["p_value"]) < SUSPICIOUS:
-        result.status, result.message = (
-            "inconclusive",
-            (
-                f"{LONG_CHAINS} chains of {run.n_steps:,} steps are far from the reference (p = "
-                f"{p:.1g}), but not far enough to fail. If the sampler adapts, let that fade. Or "
-                "save longer chains, and judge them with `poisson64 chains`."
-            ),
-        )
+            result.status = "skip"
     return result

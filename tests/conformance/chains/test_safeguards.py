@@ -291,6 +291,19 @@ def test_enough_draws_have_it():
     assert judge.judge(traces_of(X[:500])).verdict == "agrees"
 
 
+def test_draws_far_from_the_reference_never_agree_and_more_of_them_decide():
+    def judged(rows, shift):
+        return judge.judge(traces_of(X[:rows] + shift * SD * (np.arange(64) == 20)))
+
+    outcomes = {shift: judged(500, shift) for shift in np.arange(0.1, 0.25, 0.02)}
+    far = {s: found for s, found in outcomes.items() if 1e-5 < found.facts["p_value"] < 1e-3}
+    assert far and {found.verdict for found in outcomes.values()} >= {"agrees", "disagrees"}
+    for shift, found in far.items():
+        assert found.verdict == "inconclusive" and "some 2,000 rows" in found.message
+        assert found.is_suspicious and judged(2000, shift).verdict == "disagrees"
+    assert not any(found.is_suspicious for s, found in outcomes.items() if s not in far)
+
+
 def test_a_chain_that_has_not_mixed_is_told_how_long_that_takes(monkeypatch):
     monkeypatch.setattr(mixing, "factor_for_power", lambda *_: 1.0)
     assert "about 1 times" not in mixing.mixing(draws_of(held_for(X[:3], 30)), 1e-5).message

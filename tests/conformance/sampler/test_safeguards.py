@@ -255,7 +255,7 @@ def test_where_a_replay_does_not_apply(seeds, repeats, elsewhere, words):
         ("adaptive", ["disagrees", "agrees"], False, 2, "pass"),  # It was still learning.
         ("adaptive", ["agrees 0.01", "agrees"], False, 2, "pass"),
         ("adaptive", ["agrees 0.01"] * 4, False, 4, "pass"),
-        ("adaptive", ["agrees 0.0001"] * 4, False, 4, "inconclusive"),
+        ("markov", ["inconclusive 0.0001"] * 4, False, 4, "inconclusive"),
         ("adaptive", ["disagrees", "disagrees"], False, 2, "fail"),
         ("adaptive", ["disagrees"], True, 1, "fail"),
         ("markov", ["disagrees"], False, 1, "fail"),
@@ -273,7 +273,12 @@ def test_long_chains_grow_until_they_decide(monkeypatch, kind, verdicts, is_name
         verdict, _, p = left.pop(0).partition(" ")
         facts = {"p_value": float(p or 1)}
         return SimpleNamespace(
-            verdict=verdict, findings=findings, checks=[], facts=facts, message=""
+            verdict=verdict,
+            findings=findings,
+            checks=[],
+            facts=facts,
+            message="",
+            is_suspicious=facts["p_value"] < 1e-3,
         )
 
     monkeypatch.setattr(judge, "judge", judged)

@@ -25,8 +25,9 @@ from .batched import walk
 from .timing import print_table
 
 CHAINS, THIN = 256, 100
-# Steps, and how many chains are judged together. These chains have the seed 2. The error bars were
-# shaped on others, of the seed 1, which also give the cost of the paper's sampler.
+# The judge was shaped on the chains of the seeds 1 and 2. Those of the seed 3 only test it.
+SEEDS = 2, 3
+# Steps, and how many chains are judged together.
 RIGHT = [(25_000, 1), (50_000, 1), (100_000, 1), (200_000, 1), (200_000, 4), (200_000, 256)]
 WRONG = {
     "No Hastings factor": {"hastings": 0},
@@ -110,14 +111,24 @@ def slow_shares(x):
     return (values.mean(axis=1).var(axis=0) - own) / values.var(axis=(0, 1)) * slow_ess
 
 
+def longest_excursions(x):
+    """In rows: the ten longest stays of a cell more than 2.5 standard deviations above its mean."""
+    mean, sd = (fixtures.posterior_summary(name)[0] for name in ("log_mean", "log_sd"))
+    is_out = np.moveaxis(x > mean + 2.5 * sd, 1, 2)
+    edges = np.flatnonzero(np.diff(is_out, prepend=False, append=False)).reshape(-1, 2)
+    return np.sort(edges[:, 1] - edges[:, 0])[-10:]
+
+
 def main():
-    right = right_chains(2, 200_000)
+    right = {seed: right_chains(seed, 200_000) for seed in SEEDS}
     wrong = dict(zip(WRONG, process_map(wrong_chains, WRONG.values()), strict=True))
-    rows = [row("Right", right, *how) for how in RIGHT]
+    rows = [row(f"Seed {seed}", x, *how) for seed, x in right.items() for how in RIGHT]
     rows += [row(name, x, steps, 1) for name, x in wrong.items() for steps in WRONG_STEPS]
     header = "Chains × steps|Agree|Inconclusive|Disagree|Named|Least p|Speed-up|Covers 1"
     print_table([*header.split("|"), "ESS", "R-hat, 99%", "Separation, 99%"], rows)
-    print("Slow shares of the likelihood and the scores:", slow_shares(right).round(3))
+    for x in right.values():
+        print("Slow shares of the likelihood and the scores:", slow_shares(x).round(3))
+        print("Steps of the longest excursions:", THIN * longest_excursions(x))
 
 
 def paper_cost():

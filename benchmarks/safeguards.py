@@ -24,8 +24,8 @@ from .resumable import FOLDER, resumable
 DECIDING = re.compile(
     r"conformance/(posterior/(stalls|likelihood|statistics)"
     r"|chains/(judge|mean_tests|mixing|convergence|power|outliers|weights|logged|draws|particles"
-    r"|estimates)|sampler/(checks|invariance|steps|bounds|long_chains|replay/(proofs|experiment)"
-    r"|balance/(checks|experiment|moves|memory|acceptance)))\.py$"
+    r"|estimates|excursions)|sampler/(checks|invariance|steps|bounds|long_chains"
+    r"|replay/(proofs|experiment)|balance/(checks|experiment|moves|memory|acceptance)))\.py$"
 )
 TESTS = ["tests/conformance/chains", "tests/conformance/sampler"]
 TESTS += ["tests/conformance/test_verdicts.py", "tests/conformance/test_catalogue.py"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from poisson64 import fixtures
 from poisson64.conformance import judge_chains
-from poisson64.conformance.chains.particles import design_effect, excess_of_alike
+from poisson64.conformance.chains.particles import Relatives
 from poisson64.conformance.harness.intervals import LEAST_SCATTER
 
 from .batched import walk
@@ -22,12 +22,13 @@ def scatter(folder):
 def main():
     rng, bank = np.random.default_rng(0), fixtures.posterior_draws()
     x = np.log(bank)
-    excess = excess_of_alike(x, np.full(len(x), 1 / len(x))).mean()
-    print(f"_EXCESS_BY_CHANCE: {excess:.3g} over the bank")
+    by_chance = Relatives.among(x, np.ones(len(x)))
+    print(f"_EXCESS_BY_CHANCE: {by_chance.excess.mean():.3g} over the bank")
+    print(f"_CLOSE_BY_CHANCE: {by_chance.close.mean():.1g} over the bank")
     for rho in (0.3, 0.5, 0.7, 0.9):
         ancestors = np.repeat(x[:100] - x.mean(axis=0), 30, axis=0)
         relatives = rho**0.5 * ancestors + (1 - rho) ** 0.5 * (x[-3000:] - x.mean(axis=0))
-        found = design_effect(relatives, np.ones(3000))
+        found = Relatives.among(relatives, np.ones(3000)).design_effect
         print(f"_COVER: families of 30 with ρ = {rho} have {1 + 29 * rho:.1f}, and get {found:.1f}")
 
     steps = np.diff(walk(bank[:4000], 16, rng), axis=1)

@@ -8,7 +8,7 @@ from scipy import signal
 
 from poisson64.fixtures import Array
 
-from .particles import design_effect, fingerprints
+from .particles import Relatives, fingerprints
 
 _MOST_WALKERS = 4096  # Judgement: the longest lag that is looked at.
 _FEWEST_ROWS = 24  # Judgement: fewer show no pattern.
@@ -23,7 +23,6 @@ _SHORT_LAG = 3  # Judgement: up to this lag, the median over lags is that of the
 # Judgement: a squared distance between neighbours, where independent rows have 1.
 _UNRELATED = 0.85
 _DISTINCT_SHARE = 0.95  # Judgement: a chain's new states are all distinct, but for rounding.
-_MANY_RELATIVES = 4  # Judgement: a design effect that independent rows do not reach.
 _FAR_SMOOTHER = 0.3  # Judgement: a ratio of squared steps across and along the chains.
 
 
@@ -92,7 +91,7 @@ def arrangement_of(x: Array, is_weighted: bool) -> Arrangement:
             return Arrangement("particles", why=f"{lead} they have weights")
         if len(distinct) < max(_DISTINCT_SHARE * is_new.sum(), len(x) / 2):
             return Arrangement("particles", why=f"{lead} many are copies")
-        if design_effect(x[distinct], np.ones(len(distinct))) > _MANY_RELATIVES:
+        if Relatives.among(x[distinct], np.ones(len(distinct))).are_many:
             return Arrangement("particles", why=f"{lead} yet many are alike")
     return Arrangement("one chain")
 

@@ -11,7 +11,7 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
 from ..posterior.likelihood import log_likelihood_and_gradient
-from .particles import design_effect
+from .particles import Relatives
 from .read_options import ChainError
 from .traces import Trace, Traces
 
@@ -202,7 +202,7 @@ class PostWarmupDraws:
 
     @cached_property
     def design_effect(self) -> float:
-        return design_effect(self.x[0], self.states.weights[0])
+        return Relatives.among(self.x[0], self.states.weights[0]).design_effect
 
     @cached_property
     def cells(self) -> Estimate:

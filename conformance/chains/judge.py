@@ -10,6 +10,7 @@ from ..harness.budget import FALSE_ALARM_RATE, SUSPICIOUS
 from ..results import Finding, Result
 from .convergence import r_hat_facts
 from .draws import PostWarmupDraws
+from .excursions import OUTLASTS_AN_EXCURSION, may_be_one_excursion
 from .logged import logged_values
 from .mean_tests import mean_tests
 from .mixing import distinct, mixing
@@ -83,7 +84,14 @@ def _compare(outcome: Verdict, rate: float) -> None:
     farthest = min(results, key=lambda result: tests[result.name].p_value)
     p_value = tests[farthest.name].p_value
     single_rows = run_check("outliers", outliers, draws, rate)
-    if failed := [result for result in results if result.status == "fail"]:
+    failed = [result for result in results if result.status == "fail"]
+    if failed and may_be_one_excursion(draws, failed):
+        outcome.is_suspicious = True
+        advice = run_longer(draws, max(_TO_SETTLE, 2 * OUTLASTS_AN_EXCURSION / draws.slow_ess))
+        for result in failed:
+            result.status = "inconclusive"
+            result.message += f" But a right chain this short may stay in one cell's tail. {advice}"
+    elif failed:
         findings = explain_disagreement(draws, max(failed, key=lambda r: r.closeness).message)
         for result in failed:
             result.findings = findings

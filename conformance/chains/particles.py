@@ -1,6 +1,6 @@
 """Particles: rows without an order, in which a copy adds weight and no information."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,7 @@ from poisson64.reference_impl.problem import N_THETA
 
 from .traces import Rows, Trace
 
-_CAPACITY = 16_384  # Judgement: for memory, and for the pairs that `design_effect` compares.
+_CAPACITY = 16_384  # Judgement: for memory, and for the pairs that `Relatives` compares.
 _FEWEST = 20  # Judgement: fewer particles show no relatives, and get no verdict.
 _WIDEST = np.argsort(fixtures.posterior_summary("log_sd")[0])[-24:]
 _ALIKE = 0.45  # Judgement: a cosine that 1.5% of unrelated pairs pass.
@@ -21,6 +21,9 @@ _EXCESS_BY_CHANCE = 1.12e-3
 # Measured: benchmarks/thresholds.py. With this factor, the excess of alike pairs covers the sum of
 # the correlations, if these are 0.5 or more.
 _COVER = 1.5
+_CLOSE = 0.75  # Judgement: a cosine that most of _CAPACITY independent rows have with no other.
+_CLOSE_BY_CHANCE = 2e-5  # Measured: benchmarks/thresholds.py. The share of unrelated pairs.
+_MANY_RELATIVES = 4  # Judgement: a design effect that independent rows do not reach.
 _MIXERS = (2 * np.random.default_rng(0).integers(2**62, size=N_THETA) + 1).astype(np.uint64)
 
 
@@ -72,36 +75,51 @@ class ParticleSample:
         return self.trace
 
 
-def excess_of_alike(x: Array, weight: Array) -> Array:
-    """For each particle, the weight of the others that are alike, less that of those unlike.
+@dataclass(frozen=True)
+class Relatives:
+    """How far particles descend from one another, as the 24 widest cells show. Those move last.
 
-    Relatives resemble each other in the 24 widest cells, which move last. Two particles are alike
-    if their normal scores there have a cosine above _ALIKE, and unlike if it is below -_ALIKE.
+    Two particles are alike if their normal scores there have a cosine above _ALIKE, unlike if it is
+    below -_ALIKE, and close if it is above _CLOSE.
     """
-    # Ranks by weight, or the heavy particles would look alike for lying on one side.
-    order = np.argsort(x[:, _WIDEST], axis=0)
-    ranks = np.cumsum(weight[order], axis=0) - weight[order] / 2
-    normal = special.ndtri(np.take_along_axis(ranks, order.argsort(0), 0).clip(1e-4, 1 - 1e-4))
-    unit = (normal / (np.linalg.norm(normal, axis=1, keepdims=True) + 1e-9)).astype(np.float32)
-    excess = []
-    for some in np.array_split(unit, 1 + len(x) // 64):
-        cosines = some @ unit.T
-        excess.append(
-            ((cosines > _ALIKE).astype(np.float32) - (cosines < -_ALIKE)) @ np.float32(weight)
-        )
-    return np.asarray(np.concatenate(excess) - weight)
 
+    weight: Array  # It sums to 1.
+    excess: Array  # For each particle, the weight of the others that are alike, less the unlike.
+    close: Array  # And the weight of the others that are close.
 
-def design_effect(x: Array, weight: Array) -> float:
-    """How many times the variance of a mean is raised by particles that descend from one another.
+    @classmethod
+    def among(cls, x: Array, weight: Array) -> "Relatives":
+        w = weight / (weight.sum() + 1e-300)
+        # Ranks by weight, or the heavy particles would look alike for lying on one side.
+        order = np.argsort(x[:, _WIDEST], axis=0)
+        ranks = np.cumsum(w[order], axis=0) - w[order] / 2
+        normal = special.ndtri(np.take_along_axis(ranks, order.argsort(0), 0).clip(1e-4, 1 - 1e-4))
+        unit = (normal / (np.linalg.norm(normal, axis=1, keepdims=True) + 1e-9)).astype(np.float32)
+        excess, close, single = [], [], w.astype(np.float32)
+        for some in np.array_split(unit, 1 + len(x) // 64):
+            cosines = some @ unit.T
+            excess.append(((cosines > _ALIKE).astype(np.float32) - (cosines < -_ALIKE)) @ single)
+            close.append((cosines > _CLOSE).astype(np.float32) @ single)
+        return cls(w, np.concatenate(excess) - w, np.concatenate(close) - single)
 
-    That is 1 + Σ wᵢ wⱼ ρᵢⱼ / Σ wᵢ², over pairs i ≠ j (Kish). Our own estimate puts _COVER times the
-    excess of alike pairs in the place of ρ, less what chance gives and one standard error. It
-    assumes that relatives are strongly correlated in the widest cells.
-    """
-    if len(x) < _FEWEST:
-        return 1.0
-    w = weight / (weight.sum() + 1e-300)
-    excess = w * (excess_of_alike(x, w) - _EXCESS_BY_CHANCE * (1 - w))
-    error = 2 * np.linalg.norm(excess - w * excess.sum())  # Of a U-statistic, to first order.
-    return 1 + _COVER * max(0.0, float((excess.sum() - error) / (w @ w + 1e-300)))
+    @property
+    def design_effect(self) -> float:
+        """How many times they raise the variance of a mean: 1 + Σ wᵢ wⱼ ρᵢⱼ / Σ wᵢ², i ≠ j (Kish).
+
+        We take the larger of two estimates of our own. Both assume that relatives are strongly
+        correlated in the widest cells. One puts _COVER times the excess of alike pairs in the place
+        of ρ, less what chance gives and one standard error. It sees distant relatives, but is noisy
+        if the families are few. The other takes ρ = 1 for close pairs, and chance hardly moves it.
+        """
+        if len(w := self.weight) < _FEWEST:
+            return 1.0
+        excess = w * (self.excess - _EXCESS_BY_CHANCE * (1 - w))
+        error = 2 * np.linalg.norm(excess - w * excess.sum())  # Of a U-statistic, to first order.
+        close = w * (self.close - _CLOSE_BY_CHANCE * (1 - w))
+        correlations = max(_COVER * float(excess.sum() - error), float(close.sum()))
+        return 1 + max(0.0, correlations) / float(w @ w + 1e-300)
+
+    @property
+    def are_many(self) -> bool:
+        """More than independent rows have: a large design effect, or a close one for most rows."""
+        return self.design_effect > _MANY_RELATIVES or bool(np.median(self.close) > 0)

@@ -24,6 +24,7 @@ from poisson64.conformance.chains import (
     target,
     weights,
 )
+from poisson64.conformance.chains.arrangement import arrangement_of
 from poisson64.conformance.chains.draws import Estimate, PostWarmupDraws, mcse
 from poisson64.conformance.chains.read_options import ChainError, ReadOptions
 from poisson64.conformance.chains.traces import Rows, Traces
@@ -116,8 +117,34 @@ def test_particles_have_the_larger_of_two_error_bars(sign):
 
 def test_relatives_raise_the_design_effect_unless_they_are_too_few_to_tell():
     family = held_for(X[:6], 10) + 0.01 * RNG(0).standard_normal((60, 64))
-    assert particles.design_effect(family, np.ones(60)) > 5
-    assert particles.design_effect(family[::4], np.ones(15)) == 1
+    assert particles.Relatives.among(family, np.ones(60)).design_effect > 5
+    assert particles.Relatives.among(family[::4], np.ones(15)).design_effect == 1
+
+
+def families(seed, count, rho, rows=1500):
+    """Particles in no order and without copies, and their true design effect."""
+    order, ancestors = RNG(seed).permutation(len(X)), RNG(seed).integers(count, size=rows)
+    shared, own = X[order[:count]][ancestors] - MEAN, X[order[-rows:]] - MEAN
+    sizes = np.bincount(ancestors)
+    return MEAN + rho**0.5 * shared + (1 - rho) ** 0.5 * own, 1 + rho * (sizes @ sizes / rows - 1)
+
+
+@pytest.mark.parametrize("count, rho", [(100, 0.99), (400, 0.95), (30, 0.6)])
+def test_the_design_effect_covers_near_and_distant_relatives_whatever_the_seed(count, rho):
+    for seed in range(10):
+        x, true = families(seed, count, rho)
+        assert 0.95 < particles.Relatives.among(x, np.ones(len(x))).design_effect / true < 2
+
+
+@pytest.mark.parametrize("count, rho", [(1000, 0.99), (30, 0.4)])
+def test_related_rows_in_no_order_are_read_as_particles(count, rho):
+    assert arrangement_of(families(0, count, rho)[0], False).how == "particles"
+
+
+def test_a_chain_of_independent_draws_stays_one_though_it_starts_slowly():
+    start = X[0] + 0.01 * RNG(0).standard_normal((40, 64))
+    assert arrangement_of(np.r_[start, X[1:1000]], False).how == "one chain"
+    assert arrangement_of(X, False).how == "one chain"
 
 
 def test_the_states_that_are_solved_are_about_as_many_as_asked_for():
@@ -302,6 +329,29 @@ def test_draws_far_from_the_reference_never_agree_and_more_of_them_decide():
         assert found.verdict == "inconclusive" and "some 2,000 rows" in found.message
         assert found.is_suspicious and judged(2000, shift).verdict == "disagrees"
     assert not any(found.is_suspicious for s, found in outcomes.items() if s not in far)
+
+
+IN_A_TAIL = RNG(0).permutation(X[np.argsort(X[:, 50])[-120:]])
+
+
+def test_one_short_chain_that_stays_in_a_cells_tail_is_told_to_run_longer():
+    outcome = judge.judge(traces_of(IN_A_TAIL[:30]))
+    assert outcome.facts["p_value"] < 1e-5 and outcome.verdict == "inconclusive"
+    assert "one cell's tail" in outcome.message and "some 120 rows" in outcome.message
+    assert judge.judge(traces_of(IN_A_TAIL)).verdict == "disagrees"
+
+
+@pytest.mark.parametrize(
+    "chains, kind",
+    [
+        ([IN_A_TAIL[:14], IN_A_TAIL[14:28]], "chains"),
+        ([IN_A_TAIL[:26]], "particles"),
+        ([IN_A_TAIL[:30] + 0.1], "chains"),  # The likelihood is wrong too.
+    ],
+)
+def test_an_excursion_excuses_nothing_else(chains, kind):
+    outcome = judge.judge(traces_of(*chains, kind=kind))
+    assert outcome.draws.slow_ess < 30 and outcome.verdict == "disagrees"
 
 
 def test_a_chain_that_has_not_mixed_is_told_how_long_that_takes(monkeypatch):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from poisson64 import fixtures
 from poisson64.conformance import judge_chains
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.samplers import tilted
@@ -28,7 +29,13 @@ def test_a_short_run_is_unbiased_and_scored_by_its_estimates(tmp_path):
     assert done.code == 0 and "disagrees" not in (chains.verdict, rows.verdict)
     error, cost = (chains.report["facts"][name] for name in ("squared_error", "evaluations"))
     assert error == pytest.approx(rows.report["facts"]["squared_error"])
-    assert error * cost / 32 < 7000  # Independent draws have 70,000.
+    weight, _, controlled, *_ = np.load(tmp_path / "checkpoint-0000.npz")["sums"]
+    gaps = tilted.mirrored_mean(controlled / weight) / fixtures.reference_means()[0] - 1
+    errors = np.sum(gaps**2, axis=1)
+    assert error == pytest.approx(errors.mean())
+    # One short chain in hundreds meets a far tail and rules the mean, so the median is tested. Over
+    # 512 chains it is 2,700, and 25,000 without the control variates.
+    assert np.median(errors) * cost / 32 < 5000
 
 
 @pytest.mark.slow

@@ -87,7 +87,7 @@ def _compare(outcome: Verdict, rate: float) -> None:
     failed = [result for result in results if result.status == "fail"]
     if failed and may_be_one_excursion(draws, failed):
         outcome.is_suspicious = True
-        advice = run_longer(draws, max(_TO_SETTLE, 2 * OUTLASTS_AN_EXCURSION / draws.slow_ess))
+        advice = run_longer(draws, 2 * OUTLASTS_AN_EXCURSION / draws.slow_ess)
         for result in failed:
             result.status = "inconclusive"
             result.message += f" But a right chain this short may stay in one cell's tail. {advice}"

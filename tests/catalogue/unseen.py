@@ -100,14 +100,14 @@ def delayed_acceptance(x, here, rng, corrected=True):
     return decide(rng, (x, here), (y, target(y)), -first * corrected)
 
 
-def delayed_rejection(x, here, rng, corrected=True):
-    xi = rng.standard_normal(64)
-    if np.log(rng.random()) < (bold := target(x + 0.12 * xi)) - here:
-        return x + 0.12 * xi, bold
-    there = target(y := x + 0.05 * rng.standard_normal(64))
+def delayed_rejection(x, here, rng, corrected=True, widths=(0.12, 0.05)):
+    step = widths[0] * rng.standard_normal(64)
+    if np.log(rng.random()) < (bold := target(x + step)) - here:
+        return x + step, bold
+    there = target(y := x + widths[1] * rng.standard_normal(64))
     if not corrected:
         return decide(rng, (x, here), (y, there))
-    if (ghost := target(y - 0.12 * xi)) >= there:
+    if (ghost := target(y - step)) >= there:
         return x, here
     return decide(
         rng, (x, here), (y, there), np.log(np.expm1(ghost - there) / np.expm1(bold - here))

@@ -79,7 +79,7 @@ def _first_step_with(
     last = _last_normal(kernel, x, numbers, 2)
     # In turn, or as a matrix with a column for each step.
     for offset, stride, sign in ((last - used, 1, 1), (1, 2, 1), (last - used, 1, -1)):
-        if offset < 1 or offset + stride * used != last:
+        if offset + stride * used != last:
             continue
         own, nudge = (
             _from(numbers, offset, stride, sign),
@@ -144,8 +144,11 @@ def _searched(
 
 
 def _last_of_a_proposal(kernel: Kernel, x: Array, numbers: Numbers) -> int | None:
-    """The last normal of a first proposal. The blocks of one sampler may end at different ones."""
-    tries = (replace(numbers, normals=numbers.normals * _NARROW**n) for n in (3, 2, 1, 0))
+    """The last normal of a first proposal. The blocks of one sampler may end at different ones.
+
+    The first try is so short that it is accepted, or a second stage might be taken for the first.
+    """
+    tries = (replace(numbers, normals=numbers.normals * _NARROW**n) for n in (8, 3, 2, 1, 0))
     moving = next((n for n in tries if is_move(x, kernel(x, n))), None)
     return _last_normal(kernel, x, moving, 1) if moving else None
 

@@ -24,11 +24,11 @@ from tests.catalogue.metropolis import (
     jittered,
     of,
     off_by,
-    tierney_and_mira,
     walk,
     weighted,
 )
 from tests.catalogue.samplers import decide, target
+from tests.catalogue.unseen import delayed_rejection
 
 X = log_bank()
 RNG = np.random.default_rng
@@ -227,6 +227,11 @@ def test_two_guards_each_keep_a_second_way_back_from_failing_hmc(monkeypatch, wi
     monkeypatch.setattr(experiment, without, stub)
     report = check("metropolis_jittered_hmc", "sampler[balance", effort="quick", seed=72)
     assert report["verdict"] != "fail"
+
+
+def test_a_move_that_balances_counts_whichever_way_back_was_found():
+    fine, off = (SimpleNamespace(has_its_reverse=False, excess=excess) for excess in (0.5, 2))
+    assert experiment._without_branches([fine, off]) == [fine]
 
 
 def test_the_reverse_of_a_move_in_theta_is_recognized():
@@ -535,7 +540,7 @@ def test_normals_that_are_drawn_cell_by_cell_are_found():
     assert not (found.stale or found.obstacle)
 
 
-@pytest.mark.parametrize("shift", [0, 32])
+@pytest.mark.parametrize("shift", [0, 32, 63])
 def test_steps_that_share_their_normals_do_not_pass(shift):
     def normals(rng, n_steps):
         v = rng.standard_normal(64 + shift * n_steps)
@@ -551,10 +556,30 @@ def test_second_steps_that_are_all_certain_are_no_obstacle(monkeypatch):
 
 
 @pytest.mark.parametrize("after_move", [True, False])
-def test_a_second_stage_as_wide_as_the_first_is_not_taken_for_a_stale_first(after_move):
-    for seed in range(5):
-        kernel = kernel_for(of(tierney_and_mira, bold=0.05), seed)
-        assert not isinstance(memory.second_step(kernel, X, after_move, 1e-4, False), Staleness)
+def test_a_second_stage_as_wide_as_the_first_is_not_taken_for_a_stale_first(
+    after_move, monkeypatch
+):
+    def looks_stale(seed):
+        kernel = kernel_for(of(delayed_rejection, widths=(0.07, 0.07)), seed)
+        return isinstance(memory.second_step(kernel, X, after_move, 1e-4, False), Staleness)
+
+    assert not any(map(looks_stale, range(10)))
+    monkeypatch.setattr(memory, "_is_a_second_stage", lambda *_: False)
+    assert any(map(looks_stale, range(10)))
+
+
+def test_what_a_rejected_proposal_leaves_behind_is_not_taken_for_a_second_stage():
+    last = {}
+
+    def step(x, here, rng, n, moved):
+        drift, last["step"] = 0 if moved else last["step"] / 10, 0.07 * rng.standard_normal(64)
+        return walk(x, here, rng, lambda _: drift + last["step"])
+
+    assert second(chain_of(step), after_move=False).what == "makes another proposal"
+
+
+def test_a_sampler_that_seldom_accepts_is_made_to():
+    assert second(chain_of(lambda x, h, rng, *_: plain(x, h, rng, width=0.25))) == 64
 
 
 def test_a_second_step_that_was_certain_does_not_end_the_search_for_first_stages():

@@ -112,6 +112,10 @@ def test_which_rounds_need_a_successor(z, rounds, is_decided):
     assert drift(z, rounds=rounds).is_decided == is_decided
 
 
+def test_a_first_round_without_power_needs_a_successor_though_it_shows_nothing():
+    assert not drift(0, size=0.1).is_decided
+
+
 def test_further_rounds_have_a_share_of_their_own():
     rates = [drift(0, rounds=n).rate for n in range(1, 7)]
     assert rates == pytest.approx([2.5e-6] * 2 + [1.25e-7] * 4)
@@ -260,6 +264,7 @@ def test_where_a_replay_does_not_apply(seeds, repeats, elsewhere, words):
         ("adaptive", ["disagrees"], True, 1, "fail"),
         ("markov", ["disagrees"], False, 1, "fail"),
         ("markov", ["inconclusive"] * 4, False, 4, "skip"),
+        ("markov", ["inconclusive"] * 4, True, 4, "inconclusive"),
         ("adaptive", ["inconclusive"] * 4, False, 4, "inconclusive"),
         ("frozen", [], False, 0, "inconclusive"),
     ],

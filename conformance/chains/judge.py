@@ -83,8 +83,13 @@ def _compare(outcome: Verdict, rate: float) -> None:
     results = [test.result(rate) for test in tests.values()]
     farthest = min(results, key=lambda result: tests[result.name].p_value)
     p_value = tests[farthest.name].p_value
-    single_rows = run_check("outliers", outliers, draws, rate)
     failed = [result for result in results if result.status == "fail"]
+    single_rows = run_check("outliers", outliers, draws, rate)
+    results.append(single_rows)
+    if "published-means" not in tests:
+        note = "published means: the chains are too short for means of θ itself to settle."
+        results.append(Result("skip", note, name="published-means"))
+
     if failed and may_be_one_excursion(draws, failed):
         outcome.is_suspicious = True
         advice = run_longer(draws, 2 * OUTLASTS_AN_EXCURSION / draws.slow_ess)
@@ -97,15 +102,11 @@ def _compare(outcome: Verdict, rate: float) -> None:
             result.findings = findings
         if single_rows.status == "fail" and any(finding.named for finding in findings):
             single_rows.findings = findings
-    results.append(single_rows)
-    if "published-means" not in tests:
-        note = "published means: the chains are too short for means of θ itself to settle."
-        results.append(Result("skip", note, name="published-means"))
-    if not failed and not has_power(draws, tests["scores"], rate):
+    elif not has_power(draws, tests["scores"], rate):
         lead = "too short: even half a Hastings factor or a tempered likelihood might not show."
         advice = run_longer(draws, factor_for_power(draws, rate))
         results.append(Result("inconclusive", f"{lead} {advice}", name="resolution"))
-    elif not failed and p_value < SUSPICIOUS:
+    elif p_value < SUSPICIOUS:
         outcome.is_suspicious, farthest.status = True, "inconclusive"
         farthest.message = (
             f"the draws are far from the reference (p = {p_value:.1g} in `{farthest.name}`), but "

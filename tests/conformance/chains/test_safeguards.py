@@ -339,6 +339,7 @@ def test_one_short_chain_that_stays_in_a_cells_tail_is_told_to_run_longer():
     assert outcome.facts["p_value"] < 1e-5 and outcome.verdict == "inconclusive"
     assert "one cell's tail" in outcome.message and "some 93 rows" in outcome.message
     assert outcome.is_suspicious and not judge.judge(traces_of(X[:30])).is_suspicious
+    assert judge.judge(traces_of(IN_A_TAIL[:93])).verdict == "disagrees"
     longer = judge.judge(traces_of(IN_A_TAIL[:80]))
     assert {c.name for c in longer.checks if c.status == "fail"} == {"log-means", "mirror-pairs"}
 

@@ -24,6 +24,7 @@ from tests.catalogue.metropolis import (
     jittered,
     of,
     off_by,
+    tierney_and_mira,
     walk,
     weighted,
 )
@@ -559,13 +560,15 @@ def test_second_steps_that_are_all_certain_are_no_obstacle(monkeypatch):
 def test_a_second_stage_as_wide_as_the_first_is_not_taken_for_a_stale_first(
     after_move, monkeypatch
 ):
-    def looks_stale(seed):
-        kernel = kernel_for(of(delayed_rejection, widths=(0.07, 0.07)), seed)
+    def looks_stale(make, seed):
+        kernel = kernel_for(make, seed)
         return isinstance(memory.second_step(kernel, X, after_move, 1e-4, False), Staleness)
 
-    assert not any(map(looks_stale, range(10)))
+    alike = of(delayed_rejection, widths=(0.07, 0.07))
+    for make in (alike, of(tierney_and_mira, bold=0.05)):
+        assert not any(looks_stale(make, seed) for seed in range(10))
     monkeypatch.setattr(memory, "_is_a_second_stage", lambda *_: False)
-    assert any(map(looks_stale, range(10)))
+    assert any(looks_stale(alike, seed) for seed in range(10))
 
 
 def test_what_a_rejected_proposal_leaves_behind_is_not_taken_for_a_second_stage():

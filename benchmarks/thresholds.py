@@ -1,5 +1,6 @@
 """The measurements behind the smaller thresholds. Each line names its constant."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -25,11 +26,12 @@ def main():
     by_chance = Relatives.among(x, np.ones(len(x)))
     print(f"_EXCESS_BY_CHANCE: {by_chance.excess.mean():.3g} over the bank")
     print(f"_CLOSE_BY_CHANCE: {by_chance.close.mean():.1g} over the bank")
-    for rho in (0.3, 0.5, 0.7, 0.9):
-        ancestors = np.repeat(x[:100] - x.mean(axis=0), 30, axis=0)
+    for size, rho in product((5, 10, 30), (0.3, 0.5, 0.7, 0.9)):
+        ancestors = np.repeat(x[: 3000 // size] - x.mean(axis=0), size, axis=0)
         relatives = rho**0.5 * ancestors + (1 - rho) ** 0.5 * (x[-3000:] - x.mean(axis=0))
         found = Relatives.among(relatives, np.ones(3000)).design_effect
-        print(f"_COVER: families of 30 with ρ = {rho} have {1 + 29 * rho:.1f}, and get {found:.1f}")
+        true = 1 + (size - 1) * rho
+        print(f"_COVER: families of {size} with ρ = {rho} have {true:.1f}, and get {found:.1f}")
 
     steps = np.diff(walk(bank[:4000], 16, rng), axis=1)
     pairs = [(moves := s[s.any(axis=1)])[1:] * moves[:-1] for s in steps]

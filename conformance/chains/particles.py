@@ -19,7 +19,7 @@ _ALIKE = 0.45  # Judgement: a cosine that 1.5% of unrelated pairs pass.
 # are alike than unlike, by this share.
 _EXCESS_BY_CHANCE = 1.12e-3
 # Measured: benchmarks/thresholds.py. With this factor, the excess of alike pairs covers the sum of
-# the correlations, if these are 0.5 or more.
+# the correlations, if these are 0.5 or more in families of 30. It falls short in small families.
 _COVER = 1.5
 _CLOSE = 0.75  # Judgement: a cosine that most of _CAPACITY independent rows have with no other.
 _CLOSE_BY_CHANCE = 2e-5  # Measured: benchmarks/thresholds.py. The share of unrelated pairs.

@@ -10,8 +10,8 @@ from .draws import FEWEST_DRAWS, PostWarmupDraws, mcse
 # Measured: benchmarks/chain_calibration.py. The slowest cell of a right chain that is long enough
 # to be judged seldom has an R-hat above this.
 _FAR_FROM_CONVERGED = 1.7
-# Measured: benchmarks/chain_calibration.py. How many times a right chain's ESS in a cell may rise,
-# if each half of each chain is centred on its own mean.
+# Judgement: how many times the ESS in a cell may rise, if each half of each chain is centred on its
+# own mean. A single right chain often passes it after an excursion: see docs/evidence.md.
 _APART = 15.0
 
 

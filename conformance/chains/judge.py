@@ -37,7 +37,7 @@ class Verdict:
     verdict: str = "inconclusive"
     message: str = ""
     facts: dict[str, Any] = field(default_factory=dict)
-    is_suspicious: bool = False  # Enough draws, too far off to agree, but not far enough to fail.
+    is_suspicious: bool = False  # Inconclusive because the draws are far off, without proof.
 
     @property
     def findings(self) -> list[Finding]:

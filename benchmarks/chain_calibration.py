@@ -1,4 +1,4 @@
-"""The judge of long chains, on hundreds of right ones. Making them takes about a CPU-hour."""
+"""The judge of long chains, on hundreds of right ones. Making them takes CPU-hours."""
 
 from collections import Counter
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 from tqdm.contrib.concurrent import process_map
 
 from poisson64 import fixtures
-from poisson64.conformance.chains.convergence import separation
+from poisson64.conformance.chains.convergence import r_hat_limit
 from poisson64.conformance.chains.cost import cost_of
 from poisson64.conformance.chains.draws import SLOW_CELLS, mcse
 from poisson64.conformance.chains.efficiency import PAPER_COST, efficiency
@@ -17,7 +17,6 @@ from poisson64.conformance.chains.read_options import ReadOptions
 from poisson64.conformance.chains.running_moments import running_moments
 from poisson64.conformance.chains.traces import Traces
 from poisson64.conformance.commands import main as poisson64
-from poisson64.conformance.harness.budget import CONVERGED
 from poisson64.conformance.posterior.likelihood import log_likelihood_and_gradient, stein_statistics
 from tests.catalogue import tuned_suite
 
@@ -25,16 +24,21 @@ from .batched import walk
 from .timing import print_table
 
 CHAINS, THIN = 256, 100
-# The judge was shaped on the chains of the seeds 1 and 2. Those of the seed 3 only test it.
-SEEDS = 2, 3
-# Steps, and how many chains are judged together.
-RIGHT = [(25_000, 1), (50_000, 1), (100_000, 1), (200_000, 1), (200_000, 4), (200_000, 256)]
+# The judge was shaped on the chains of the seeds 1, 2 and 4. Those of the seed 3 only test it.
+STEPS = {2: 200_000, 3: 300_000}
+# By how many chains are judged together, the steps after which they are.
+RIGHT = {
+    1: [50_000, 100_000, 150_000, 200_000, 300_000],
+    4: [100_000, 200_000, 300_000],
+    CHAINS: [200_000],
+}
 WRONG = {
     "No Hastings factor": {"hastings": 0},
     "Half of it": {"hastings": 0.5},
     "Likelihood × 1.3": {"likelihood_scale": 1.3},
 }
 WRONG_STEPS = [50_000, 100_000, 200_000]
+APART_IN, APART = 26, [2, 4, 16]  # One of the slowest cells, and chains that are judged together.
 
 
 def right_chains(seed, steps):
@@ -52,6 +56,14 @@ def wrong_chains(fault):
     return np.stack(states[1:], axis=1)
 
 
+def kept_apart(x, together):
+    """The same rows, dealt anew within each group, so that no chain crosses one cell's median."""
+    groups = x.reshape(len(x) // together, -1, 64)
+    cell = groups[..., APART_IN]
+    order = np.argsort(cell > np.median(cell, axis=1, keepdims=True), axis=1, kind="stable")
+    return np.take_along_axis(groups, order[..., None], axis=1).reshape(x.shape)
+
+
 def judged(chains):
     traces = Traces(ReadOptions(log_theta=True, thin=THIN))
     for n, chain in enumerate(chains):
@@ -63,20 +75,25 @@ def judged(chains):
         outcome.facts
         | efficiency(part, running_moments(part), cost_of(part), outcome.verdict == "agrees").facts
     )
-    facts |= {"ess": part.ess_per_chain, "apart": 0.0}
-    if facts["ess"] >= LEAST_ESS:
-        cells = np.flatnonzero(part.r_hats > CONVERGED)
-        facts["apart"] = max((separation(part, cell) for cell in cells), default=0.0)
+    facts |= {"ess": part.ess_per_chain, "used": (part.r_hats.max() - 1) / (r_hat_limit(part) - 1)}
     return outcome.verdict, facts | {"named": [f.id for f in outcome.findings if f.named]}
 
 
-def row(label, x, steps, together):
-    outcomes = process_map(judged, np.split(x[:, : steps // THIN], len(x) // together))
+def as_they_grow(label, x, together, lengths):
+    """A row for each length. Its setbacks do not agree, though they did when they were shorter."""
+    have_agreed = np.zeros(len(x) // together, bool)
+    for steps in (steps for steps in lengths if steps <= x.shape[1] * THIN):
+        outcomes = process_map(judged, np.split(x[:, : steps // THIN], len(x) // together))
+        agree = np.array([verdict == "agrees" for verdict, _ in outcomes])
+        yield [f"{label}: {together} × {steps:,}", *summary(outcomes), np.sum(have_agreed & ~agree)]
+        have_agreed |= agree
+
+
+def summary(outcomes):
     verdicts = [verdict for verdict, _ in outcomes]
     mixed = [facts for _, facts in outcomes if facts["ess"] >= LEAST_ESS]
     intervals = np.array([f["speed_up_interval"] for _, f in outcomes if "speed_up" in f])
     return [
-        f"{label}: {together} × {steps:,}",
         *(verdicts.count(verdict) for verdict in ("agrees", "inconclusive", "disagrees")),
         ", ".join(
             f"{n} {cause}"
@@ -88,7 +105,7 @@ def row(label, x, steps, together):
         f"{np.median([facts['ess'] for _, facts in outcomes]):.1f}",
         *(
             f"{np.quantile([f[key] for f in mixed], 0.99):.3g}" if mixed else ""
-            for key in ("largest_r_hat", "apart")
+            for key in ("largest_r_hat", "used")
         ),
     ]
 
@@ -120,12 +137,17 @@ def longest_excursions(x):
 
 
 def main():
-    right = {seed: right_chains(seed, 200_000) for seed in SEEDS}
+    right = {seed: right_chains(seed, steps) for seed, steps in STEPS.items()}
     wrong = dict(zip(WRONG, process_map(wrong_chains, WRONG.values()), strict=True))
-    rows = [row(f"Seed {seed}", x, *how) for seed, x in right.items() for how in RIGHT]
-    rows += [row(name, x, steps, 1) for name, x in wrong.items() for steps in WRONG_STEPS]
-    header = "Chains × steps|Agree|Inconclusive|Disagree|Named|Least p|Speed-up|Covers 1"
-    print_table([*header.split("|"), "ESS", "R-hat, 99%", "Separation, 99%"], rows)
+    runs = [(f"Seed {seed}", x, *how) for seed, x in right.items() for how in RIGHT.items()]
+    runs += [(name, x, 1, WRONG_STEPS) for name, x in wrong.items()]
+    settled = right[3][:, -200_000 // THIN :]
+    runs += [(f"Apart in θ[{APART_IN}]", kept_apart(settled, n), n, [200_000]) for n in APART]
+    header = "Chains × steps|Agree|Inconclusive|Disagree|Named|Least p|Speed-up|Covers 1|ESS"
+    print_table(
+        [*header.split("|"), "R-hat, 99%", "Share of its limit, 99%", "Setbacks"],
+        [row for run in runs for row in as_they_grow(*run)],
+    )
     for x in right.values():
         print("Slow shares of the likelihood and the scores:", slow_shares(x).round(3))
         print("Steps of the longest excursions:", THIN * longest_excursions(x))

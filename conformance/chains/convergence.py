@@ -3,16 +3,18 @@
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from ..harness.budget import CONVERGED
-from .draws import FEWEST_DRAWS, PostWarmupDraws, mcse
+from .draws import FEWEST_DRAWS, PostWarmupDraws
 
 # Measured: benchmarks/chain_calibration.py. The slowest cell of a right chain that is long enough
 # to be judged seldom has an R-hat above this.
 _FAR_FROM_CONVERGED = 1.7
-# Judgement: how many times the ESS in a cell may rise, if each half of each chain is centred on its
-# own mean. A single right chain often passes it after an excursion: see docs/evidence.md.
-_APART = 15.0
+# Measured: benchmarks/chain_calibration.py. One cell may mix so many times slower than the slowest
+# cells do on average.
+_SLOWER = 2.0
+_SELDOM = 1e-4  # Judgement: the chance that such a cell passes the limit on its R-hat.
 
 
 def r_hat_facts(draws: PostWarmupDraws) -> dict[str, Any]:
@@ -32,33 +34,41 @@ def not_converged(facts: dict[str, Any]) -> list[str]:
     ]
 
 
-def separation(draws: PostWarmupDraws, cell: int) -> float:
-    """(MCSE of a cell / its MCSE with each half of each chain centred on its own mean)².
+def r_hat_limit(draws: PostWarmupDraws) -> float:
+    """The largest R-hat that slow mixing explains, between CONVERGED and _FAR_FROM_CONVERGED.
 
-    This is our own statistic. It is large if chains mix well, but each within a part of its own.
+    R-hat compares m parts of chains. If each has n effective draws, R-hat² - 1 is about χ²/(ν n),
+    with ν = m - 1: see Vats and Knudson (Statistical Science 36, 2021). For n we take that of the
+    slowest cells, over _SLOWER. So a right chain's R-hat falls as fast as this limit does, while
+    that of chains which keep apart stays where it is.
     """
-    x = draws.x[:, draws.length % 2 :, cell]
-    halves = x.reshape(2 * len(x), -1)
-    centred = (halves - halves.mean(axis=1, keepdims=True)).reshape(x.shape)
-    whole, within = mcse(np.stack([x, centred], axis=-1))
-    return float(whole / within) ** 2 if within else np.inf
+    parts = 2 * max(2, len(draws.chains))
+    each = draws.ess_per_chain * len(draws.chains) / parts / _SLOWER
+    excess = stats.chi2.isf(_SELDOM, parts - 1) / (parts - 1) / each
+    return float(min(max(np.sqrt(1 + excess), CONVERGED), _FAR_FROM_CONVERGED))
 
 
 def unconverged_cell(draws: PostWarmupDraws) -> str:
     """Why one cell rules out a verdict, or nothing."""
-    for cell in np.argsort(-draws.r_hats)[: np.sum(draws.r_hats > CONVERGED)]:
-        if draws.r_hats[cell] > _FAR_FROM_CONVERGED or separation(draws, cell) > _APART:
-            x, names = draws.x[..., cell], [trace.name for trace in draws.chains]
-            parts = x if len(x) > 1 else np.array_split(x[0], 2)
-            names = names if len(x) > 1 else ["the first half", "the second half"]
-            means = np.array([part.mean() for part in parts])
-            low, high = means.argmin(), means.argmax()
-            return (
-                f"not converged: θ[{cell}] has an R-hat of {draws.r_hats[cell]:.3g}. Its ln θ "
-                "has the "
-                f"mean {means[low]:.2f} in {names[low]}, and {means[high]:.2f} in {names[high]}. "
-                "Run "
-                "until each chain has crossed that cell's range several times, or let it move "
-                "faster."
-            )
+    # Some value parts the chains if the k-th lowest maximum is below the next lowest minimum.
+    lows, highs = np.sort(draws.x.min(axis=1), axis=0), np.sort(draws.x.max(axis=1), axis=0)
+    if len(gaps := np.argwhere(highs[:-1] < lows[1:])):
+        below, cell = gaps[0]
+        return _apart(draws, cell, f"never crosses ln θ = {highs[below, cell]:.2f} in any chain")
+    cell, limit = int(draws.r_hats.argmax()), r_hat_limit(draws)
+    if (r_hat := draws.r_hats[cell]) > limit:
+        return _apart(draws, cell, f"has an R-hat of {r_hat:.3g}, above the limit of {limit:.3g}")
     return ""
+
+
+def _apart(draws: PostWarmupDraws, cell: int, sign: str) -> str:
+    x, names = draws.x[..., cell], [trace.name for trace in draws.chains]
+    parts = x if len(x) > 1 else np.array_split(x[0], 2)
+    names = names if len(x) > 1 else ["the first half", "the second half"]
+    means = np.array([part.mean() for part in parts])
+    low, high = means.argmin(), means.argmax()
+    return (
+        f"not converged: θ[{cell}] {sign}. Its ln θ has the mean {means[low]:.2f} in {names[low]}, "
+        f"and {means[high]:.2f} in {names[high]}. Run until each chain has crossed that cell's "
+        "range several times, or let it move faster."
+    )

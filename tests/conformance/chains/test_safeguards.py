@@ -186,11 +186,52 @@ def test_r_hat_needs_an_order_and_a_dozen_draws(draws):
     assert convergence.r_hat_facts(draws) == {"largest_r_hat": None}
 
 
-def test_a_large_r_hat_rules_out_a_verdict_even_if_the_chains_are_not_separated(monkeypatch):
-    monkeypatch.setattr(convergence, "separation", lambda *_: 1)
-    draws = draws_of(X[:200], X[200:400])
-    draws.r_hats = np.where(np.arange(64) == 7, 1.8, 1)
-    assert "not converged: θ[7]" in mixing.mixing(draws, 1e-5).message
+@pytest.mark.parametrize(
+    ("chains", "ess", "limit"),
+    # The 0.9999 quantiles of χ² are 21.108 with 3 degrees of freedom, and 69.106 with 31.
+    [
+        (1, 100, np.sqrt(1 + 21.108 / 3 / 12.5)),
+        (2, 100, np.sqrt(1 + 21.108 / 3 / 25)),
+        (16, 10, np.sqrt(1 + 69.106 / 31 / 2.5)),
+        (2, 6, 1.7),
+        (2, 1000, 1.1),
+    ],
+)
+def test_r_hat_may_be_as_large_as_slow_mixing_explains(chains, ess, limit):
+    draws = draws_of(*X[: 100 * chains].reshape(chains, 100, 64))
+    draws.ess_per_chain = ess
+    for r_hat in (limit - 0.001, limit + 0.001):
+        draws.r_hats = np.where(np.arange(64) == 7, r_hat, 1)
+        assert ("not converged: θ[7]" in mixing.mixing(draws, 1e-5).message) == (r_hat > limit)
+
+
+def slow_chains(seed, chains, rows):
+    """Stationary AR(1) series. As in a random walk, a cell is as slow as its variance is large."""
+    rho = np.exp(-1 / (1 + 40 * (SD / SD.max()) ** 2))
+    z = RNG(seed).standard_normal((chains, rows, 64))
+    for row in range(1, rows):
+        z[:, row] = rho * z[:, row - 1] + np.sqrt(1 - rho**2) * z[:, row]
+    return MEAN + SD * z
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("chains", [1, 2])
+def test_slow_chains_that_have_mixed_stay_so_as_they_grow(seed, chains):
+    x = slow_chains(seed, chains, 3200)
+    for rows in (800, 1200, 1600, 3200):
+        result = mixing.mixing(draws_of(*x[:, :rows]), 1e-5)
+        assert result.status == "pass", (rows, result.message)
+
+
+@pytest.mark.parametrize(("chains", "below"), [(2, 1), (4, 1), (4, 3), (16, 1), (16, 8)])
+def test_slow_chains_that_never_cross_a_value_have_not_converged(chains, below):
+    x = slow_chains(below, chains, 600)
+    # Each chain keeps to its side, and together they still have the right spread.
+    share, cut = stats.norm.cdf(x[..., 26], MEAN[26], SD[26]), below / chains
+    share = np.r_[cut * share[:below], cut + (1 - cut) * share[below:]]
+    x[..., 26] = stats.norm.ppf(share, MEAN[26], SD[26])
+    message = mixing.mixing(draws_of(*x[::-1]), 1e-5).message
+    assert f"θ[26] never crosses ln θ = {x[:below, :, 26].max():.2f}" in message
 
 
 @pytest.mark.parametrize(

@@ -25,13 +25,9 @@ from .timing import print_table
 
 CHAINS, THIN = 256, 100
 # The judge was shaped on the chains of the seeds 1, 2 and 4. Those of the seed 3 only test it.
-STEPS = {2: 200_000, 3: 300_000}
+SEEDS, STEPS = (2, 3), 200_000
 # By how many chains are judged together, the steps after which they are.
-RIGHT = {
-    1: [50_000, 100_000, 150_000, 200_000, 300_000],
-    4: [100_000, 200_000, 300_000],
-    CHAINS: [200_000],
-}
+RIGHT = {1: [50_000, 100_000, 150_000, STEPS], 4: [100_000, 150_000, STEPS], CHAINS: [STEPS]}
 WRONG = {
     "No Hastings factor": {"hastings": 0},
     "Half of it": {"hastings": 0.5},
@@ -82,7 +78,7 @@ def judged(chains):
 def as_they_grow(label, x, together, lengths):
     """A row for each length. Its setbacks do not agree, though they did when they were shorter."""
     have_agreed = np.zeros(len(x) // together, bool)
-    for steps in (steps for steps in lengths if steps <= x.shape[1] * THIN):
+    for steps in lengths:
         outcomes = process_map(judged, np.split(x[:, : steps // THIN], len(x) // together))
         agree = np.array([verdict == "agrees" for verdict, _ in outcomes])
         yield [f"{label}: {together} × {steps:,}", *summary(outcomes), np.sum(have_agreed & ~agree)]
@@ -137,12 +133,14 @@ def longest_excursions(x):
 
 
 def main():
-    right = {seed: right_chains(seed, steps) for seed, steps in STEPS.items()}
+    right = {seed: right_chains(seed, STEPS) for seed in SEEDS}
     wrong = dict(zip(WRONG, process_map(wrong_chains, WRONG.values()), strict=True))
     runs = [(f"Seed {seed}", x, *how) for seed, x in right.items() for how in RIGHT.items()]
     runs += [(name, x, 1, WRONG_STEPS) for name, x in wrong.items()]
-    settled = right[3][:, -200_000 // THIN :]
-    runs += [(f"Apart in θ[{APART_IN}]", kept_apart(settled, n), n, [200_000]) for n in APART]
+    settled = right[3][:, STEPS // THIN // 10 :]
+    runs += [
+        (f"Apart in θ[{APART_IN}]", kept_apart(settled, n), n, [STEPS * 9 // 10]) for n in APART
+    ]
     header = "Chains × steps|Agree|Inconclusive|Disagree|Named|Least p|Speed-up|Covers 1|ESS"
     print_table(
         [*header.split("|"), "R-hat, 99%", "Share of its limit, 99%", "Setbacks"],

@@ -186,6 +186,12 @@ def test_r_hat_needs_an_order_and_a_dozen_draws(draws):
     assert convergence.r_hat_facts(draws) == {"largest_r_hat": None}
 
 
+@pytest.mark.parametrize(("r_hat", "warnings"), [(None, 0), (1.1, 0), (1.11, 1)])
+def test_only_an_r_hat_above_the_usual_limit_earns_a_warning(r_hat, warnings):
+    facts = {"largest_r_hat": r_hat, "largest_r_hat_cell": 7}
+    assert len(convergence.not_converged(facts)) == warnings
+
+
 @pytest.mark.parametrize(
     ("chains", "ess", "limit"),
     # The 0.9999 quantiles of χ² are 21.108 with 3 degrees of freedom, and 69.106 with 31.

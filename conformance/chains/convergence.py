@@ -11,8 +11,8 @@ from .draws import FEWEST_DRAWS, PostWarmupDraws
 # Measured: benchmarks/chain_calibration.py. The slowest cell of a right chain that is long enough
 # to be judged seldom has an R-hat above this.
 _FAR_FROM_CONVERGED = 1.7
-# Measured: benchmarks/chain_calibration.py. One cell may mix so many times slower than the slowest
-# cells do on average.
+# Judgement: one cell may mix so many times slower than the slowest cells do on average.
+# benchmarks/chain_calibration.py shows how much of the limit right chains then use.
 _SLOWER = 2.0
 _SELDOM = 1e-4  # Judgement: the chance that such a cell passes the limit on its R-hat.
 

@@ -27,7 +27,11 @@ CHAINS, THIN = 256, 100
 # The judge was shaped on the chains of the seeds 1, 2 and 4. Those of the seed 3 only test it.
 SEEDS, STEPS = (2, 3), 200_000
 # By how many chains are judged together, the steps after which they are.
-RIGHT = {1: [50_000, 100_000, 150_000, STEPS], 4: [100_000, 150_000, STEPS], CHAINS: [STEPS]}
+RIGHT = {
+    1: [25_000, 50_000, 100_000, 150_000, STEPS],
+    4: [100_000, 150_000, STEPS],
+    CHAINS: [STEPS],
+}
 WRONG = {
     "No Hastings factor": {"hastings": 0},
     "Half of it": {"hastings": 0.5},

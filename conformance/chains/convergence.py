@@ -14,7 +14,7 @@ _FAR_FROM_CONVERGED = 1.7
 # Judgement: one cell may mix so many times slower than the slowest cells do on average.
 # benchmarks/chain_calibration.py shows how much of the limit right chains then use.
 _SLOWER = 2.0
-_SELDOM = 1e-4  # Judgement: the chance that such a cell passes the limit on its R-hat.
+_SELDOM = 1e-4  # Judgement: the chance that such a cell exceeds the limit on its R-hat.
 
 
 def r_hat_facts(draws: PostWarmupDraws) -> dict[str, Any]:

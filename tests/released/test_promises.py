@@ -23,7 +23,7 @@ from ..catalogue import check
 from ..helpers import command, free_port, need, run, served
 
 HERE = Path(__file__).parent
-FIRST, SECOND = RELEASES = HERE / "0f28403", HERE / "00d3451"
+FIRST, SECOND, THIRD = RELEASES = HERE / "0f28403", HERE / "00d3451", HERE / "67cafa7"
 for_each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -73,7 +73,8 @@ def test_pytest_keeps_its_options_and_the_checks_their_names(tmp_path):
         "--help"
     )
     listing = "--impl=poisson64.reference_impl", "--impl-effort=thorough", "--collect-only", "-q"
-    assert {name for release in RELEASES for name in surface(release)["checks"]} <= words(*listing)
+    listed = words(*listing) | words(*listing, "--impl-option=sampler=metropolis")
+    assert {name for release in RELEASES for name in surface(release)["checks"]} <= listed
 
 
 @pytest.mark.parametrize(
@@ -83,10 +84,16 @@ def test_pytest_keeps_its_options_and_the_checks_their_names(tmp_path):
         *((release, "c", "cc -O2 -o port port.c -lm", "cmd:./port") for release in RELEASES),
         (FIRST, "fortran", "gfortran -O2 -o port port.f90", "pipe:./port"),
         (FIRST, "matlab", "octave-cli --version", "pipe:octave-cli --quiet --norc port.m"),
-        (SECOND, "cpp", "c++ -O2 -std=c++17 -o port port.cpp", "cmd:./port"),
-        (SECOND, "fortran", "gfortran -O2 -o port port.f90", "cmd:./port"),
-        (SECOND, "matlab", "octave-cli --version", "cmd:octave-cli --quiet --norc --eval port"),
-        (SECOND, "r", "Rscript --version", "cmd:Rscript port.R"),
+        *(
+            (release, *starter)
+            for release in RELEASES[1:]
+            for starter in (
+                ("cpp", "c++ -O2 -std=c++17 -o port port.cpp", "cmd:./port"),
+                ("fortran", "gfortran -O2 -o port port.f90", "cmd:./port"),
+                ("matlab", "octave-cli --version", "cmd:octave-cli --quiet --norc --eval port"),
+                ("r", "Rscript --version", "cmd:Rscript port.R"),
+            )
+        ),
     ],
 )
 @pytest.mark.slow
@@ -107,17 +114,30 @@ def test_the_starter_for_a_server_still_passes(release):
         assert check(f"http://127.0.0.1:{port}", effort="quick", timeout=60)["verdict"] == "pass"
 
 
-@pytest.mark.parametrize("port", ["old_prior", "no_hastings", "other_sigma"])
+def by_release(pattern):
+    return [
+        pytest.param(f, id=f"{r.name}-{f.name}") for r in RELEASES for f in sorted(r.glob(pattern))
+    ]
+
+
 @pytest.mark.slow
-@for_each_release
-def test_a_known_failures_file_still_makes_its_run_pass(release, port):
-    known = release / "known-failures" / f"{port}.txt"
-    report = check(f"{FIRST / 'ports.py'}:{port}", effort="quick", xfail=str(known))
+@pytest.mark.parametrize("known", by_release("known-failures/*"))
+def test_a_known_failures_file_still_makes_its_run_pass(known):
+    ports = FIRST if (FIRST / "known-failures" / known.name).exists() else THIRD
+    report = check(f"{ports / 'ports.py'}:{known.stem}", effort="quick", xfail=str(known))
     assert report["verdict"] == "pass" and "known failures" in report["warnings"][0]
 
 
-@pytest.mark.parametrize("kind", ["port", "chains"])
-@for_each_release
+@pytest.mark.slow
+def test_a_sampler_that_needs_a_generator_as_its_seed_still_passes():
+    report = check(f"{THIRD / 'ports.py'}:needs_a_generator", effort="quick")
+    assert report["verdict"] == "pass" and report["facts"]["balance_moves"]
+
+
+@pytest.mark.parametrize(
+    ("release", "kind"),
+    [*product(RELEASES, ["port", "chains"]), (THIRD, "estimates"), (THIRD, "imbalance")],
+)
 def test_a_stored_report_opens_whole(release, kind, tmp_path):
     report = stored_report(release, kind)
     jsonschema.validate(report, fixtures.schema("report"))
@@ -156,10 +176,11 @@ def test_a_run_left_half_done_ends_as_the_release_ended_it(release, tmp_path):
             np.testing.assert_allclose(ours[name], theirs[name], 1e-6)
 
 
-def test_a_stored_comparison_opens_and_its_report_compares_as_it_did(tmp_path):
-    stored = stored_report(SECOND, "comparison")
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name)
+def test_a_stored_comparison_opens_and_its_report_compares_as_it_did(release, tmp_path):
+    stored = stored_report(release, "comparison")
     jsonschema.validate(stored, fixtures.schema("comparison"))
-    (tmp_path / "chains.json").write_text(json.dumps(stored_report(SECOND, "chains")))
+    (tmp_path / "chains.json").write_text(json.dumps(stored_report(release, "chains")))
     assert command("compare", tmp_path / "chains.json", "--report", tmp_path / "c.json").code == 0
     old, new = (
         next(run for run in record["runs"] if run["name"] == "chains")

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -28,10 +29,19 @@ def positive_number(text: str) -> float:
     raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
 
 
+def two_readings(count: str) -> str | None:
+    """A question, if the mark in a count such as 125.000 may separate decimals or thousands."""
+    if not (match := re.fullmatch(r"\s*([1-9]\d{0,2})[.,](\d{3})\s*", count)):
+        return None
+    return f"is {count} {match[1]}{match[2]}, or {match[1]} with decimals? Write it in digits alone"
+
+
 def whole_number(least: int) -> Callable[[str], int]:
     """A parser that also takes 1e8."""
 
     def parse(text: str) -> int:
+        if question := two_readings(text):
+            raise argparse.ArgumentTypeError(question)
         try:
             value = int(text) if text.isdigit() else float(text)
             if value >= least and value == int(value):

@@ -3,10 +3,12 @@
 import contextlib
 import os
 from collections.abc import Generator
+from itertools import pairwise
 
 import pytest
 
-from .options import FLAGS, REPORTS_ARE_OURS, Options, flag
+from .options import FLAGS, REPORTS_ARE_OURS, Options, UsageError, flag
+from .overwriting import files_of_a_check, refuse_to_overwrite
 
 _HELP = "check this port: pkg.module, file.py, cmd:COMMAND, pipe:COMMAND, http://… or dir:FOLDER"
 
@@ -46,8 +48,15 @@ def _withdraw_reports(config: pytest.Config, args: list[str]) -> None:
     """A conftest may end the run before we can write anything, and an old "pass" must not stand."""
     given = config.known_args_namespace
     is_run = not (given.collectonly or given.help or os.getenv(REPORTS_ARE_OURS))
-    has_impl = any(str(arg).partition("=")[0] in ("--impl", "--poisson64-impl") for arg in args)
-    for path in given.poisson64_report or () if is_run and has_impl else ():
+    words = [w for arg in map(str, args) for w in (arg.split("=", 1) if arg[:1] == "-" else [arg])]
+    impls = [after for word, after in pairwise(words) if word in ("--impl", "--poisson64-impl")]
+    reports = given.poisson64_report or () if is_run and impls else ()
+    try:
+        for impl in impls:
+            refuse_to_overwrite(reports, files_of_a_check(impl, given.poisson64_xfail))
+    except UsageError as error:
+        raise pytest.UsageError(str(error)) from None
+    for path in reports:
         with contextlib.suppress(OSError):
             path.unlink()
 

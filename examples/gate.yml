@@ -10,16 +10,15 @@ jobs:
         working-directory: @FOLDER@
     steps:
       - uses: actions/checkout@v7
-      - uses: actions/setup-python@v6
-        with:
-          python-version: "3.12"
+@SETUP@
       - name: Install poisson64
         env:
-          # Anything that pip can install from, such as git+https://...@COMMIT.
+          # A URL or a path that pip can install from, such as git+https://...@COMMIT.
           SOURCE: @SOURCE@
         run: |
           python -m venv .poisson64  # Apart, so that the project's own pins cannot touch it.
           .poisson64/bin/pip install "${SOURCE:?write in this workflow where pip gets poisson64}"
+@OLDER@
       - name: Install the port
         run: |
           @INSTALL@

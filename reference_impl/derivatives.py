@@ -62,5 +62,5 @@ def _by_cell(solver: PlainSolver, u: Array) -> Array:
 def _for_each(
     one: Callable[..., Array], shape: tuple[int, ...], theta: Array, *more: Array
 ) -> Array:
-    rows = zip(*(array.reshape(-1, N_THETA) for array in (theta, *more)), strict=True)
+    rows = zip(*(array.reshape(-1, N_THETA) for array in (theta, *more)))
     return solved(np.reshape([one(*row) for row in rows], (*theta.shape[:-1], *shape)), theta)

@@ -1,5 +1,7 @@
 """The forward model and the densities, for one θ or a batch of shape (…, 64)."""
 
+from __future__ import annotations
+
 import math
 import os
 from functools import cache
@@ -12,6 +14,8 @@ from poisson64.fixtures import Array
 
 from .plain import plain_solver
 from .problem import MESH, N_THETA, N_Z, SIGMA_PRIOR, log_likelihood_of, log_prior_of
+
+_OLDEST_NUMBA = 0, 61  # A port's own interpreter may have an older one.
 
 
 class Solver(Protocol):
@@ -30,13 +34,13 @@ def has_fast_solver() -> bool:
         import numba
     except ImportError:  # Also a Numba that is too old for this NumPy.
         return False
-    return not numba.config.DISABLE_JIT
+    return not numba.config.DISABLE_JIT and numba.version_info.short >= _OLDEST_NUMBA
 
 
 @cache
 def best_solver(mesh: int = MESH) -> Solver:
     """The tuned solver where it applies, else the plain one."""
-    if isinstance(mesh, int | np.integer) and mesh in (8, 16, 32) and has_fast_solver():
+    if isinstance(mesh, (int, np.integer)) and mesh in (8, 16, 32) and has_fast_solver():
         from .fast import FastSolver
 
         return FastSolver(mesh=int(mesh))

@@ -103,6 +103,6 @@ class PlainSolver:
 @cache
 def plain_solver(mesh: int = MESH) -> PlainSolver:
     """The solver for a mesh, built once."""
-    if not isinstance(mesh, int | np.integer) or mesh < CELLS or mesh % CELLS:
+    if not isinstance(mesh, (int, np.integer)) or mesh < CELLS or mesh % CELLS:
         raise ValueError(f"mesh must be a positive multiple of 8, such as 16 or 32, not {mesh!r}")
     return PlainSolver(int(mesh))

@@ -1,5 +1,7 @@
 """The constants and numbering that define the benchmark (section 2.2 of the paper)."""
 
+from functools import partial
+
 import numpy as np
 
 from poisson64 import fixtures
@@ -22,6 +24,9 @@ Z_HAT = fixtures.z_hat()
 # Reflection in the diagonal, under which the posterior is invariant: θ[..., MIRROR].
 MIRROR = np.arange(N_THETA).reshape(CELLS, CELLS).T.ravel()
 
+# A port's own interpreter may have NumPy 1, which lacks the quicker one.
+_dot = getattr(np, "vecdot", partial(np.einsum, "...i,...i"))
+
 
 def theta_hat() -> Array:
     """The coefficient that produced ẑ: a soft and a stiff inclusion in a uniform membrane."""
@@ -34,12 +39,12 @@ def theta_hat() -> Array:
 def log_likelihood_of(z: Array) -> Array:
     """ln L(ẑ | θ) from the predicted measurements, along the last axis."""
     misfit = z - Z_HAT
-    return np.asarray(np.vecdot(misfit, misfit) / (-2 * SIGMA**2))
+    return np.asarray(_dot(misfit, misfit) / (-2 * SIGMA**2))
 
 
 def log_prior_of(log_theta: Array) -> Array:
     """ln π_pr(θ), a density in θ, along the last axis. It has no factor 1/θ."""
-    return np.asarray(np.vecdot(log_theta, log_theta) / (-2 * SIGMA_PRIOR**2))
+    return np.asarray(_dot(log_theta, log_theta) / (-2 * SIGMA_PRIOR**2))
 
 
 def score_of(log_theta: Array, grad_log_likelihood: Array) -> Array:

@@ -61,3 +61,11 @@ def wait_for(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
+
+
+def python_of(version):
+    """An interpreter of that version: this one, pyenv's, or one on the path."""
+    if sys.version.startswith(version):
+        return sys.executable
+    found = [*Path.home().glob(f".pyenv/versions/{version}*/bin/python")]
+    return str(found[0]) if found else shutil.which(f"python{version}") or need(f"python{version}")

@@ -93,7 +93,7 @@ def test_no_import_runs_in_a_circle():
 
 def test_only_what_belongs_to_no_subject_lies_loose():
     loose = {file.stem for file in (ROOT / "conformance").glob("*.py")}
-    assert loose == {"__init__", "__main__", "options", "plugin", "results"}
+    assert loose == {"__init__", "__main__", "options", "overwriting", "plugin", "results"}
 
 
 DECIDING = [

@@ -29,8 +29,12 @@ class Foreign:
                 f"--impl-python: {python} is no program, and no folder with bin/python."
             )
         packages = {
-            "poisson64": [str(Path(poisson64.fixtures.__file__).parents[1])],
-            "poisson64.adapters": [*poisson64.adapters.__path__],
+            "poisson64": {
+                "__path__": [str(Path(poisson64.fixtures.__file__).parents[1])],
+                "__version__": poisson64.__version__,
+                "IS_LENT": True,
+            },
+            "poisson64.adapters": {"__path__": [*poisson64.adapters.__path__]},
         }
         boot, folders = Path(__file__).with_name("boot.py"), [*path, os.getenv("PYTHONPATH")]
         with log.open("ab") as output:

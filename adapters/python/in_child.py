@@ -145,7 +145,7 @@ class InChild(Connection):
                     raise EOFError
                 if deadline.has_passed:
                     raise PortDownError(lead + self._why_it_is_silent(seconds, is_call=bool(lead)))
-            reply = self._pipe.recv()
+            reply = wire.receive(self._pipe)
         except (EOFError, OSError):
             raise PortDownError(lead + self._why_it_ended()) from None
         finally:
@@ -216,7 +216,7 @@ class InChild(Connection):
                 self._send(None)
             with contextlib.suppress(EOFError, OSError):
                 if self._pipe.poll(_EXIT_SECONDS if self._process.is_alive() else 0):
-                    ended = self._pipe.recv()
+                    ended = wire.receive(self._pipe)
                     if self._coverage and isinstance(ended, worker.Ended) and ended.coverage:
                         covering.merge(self._coverage, ended.coverage)
                 self._await_exit(_GRACE)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import importlib
 import os
+import sys
 import tempfile
 import traceback
 from collections.abc import Callable, Iterator, Mapping
@@ -146,4 +147,20 @@ def _describe(error: BaseException) -> str:
     frames = [frame for frame in passed if not frame.filename.startswith(OUR_FILES)]
     shown = frames if len(frames) <= 4 else [*frames[:3], frames[-1]]
     places = [f"\n  at {f.filename}:{f.lineno}: {f.line}" for f in shown]
-    return f"{type(error).__name__}: {str(error)[:1000]}{''.join(places)}"
+    return f"{type(error).__name__}: {str(error)[:1000]}{''.join(places)}{_not_lent(error, passed)}"
+
+
+def _not_lent(error: BaseException, passed: traceback.StackSummary) -> str:
+    """What to do, if an import failed within the poisson64 that `--impl-python` has lent."""
+    ours = sys.modules.get("poisson64")
+    if not (ours and hasattr(ours, "IS_LENT")):
+        return ""
+    parts = tuple(str(Path(ours.__path__[0], part)) for part in ("conformance", "reference_impl"))
+    importing = [frame.filename for frame in passed if frame.name == "<module>"]
+    if not any(str(f).startswith(parts) for f in (*importing, getattr(error, "filename", ""))):
+        return ""
+    return (
+        f"\n{sys.executable} has no poisson64, so it was lent the suite's. That gives it "
+        "poisson64.fixtures, and poisson64.reference_impl if it has SciPy. For anything else, "
+        "install poisson64 there."
+    )

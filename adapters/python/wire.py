@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import io
 import pickle
+import sys
+from types import FunctionType
 from typing import Any
 
 import numpy as np
+
+# Where our own classes are looked up. A port's process may also hold another poisson64.
+modules = sys.modules
 
 
 def _array(data: bytes, dtype: str, shape: tuple[int, ...]) -> Any:
@@ -14,6 +19,11 @@ def _array(data: bytes, dtype: str, shape: tuple[int, ...]) -> Any:
 
 
 class _Pickler(pickle.Pickler):
+    def persistent_id(self, value: Any) -> tuple[str, str] | None:
+        if isinstance(value, (type, FunctionType)) and value.__module__.startswith("poisson64."):
+            return value.__module__, value.__name__
+        return None
+
     def reducer_override(self, value: Any) -> Any:
         """NumPy's own pickles name modules that its other versions lack."""
         if isinstance(value, np.ndarray):
@@ -21,6 +31,15 @@ class _Pickler(pickle.Pickler):
         if isinstance(value, np.generic):
             return type(value.item()), (value.item(),)
         return NotImplemented
+
+
+class _Unpickler(pickle.Unpickler):
+    def persistent_load(self, name: tuple[str, str]) -> Any:
+        return getattr(modules[name[0]], name[1])
+
+
+def receive(pipe: Any) -> Any:
+    return _Unpickler(io.BytesIO(pipe.recv_bytes())).load()
 
 
 def send(pipe: Any, message: object) -> None:

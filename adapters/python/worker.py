@@ -23,7 +23,7 @@ from ..connection import LoadError, PortDownError, PortError
 from . import covering, ending
 from .in_process import InProcess
 from .loading import caches_in, import_as
-from .wire import send
+from .wire import receive, send
 
 LOG, STACK = "log", "stack"  # Files in the scratch folder.
 
@@ -74,7 +74,7 @@ def _answer(pipe: Any, orders: Orders) -> None:
         return
     declared = {str(key): _simple(value) for key, value in port.declared.items()}
     send(pipe, (port.operations, declared, notes))
-    while request := pipe.recv():
+    while request := receive(pipe):
         method, op, theta, arguments = request
         try:
             reply = getattr(port, method)(op, theta, **arguments)

@@ -19,10 +19,10 @@ from .analysis import figures, shortened
 from .convergence import not_converged
 from .cost import cost_of
 from .efficiency import efficiency
-from .estimates import bias, scores
+from .estimates import bias, distinct, scores, without_copies
 from .judge import judge, run_check
 from .read_options import ChainError, ReadOptions, parsed_options
-from .readers import read_chains
+from .readers import files_behind, read_chains
 from .readers.binary import in_memory, unmasked
 from .readers.frames import is_frame, labelled_arrays, read_frame
 from .readers.intake import Intake
@@ -38,6 +38,7 @@ class Judgement(Outcome):
     message: str
     speed_up: float | None  # Over the paper's sampler; only for chains that agree.
     report: Record = field(repr=False)
+    _inputs: Sequence[Path] = field(default=(), repr=False, compare=False)
 
 
 def judge_chains(
@@ -106,8 +107,9 @@ def judge_chains(
         raise ChainError(_as_keywords(str(error))) from None
     source = str(draws) if isinstance(draws, str | PathLike) else "an array"
     record = chains_record(traces, source, ["poisson64.conformance.judge_chains"])
+    inputs = files_behind([Path(draws).absolute()] if isinstance(draws, str | PathLike) else [])
     judgement = Judgement(
-        record["verdict"], record["headline"], record["facts"].get("speed_up"), record
+        record["verdict"], record["headline"], record["facts"].get("speed_up"), record, inputs
     )
     if report:
         judgement.save(report)
@@ -196,12 +198,17 @@ def chains_record(traces: Traces, source: str, command: Sequence[str]) -> Record
 def _estimates_record(traces: Traces, source: str, command: Sequence[str]) -> Record:
     if not traces.estimates:
         raise ChainError("there are no estimates to judge")
-    values = np.concatenate([rows.values for rows in traces.estimates])
+    given = np.concatenate([rows.values for rows in traces.estimates])
+    values = without_copies(given)
     counted = sum(0 if rows.cost is None else float(rows.cost.sum()) for rows in traces.estimates)
-    cost, result = (
-        max(traces.options.evaluations or 0, counted) or None,
+    if counted > (traces.options.evaluations or np.inf):
+        traces.note("--evaluations is less than the file's own count, which is used instead.")
+    cost = max(traces.options.evaluations or 0, counted) * len(values) / len(given) or None
+    checks = [
         run_check("bias", bias, values),
-    )
+        run_check("distinct", distinct, len(given), len(values)),
+    ]
+    result = checks[0] if checks[0].status == "fail" or checks[1].status == "pass" else checks[1]
     facts = scores(values, cost)
     spent = f"{cost:,.0f} evaluations in all" if cost else "not known. State it with --evaluations"
     return make_record(
@@ -209,7 +216,7 @@ def _estimates_record(traces: Traces, source: str, command: Sequence[str]) -> Re
         {"pass": "agrees", "fail": "disagrees"}.get(result.status, "inconclusive"),
         result.message,
         {"name": source, "source": source, "arrangement": "estimates", "rows": len(values)},
-        [result],
+        checks,
         command,
         understood=[
             ["Estimates", f"{len(values):,}, each of the 64 means of θ, taken to be independent"],

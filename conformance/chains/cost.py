@@ -1,6 +1,6 @@
 """What the draws cost, where that figure comes from, and whether the file belies it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import median
 
 from .draws import PostWarmupDraws
@@ -23,6 +23,14 @@ class Cost:
 
 
 def cost_of(draws: PostWarmupDraws) -> Cost:
+    cost = _cost(draws)
+    if draws.options.thin and "--thin" not in cost.origin:
+        note = f"--thin had no effect: the cost is taken from {cost.origin}."
+        return replace(cost, notes=[*cost.notes, note])
+    return cost
+
+
+def _cost(draws: PostWarmupDraws) -> Cost:
     options, chains, origins = draws.options, draws.chains, draws.traces.origins
 
     def rows(trace: Trace) -> float:
@@ -45,7 +53,8 @@ def cost_of(draws: PostWarmupDraws) -> Cost:
         origin = ", ".join(origins.get("cost", []))
         is_total = "a running total" in origins.get("cost", [])  # It covers the thinned steps too.
         if (thin := thinning(chains[0])) > 1 and not is_total:
-            origin += f", times {thin:.3g} for " + (origins.get("thinning") or ["the thinning"])[0]
+            why = "--thin" if thin == options.thin else "the thinning"
+            origin += f", times {thin:.3g} for " + (origins.get("thinning") or [why])[0]
         is_whole = chains[0].running_mean is not None or chains[0].warm_up or is_total
         notes = (
             []

@@ -13,7 +13,7 @@ from poisson64.reference_impl.problem import N_THETA
 from ..posterior.likelihood import log_likelihood_and_gradient
 from .particles import Relatives
 from .read_options import ChainError
-from .traces import Trace, Traces
+from .traces import Trace, Traces, one_from_each
 
 BURN_IN_SHARE = 0.2  # Judgement: where neither the user nor the file states one.
 FEWEST_DRAWS = 12  # Judgement: fewer give no estimate of an autocorrelation.
@@ -123,19 +123,20 @@ class PostWarmupDraws:
             )
 
     def _blocks(self, trace: Trace, span: slice) -> tuple[Array, ...]:
-        """Each block's first state, its row number and weight, and the block's means and weight."""
+        """Each block's kept state, its row number and weight, and the block's means and weight."""
         cuts = np.linspace(span.start, span.stop, self.length + 1).astype(int)[:-1]
         sums, weight_sums = (
             np.add.reduceat(part[: span.stop], cuts) for part in (trace.sums, trace.weight_sums)
         )
         if not weight_sums.any():
             raise ChainError(f"{trace.name} has no weight left after its burn-in")
-        log_weight = trace.log_weight[cuts]
+        kept = span.start + one_from_each(trace.place[span], cuts - span.start)
+        log_weight = trace.log_weight[kept]
         weight = np.exp(log_weight - max(log_weight.max(), -1e300))
         evenly = weight_sums / np.diff(cuts, append=span.stop)
         return (
-            trace.x[cuts],
-            trace.number[cuts],
+            trace.x[kept],
+            trace.number[kept],
             weight,
             sums / (weight_sums[:, None, None] + 1e-300),
             evenly,
@@ -167,7 +168,8 @@ class PostWarmupDraws:
         count = min(trace.rows for trace in chains) // stride
         observed: dict[bytes, Trace] = {}
         for n, trace in enumerate(chains):
-            states = trace.given[:: stride // trace.stride][count // 2 : count]
+            cuts = np.arange(0, len(trace.place), stride // trace.stride)
+            states = trace.given[one_from_each(trace.place, cuts)][count // 2 : count]
             has_moved = (states != states[:1]).any()
             first = observed.setdefault(states.tobytes() if has_moved else str(n).encode(), trace)
             if first is not trace:
@@ -244,14 +246,14 @@ class PostWarmupDraws:
         return np.where(np.isnan(found), np.inf, found)
 
     def thinned(self, most: int = _SOLVES) -> tuple[WeightedSample, NDArray[np.intp]]:
-        """About so many states in all, evenly spaced in every chain, and their places there."""
+        """About so many states in all, spread over every chain, and their places there."""
         if self.kind == "particles" and self.length > most:  # Evenly in weight.
             marks = (np.arange(most) + 0.5) * self.length / most
             picks = np.searchsorted(np.cumsum(self.states.weights[0]), marks)
             at, counts = np.unique(picks.clip(max=self.length - 1), return_counts=True)
             return WeightedSample.of(self.x[:, at], counts[None].astype(np.float64)), at
         each = min(self.length, max(FEWEST_DRAWS, most // len(self.x)))
-        at = np.linspace(0, self.length - 1, each).astype(int)
+        at = one_from_each(np.arange(self.length), np.arange(each) * self.length // each)
         return WeightedSample.of(self.x[:, at], self.states.weights[:, at]), at
 
     @cached_property

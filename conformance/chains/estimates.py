@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import spatial, special
 
 from poisson64 import fixtures
 from poisson64.fixtures import Array
@@ -26,6 +26,9 @@ _UNSEEN = 120
 _NARROW_CELLS = 16  # Judgement: about as many have tails that are light by any measure.
 _MARGIN = 0.002  # Derived: of a mean. It is twice the tail of θ₆₃, which hardly any method meets.
 _WIDEST = 1.0  # Judgement: the widest limit that may agree, in posterior standard deviations of θ.
+# Judgement: two rows are copies if their root mean square distance is below this, in the rows' own
+# standard deviations, and if they agree to three digits. Independent rows are about 1.4 apart.
+_SAME_ESTIMATE, _PRINTED = 0.1, 0.006
 _FEWEST = 4  # Judgement: fewer estimates say too little about their scatter to agree.
 
 
@@ -69,6 +72,32 @@ def _upper_tails(estimates: Array) -> Array:
     q = np.quantile(bank, 1 - np.clip(_UNSEEN * one_over_n, _LEAST_TAIL, 0.5), axis=0)
     without = np.minimum(bank, q).mean(axis=0)
     return np.asarray(np.maximum(0, fixtures.reference_means()[0] - without))
+
+
+def without_copies(estimates: Array) -> Array:
+    """Rows that differ from an earlier one only by rounding count once.
+
+    If all rows are equal, they stay: that is how a deterministic method is given.
+    """
+    rows = estimates[np.sort(np.unique(estimates, axis=0, return_index=True)[1])]
+    if len(rows) == 1:
+        return estimates
+    scaled = rows / np.maximum(rows.std(axis=0), 1e-300) / np.sqrt(N_THETA)
+    pairs = spatial.KDTree(scaled).query_pairs(_SAME_ESTIMATE)
+    copies = [b for a, b in pairs if np.allclose(rows[a], rows[b], _PRINTED, _PRINTED)]
+    return np.delete(rows, copies, axis=0)
+
+
+def distinct(given: int, kept: int) -> Result:
+    """No estimate is a copy of another."""
+    result = Result.of([Measurement("estimates that copy another", given - kept, 0)])
+    if kept < given:
+        result.status = "inconclusive"
+        result.message = (
+            f"{given - kept} of the {given} estimates are copies of others, so each counts once. "
+            "Give each run once, and a seed of its own."
+        )
+    return result
 
 
 def bias(estimates: Array) -> Result:

@@ -1,6 +1,7 @@
 """The log-posterior values saved with a chain, against the model."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,25 +26,37 @@ _PRIOR_GRADIENT = 5  # Derived: |1 - x/4| for any ln θ from -16 to 24.
 _FLOAT32 = 2e-7  # Derived: three relative roundings to single precision.
 
 
+class _Fit(NamedTuple):
+    name: str
+    measurement: Measurement
+    evidence: Evidence
+    sign: int
+
+
 def has_logged_values(trace: Trace) -> bool:
     """Stan's variational draws, for one, have a column of zeros."""
     return len(np.unique(trace.logged[np.isfinite(trace.logged)])) > 1
 
 
 def logged_values(draws: PostWarmupDraws) -> Result:
-    """Logged values are the log-posterior, in θ or in ln θ, up to a constant."""
+    """Logged values are the log-posterior, in θ or in ln θ, up to a constant and the sign."""
     having = [trace for trace in draws.every_chain if has_logged_values(trace)]
     chosen = having[:: -(-len(having) // _CHAINS) or 1]
     fits = [fit for trace in chosen if (fit := _fit(trace))]
     if not fits:
         why = "those saved have too few digits" if having else "none were saved"
         return Result("skip", f"the sampler's own values of the log-posterior: {why}.")
-    if part := next((fit[2].op for fit in fits if fit[2].op != _OP), None):
+    if part := next((fit.evidence.op for fit in fits if fit.evidence.op != _OP), None):
         what = part.replace("_", "-")
         return Result(
             "skip", f"the sampler's own values of the log-posterior: those saved are the {what}."
         )
-    name, measurement, evidence = max(fits, key=lambda fit: fit[1].value / fit[1].limit)
+    if any(fit.sign < 0 for fit in fits):
+        draws.notes.append(
+            "The logged values are minus the log-posterior, which is the potential energy. They "
+            "were compared as such."
+        )
+    name, measurement, evidence, _ = max(fits, key=lambda fit: fit[1].value / fit[1].limit)
     result = Result.of(
         [measurement],
         f"in {name}, a logged value is off the model's by {measurement.value:.3g} "
@@ -55,7 +68,7 @@ def logged_values(draws: PostWarmupDraws) -> Result:
     return result
 
 
-def _fit(trace: Trace) -> tuple[str, Measurement, Evidence] | None:
+def _fit(trace: Trace) -> _Fit | None:
     """The first density that the logged values match, or else the log-posterior with its gap.
 
     A file may call its log-prior `logp`. The allowance is _HARMLESS plus what rounding the value
@@ -74,8 +87,10 @@ def _fit(trace: Trace) -> tuple[str, Measurement, Evidence] | None:
     given, logged = trace.given[rows], trace.logged[rows]
     shift = _rounding(given) / (1 if trace.log_theta else given)  # In ln θ.
     fits, by_logs = [], {}
-    for op, in_logs in product(DENSITIES[::-1], (trace.log_theta, not trace.log_theta)):
-        if op == _OP:
+    for sign, op, in_logs in product(
+        (1, -1), DENSITIES[::-1], (trace.log_theta, not trace.log_theta)
+    ):
+        if in_logs not in by_logs:
             by_logs[in_logs] = [Truth(theta, in_logs) for theta in np.exp(trace.x[rows])]
         truths = by_logs[in_logs]
         # |∇ ln π| by ln θ, with room for the prior's part.
@@ -85,11 +100,11 @@ def _fit(trace: Trace) -> tuple[str, Measurement, Evidence] | None:
         allowance = _HARMLESS + _rounding(logged) + np.sum(gradients * shift, axis=1)
         if np.median(allowance) > _USELESS:
             return None
-        gap = logged - [truth.value(op) for truth in truths]
+        gap = sign * logged - [truth.value(op) for truth in truths]
         gap, allowed = abs(gap - np.median(gap)), allowance + np.median(allowance)
         worst = np.argmax(gap / allowed)
         measurement = Measurement("the gap to the model", float(gap[worst]), float(allowed[worst]))
-        fits.append((trace.name, measurement, Evidence(op, truths, logged, allowance)))
+        fits.append(_Fit(trace.name, measurement, Evidence(op, truths, logged, allowance), sign))
         if measurement.within:
             return fits[-1]
     return fits[0]

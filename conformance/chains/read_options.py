@@ -1,9 +1,12 @@
 """What the user says about saved draws, and the errors of reading them."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
+
+from ..options import two_readings
 
 AXES = ("chain", "walker", "draw", "theta")
 
@@ -83,6 +86,9 @@ def parse_evaluations(given: str | Mapping[int, float]) -> float:
     """Solves on mesh 32, from a count for each mesh: "1500,16:20000" or {32: 1500, 16: 20000}."""
     try:
         if isinstance(given, str):
+            for count in re.findall(r"(?<![\d.])\d+[.,]\d+(?![\d:.eE])", given):
+                if question := two_readings(count):
+                    raise ChainError(f"{question}, without thousands separators")
             parts = [part.rpartition(":") for part in given.split(",")]
             counts = [(int(mesh) if colon else 32, float(n)) for mesh, colon, n in parts]
             if len({mesh for mesh, _ in counts}) < len(counts):

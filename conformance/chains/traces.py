@@ -1,7 +1,8 @@
 """Chains of any length, held in bounded memory.
 
-A chain is cut into equal blocks, of which the first state and the sums are kept. When there are
-too many, neighbours merge. Means therefore use every row, however long the chain is.
+A chain is cut into equal blocks, of which one state and the sums are kept. When there are too many,
+neighbours merge. Means therefore use every row, however long the chain is. The state's place in its
+block is pseudo-random, since a sampler may share any fixed stride.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -78,11 +79,24 @@ def _largest_in_each(values: Array, cuts: NDArray[np.intp]) -> NDArray[np.intp]:
     return hits[np.searchsorted(hits, cuts)]
 
 
+def one_from_each(places: NDArray[np.intp], cuts: NDArray[np.intp]) -> NDArray[np.intp]:
+    """From each cut up to the next, the index of the place with the largest hash.
+
+    So the choice is uniform, the same in every chain, and unchanged by the order of merging. The
+    hash is the mixing step of SplitMix64 (Steele, Lea and Flood, 2014).
+    """
+    z = (places.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        z = (z ^ (z >> np.uint64(shift))) * np.uint64(factor)
+    return _largest_in_each(z.astype(np.float64), cuts)
+
+
 class Trace:
     def __init__(self, name: str, log_theta: bool, capacity: int) -> None:
         self.name, self.log_theta, self.capacity = name, log_theta, capacity
         self.rows, self.stride, self.repeats = 0, 1, 0
-        # Of each block's first row: the state as it was read, its log-posterior, its log weight.
+        self.place = np.empty(0, np.intp)  # In the chain, of the row that is kept of each block.
+        # Of that row: the state as it was read, its log-posterior, its log weight.
         self.given, self.logged, self.log_weight = np.empty((0, N_THETA)), np.empty(0), np.empty(0)
         # Over each block: weighted sums of ln θ, θ and (ln θ - its true mean)²; weight and effort.
         self.sums, self.weight_sums, self.cost_by_block = (
@@ -90,7 +104,7 @@ class Trace:
             np.empty(0),
             np.empty(0),
         )
-        self.number = np.empty(0)  # Of each block's first row.
+        self.number = np.empty(0)  # Of the kept row, in the file.
         # Of its row that is farthest from the posterior's mean: distance, number, log weight, ln θ.
         self.farthest = np.empty((0, 3 + N_THETA))
         self.largest_log_weights = np.empty(0)
@@ -137,19 +151,27 @@ class Trace:
         self.sums = extended(self.sums, np.stack([np.add.reduceat(m, cuts) for m in moments], 1))
         self.weight_sums = extended(self.weight_sums, np.add.reduceat(weight, cuts))
         self.cost_by_block = extended(self.cost_by_block, np.add.reduceat(cost_by_block, cuts))
-        self.given = np.concatenate([self.given, values[firsts]])
-        self.logged = np.r_[
-            self.logged, (np.nan * ones if rows.logged is None else rows.logged)[firsts]
-        ]
-        self.log_weight = np.r_[self.log_weight, log_weight[firsts]]
-        self.number = np.r_[self.number, number[firsts]]
+        blocks = np.arange(len(self.place) + len(cuts))
+        if len(cuts) > len(firsts):  # The first new rows complete the last block.
+            blocks = np.delete(blocks, len(self.place))
+        at = one_from_each(place := self.rows + np.arange(len(x)), cuts)
+        logged = np.nan * ones if rows.logged is None else rows.logged
+        new = place, values, logged, log_weight, number
+        self._keep(
+            [np.r_[old, part[at]] for old, part in zip(self._kept, new, strict=True)], blocks
+        )
         at = _largest_in_each(distance, cuts)
         table = np.r_[self.farthest, np.c_[distance[at], number[at], log_weight[at], x[at]]]
-        blocks = np.arange(len(table))
-        if len(cuts) > len(firsts):  # The first new rows complete the last block.
-            blocks = np.delete(blocks, len(self.farthest))
         self.farthest = table[_largest_in_each(table[:, 0], blocks)]
         self.rows += len(values)
+
+    @property
+    def _kept(self) -> list[Any]:
+        return [self.place, self.given, self.logged, self.log_weight, self.number]
+
+    def _keep(self, parts: list[Any], blocks: NDArray[np.intp]) -> None:
+        at = one_from_each(parts[0], blocks)
+        self.place, self.given, self.logged, self.log_weight, self.number = (a[at] for a in parts)
 
     def _count_moves(self, values: Array, x: Array) -> None:
         same = (values[1:] == values[:-1]).all(axis=1)
@@ -180,8 +202,7 @@ class Trace:
                 self.sums, self.weight_sums, self.cost_by_block = (
                     np.add.reduceat(a, pairs) for a in summed
                 )
-                firsts = self.given, self.logged, self.log_weight, self.number
-                self.given, self.logged, self.log_weight, self.number = (a[pairs] for a in firsts)
+                self._keep(self._kept, pairs)
                 self.farthest = self.farthest[_largest_in_each(self.farthest[:, 0], pairs)]
 
     def share_of_weight(self, log_weight: Array) -> Array:
@@ -191,7 +212,7 @@ class Trace:
 
     @property
     def x(self) -> Array:
-        """ln θ at the start of each block."""
+        """ln θ in the row that is kept of each block."""
         return self.given if self.log_theta else np.log(self.given)
 
     def blocks_after(self, rows: int) -> slice:
@@ -212,6 +233,7 @@ class Traces:
         self.log_unit: float | None = None  # That least weight.
         self.temperatures: set[float] = set()
         self.notes: list[str] = []
+        self.heeded: set[str] = set()  # The options that some reader has followed.
         self.origins: dict[str, list[str]] = {}  # Where each thing came from, by topic.
 
     @property

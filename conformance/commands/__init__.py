@@ -6,6 +6,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from poisson64 import __version__
 
@@ -17,6 +18,16 @@ from . import chains, check, compare, export, init, sample, serve
 _COMMANDS = (check, chains, compare, sample, serve, init, export)
 
 
+class _LastOneCounts(argparse.Action):
+    """As argparse stores a value, but it says so when that replaces another."""
+
+    def __call__(self, _: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        given = vars(namespace).setdefault("given", {})
+        if given.setdefault(self.dest, value) != value:
+            print(f"poisson64: {flag} is given twice. The last value counts.", file=sys.stderr)
+        setattr(namespace, self.dest, value)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="poisson64", description="Check ports of Aristoff and Bangerth's Poisson benchmark."
@@ -26,6 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for module in _COMMANDS:
         name, summary = module.__name__.rpartition(".")[2], module.__doc__
         command = commands.add_parser(name, help=summary, description=summary)
+        command.register("action", None, _LastOneCounts)
         command.set_defaults(run=module.run)
         module.configure(command)
     for stream in (sys.stdout, sys.stderr):

@@ -60,14 +60,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..chains.api import chains_record
-    from ..chains.readers import read_chains
+    from ..chains.readers import files_behind, read_chains
     from ..reports import check_destinations, withdraw, write_reports
     from ..reports.terminal import summary
 
-    check_destinations(args.report, "chains")
-    for report in args.report:
-        if any(report.resolve() == path.resolve() for path in args.paths):
-            raise UsageError(f"the report {report} would overwrite the draws.")
+    check_destinations(args.report, "chains", files_behind(args.paths))
     withdraw(args.report)  # The system may end a run that is short of memory without a word.
     given = {
         f.name: value for f in fields(ReadOptions) if (value := getattr(args, f.name)) is not None

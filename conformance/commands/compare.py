@@ -24,9 +24,7 @@ def run(args: argparse.Namespace) -> int:
     from ..reports import check_destinations, write_whole
     from ..reports.comparison import as_text, comparison, render
 
-    check_destinations(args.report, "comparison")
-    if clash := {p.resolve() for p in args.report} & {p.resolve() for p in args.reports}:
-        raise UsageError(f"{clash.pop()} is one of the reports to compare. Name another file.")
+    check_destinations(args.report, "comparison", args.reports)
     record = comparison(args.reports)
     for path in args.report:
         try:
@@ -34,4 +32,6 @@ def run(args: argparse.Namespace) -> int:
         except OSError as error:
             raise UsageError(f"the report {path} cannot be written: {error.strerror}.") from None
     print(as_text(record))
+    if args.plot and not {".svg", ".pdf"} & {path.suffix.lower() for path in args.report}:
+        print("Note: --plot had no effect. It applies to a --report that ends in .svg or .pdf.")
     return 0

@@ -42,6 +42,7 @@ def write_new(folder: Path, files: Mapping[str, str]) -> None:
                 raise UsageError(f"{folder / name} exists already; nothing was written.")
         for name, text in files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(text.encode())
+            if not (folder / name).exists():
+                (folder / name).write_bytes(text.encode())
     except OSError as error:
         raise UsageError(f"cannot write to {folder}: {error.strerror}.") from None

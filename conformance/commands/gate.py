@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import metadata
@@ -12,12 +13,15 @@ from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
+from packaging.version import Version
+
 from ..options import UsageError
 
-_DEPENDENCIES = (
-    'import tomllib; project = tomllib.load(open("pyproject.toml", "rb")).get("project", {}); '
-    '[print(need) for need in project.get("dependencies", [])]'
-)
+_SUITES_PYTHON = "3.12"
+_SETUP = """      - uses: actions/setup-python@v6
+        with:
+          python-version: "{}"
+"""
 _MEND = "\nSet SOURCE in the workflow to a git URL, or to a wheel in your repository."
 
 
@@ -46,35 +50,32 @@ class Place:
     @property
     def name(self) -> str:
         """Each folder has a workflow of its own."""
-        return "-".join(["poisson64", *(re.sub(r"[^\w.]+", "_", p) for p in self.folder.parts)])
+        parts = [re.sub(r"[^\w.]+", "_", part) for part in self.folder.parts]
+        if tuple(parts) != self.folder.parts:  # Then another folder may be spelled alike.
+            parts.append(f"{zlib.crc32(str(self.folder).encode()):08x}")
+        return "-".join(["poisson64", *parts])
 
     @property
     def workflow(self) -> str:
         return f"{'../' * len(self.folder.parts)}.github/workflows/{self.name}.yml"
 
-    def python_steps(self, *needs: str) -> list[str]:
-        """Install what the project depends on, and what the starter does, in one resolution."""
-        ups = ["../" * n for n in range(len(self.folder.parts) + 1)]
-        files = "requirements.txt", "pyproject.toml", "setup.py"
-        up = next((up for up in ups if any(Path(up, file).exists() for file in files)), "")
-        return [
-            *([f"cd {up}"] if up else []),
-            f"needs=({' '.join(needs)})",
-            "if [ -f requirements.txt ]; then needs+=(-r requirements.txt); fi",
-            "if [ -f pyproject.toml ]; then",
-            f"  mapfile -t -O ${{#needs[@]}} needs < <(python -c '{_DEPENDENCIES}')",
-            "fi",
-            "# Only a package is installed itself. `uv init` makes none.",
-            r"if [ -f setup.py ] || grep -qs '^\[build-system\]' pyproject.toml; then",
-            '  pip install "${needs[@]}" --editable . && exit',
-            "fi",
-            'pip install "${needs[@]}"',
-        ]
+    @property
+    def ups(self) -> list[str]:
+        return ["../" * n for n in range(len(self.folder.parts) + 1)]
 
 
 def workflow(
-    template: str, place: Place, source: str, install: Sequence[str], commands: Sequence[str]
+    template: str,
+    place: Place,
+    source: str,
+    install: Sequence[str],
+    commands: Sequence[str],
+    python: str | None,
 ) -> str:
+    """A port whose `python` is too old for the suite gets it after the suite has its own."""
+    is_recent = python and Version(python) >= Version("3.11")
+    if any("${{" in line or not line.isprintable() for line in install):
+        raise UsageError("a dependency of the project has a name that a workflow cannot hold.")
     if any(command.endswith("&") for command in commands):
         commands = ["trap 'kill $!' EXIT", *commands]  # The server ends with the step.
     next_line = "\n" + 10 * " "
@@ -87,8 +88,10 @@ def workflow(
     parts = {key: json.dumps(text, ensure_ascii=False) for key, text in texts.items()} | {
         "INSTALL": next_line.join(install or ["true  # The machine has a compiler."]),
         "CHECK": next_line.join(commands),
+        "SETUP": _SETUP.format(python if is_recent else _SUITES_PYTHON),
+        "OLDER": _SETUP.format(python) if python and not is_recent else "",
     }
-    return re.sub("@([A-Z]+)@", lambda match: parts[match[1]], template)
+    return re.sub(r"(?m)^@([A-Z]+)@\n|@([A-Z]+)@", lambda m: parts[m[1] or m[2]], template)
 
 
 def source_of(given: str | None) -> Source:
@@ -98,7 +101,19 @@ def source_of(given: str | None) -> Source:
         raise UsageError(f"{source.spec!r} is no URL or path for the gate. Give one with --source.")
     if given is not None and not given.strip():
         raise UsageError("--source is empty. Give a git URL, or a wheel in your repository.")
+    if _is_a_name(source.spec):
+        raise UsageError(
+            f"--source {source.spec} would ask an index, where poisson64 is not published: the "
+            "gate might install a stranger's package. Give a git URL, or a path such as ./vendor."
+        )
     return source
+
+
+def _is_a_name(spec: str) -> bool:
+    """pip takes anything for a name that has neither a slash nor the ending of an archive."""
+    stem = re.split(r"[\[;]", spec)[0].strip()
+    is_a_place = "/" in spec or stem.startswith(".") or stem.endswith((".whl", ".gz", ".zip"))
+    return bool(spec) and not is_a_place
 
 
 def _reachable(spec: str) -> Source:

@@ -75,7 +75,7 @@ _STARTERS = {
         "http://127.0.0.1:4242",
         ("pip install umbridge", "python server.py 4242 &"),
         remark="UM-Bridge cannot carry INFO. If you change it, add what the server prints.",
-        needs=("numpy", "scipy"),
+        needs=("numpy", "scipy", "umbridge"),
         flags=" --impl-startup-timeout=300",
     ),
 }
@@ -101,15 +101,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from .gate import Place, source_of, workflow
+    from .project import TOOLS, Project, Steps
 
     starter, source = _STARTERS[args.language], source_of(args.source)
     commands = [*starter.prepare, f"poisson64 check {starter.impl}"]
     files = {Path(name).name: _content(name) for name in starter.files}
     mine, *others = files
     place = Place.here()
-    install = place.python_steps(*starter.needs) if starter.needs else starter.install
-    steps = [*starter.prepare, f".poisson64/bin/{commands[-1]}{starter.flags}"]
-    gate = workflow(_content("gate.yml"), place, source.spec, install, steps)
+    steps, python, about = Steps(starter.install), None, []
+    if starter.needs:
+        project = Project(place.ups)
+        steps, (python, why) = project.steps(starter.needs), project.python()
+        about = [f"It installs your project with {project.tool}, under Python {python} ({why})."]
+    # The gate has installed what the user is told to install.
+    prepare = [line for line in starter.prepare if not line.startswith("pip ")]
+    check = f"{TOOLS}/{commands[-1]}{starter.flags}"
+    lines = [steps.runner + line for line in (*prepare, check)]
+    gate = workflow(_content("gate.yml"), place, source.spec, steps.install, lines, python)
     write_new(Path(), files | {place.workflow: gate})
     print(f"Wrote {mine}, a port that passes as it is. Check it with:\n")
     print("\n".join(f"    {command}" for command in commands))
@@ -120,7 +128,7 @@ def run(args: argparse.Namespace) -> int:
         print(starter.remark)
     when = "" if place.root else ",\nonce this folder is the root of a repository"
     print(f"\nWrote {place.workflow}, which checks the port on every push and pull request{when}.")
-    print(source.remark)
+    print("\n".join(filter(None, [*about, steps.remark, source.remark])))
     return 0
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,13 +12,15 @@ from jsonschema import Draft202012Validator
 from poisson64 import fixtures
 
 from ..options import REPORT_SUFFIXES, UsageError
+from ..overwriting import refuse_to_overwrite
 from .record import Record
 
 _WITH_PICTURES = {"port": (), "chains": (".html",), "comparison": (".html", ".svg", ".pdf")}
 
 
-def check_destinations(paths: Iterable[Path], kind: str = "port") -> None:
-    """Fail before a long run, not after it."""
+def check_destinations(paths: Sequence[Path], kind: str, inputs: Iterable[Path]) -> None:
+    """Fail before a long run, not after it. `inputs` are the files that the command reads."""
+    refuse_to_overwrite(paths, inputs)
     for path in paths:
         suffixes = (*REPORT_SUFFIXES, *[".pdf"] * (kind == "comparison"))
         if path.suffix.lower() not in suffixes:

@@ -1,5 +1,6 @@
 """A record as the result of a function: printed, saved, or shown in a notebook."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -10,9 +11,16 @@ from .terminal import summary
 
 
 class Outcome:
-    """`print` it for a summary. `report` is the whole record, as in a JSON report."""
+    """`print` it for a summary. `report` is the whole record, as in a JSON report.
+
+    It is true only if the port passes or the draws agree, so `assert` works on it.
+    """
 
     report: Record
+    _inputs: Sequence[Path]  # The files that were read, which `save` leaves alone.
+
+    def __bool__(self) -> bool:
+        return self.report["verdict"] in ("pass", "agrees")
 
     def __str__(self) -> str:
         return summary(self.report)
@@ -20,7 +28,7 @@ class Outcome:
     def save(self, path: str | PathLike[str]) -> None:
         """Write a .json, .html, .md or .svg report."""
         try:
-            check_destinations([Path(path)], self.report["kind"])
+            check_destinations([Path(path)], self.report["kind"], self._inputs)
             write_reports(self.report, [Path(path)])
         except UsageError as error:
             raise ValueError(str(error)) from None

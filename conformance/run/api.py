@@ -4,19 +4,16 @@ import argparse
 import contextlib
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from ..options import FLAGS, Options, UsageError
+from ..overwriting import files_of_a_check
 from ..reports.outcome import Outcome
 from ..reports.record import Record
 from .suite import Suite, announce
-
-_HERE = (
-    "The port ran in this process, as one copy: no time-out or crash is caught. For those, save it "
-    "in a file and pass that file's name."
-)
 
 
 @dataclass(frozen=True)
@@ -24,6 +21,7 @@ class Checked(Outcome):
     verdict: str  # "pass", "fail", "inconclusive" or "error".
     message: str
     report: Record = field(repr=False)
+    _inputs: Sequence[Path] = field(default=(), repr=False, compare=False)
 
 
 def check_port(port: object, **options: Any) -> Checked:
@@ -43,13 +41,11 @@ def check_port(port: object, **options: Any) -> Checked:
     try:
         announce(settings)
         with contextlib.closing(Suite(settings, progress=sys.stderr)) as suite:
-            connection = suite.lab.copies.first.connection
-            if connection.runs_here and (settings.timeout or settings.jobs > 1):
-                connection.notes += (_HERE,)
             record = suite.run_all()
     except UsageError as error:
         raise ValueError(str(error)) from None
-    return Checked(record["verdict"], record["headline"], record)
+    inputs = [file.absolute() for file in files_of_a_check(settings.impl, settings.xfail)]
+    return Checked(record["verdict"], record["headline"], record, inputs)
 
 
 def _parsed(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

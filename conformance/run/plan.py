@@ -14,6 +14,7 @@ from ..model.experiments import cases
 from ..model.plan import model_checks
 from ..results import Result
 from ..sampler.plan import left_out, sampler_checks
+from .idle_options import idle_options
 
 
 def checks_for(lab: Lab) -> list[Check]:
@@ -50,7 +51,7 @@ def remarks(lab: Lab) -> dict[str, Any]:
                 "Some outputs are those of `poisson64 export` to the last bit, not a port's."
             ]
     facts = {"sampler_steps": lab.copies.steps} if lab.offers("sample") else {}
-    notes = [*port.connection.notes]
+    notes = [*port.connection.notes, *idle_options(lab)]
     if not lab.copies.shares_work:
         notes.append(
             "The port's copies drew the same random numbers whatever their seeds, so one copy "

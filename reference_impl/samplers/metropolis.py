@@ -1,5 +1,7 @@
 """The paper's Metropolis-Hastings sampler (appendix A.2)."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -26,7 +28,7 @@ def sample(
         ("n_steps", n_steps),
         ("seed", 0 if isinstance(seed, np.random.Generator) else seed),
     ):
-        if not isinstance(value, int | np.integer) or value < 0:
+        if not isinstance(value, (int, np.integer)) or value < 0:
             raise ValueError(f"{name} must be a whole number and not negative, not {value!r}")
     if not 0 < proposal_sigma < np.inf:
         raise ValueError(f"proposal_sigma must be finite and positive, not {proposal_sigma!r}")

@@ -1,5 +1,7 @@
 """What a sampler returns when it advances several chains side by side."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -14,6 +14,7 @@ import numpy as np
 
 from poisson64.reference_impl.samplers.run_folder import SETTINGS_FILE, RunError, RunFolder
 
+from ...overwriting import files_in, is_report
 from ..read_options import ChainError, NoDrawsError, ReadOptions
 from ..traces import Rows, Traces
 from . import binary
@@ -22,6 +23,7 @@ from .frames import columns_in, read_columns
 from .intake import Intake, RowStream
 from .octave import octave
 from .parquet import read_parquet
+from .roles import is_ignored
 from .table import read_table
 from .variables import read_variables
 
@@ -47,7 +49,13 @@ _ARRAYS = {
     rb"\x89HDF": binary.hdf5,
     rb"# Created by Octave": octave,
 }
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 _JSON = rb"[\xef\xbb\xbf\xfe\xff\0\s]*(\{|\[[\0\s]*[\[{])"
+
+
+def files_behind(paths: Iterable[Path]) -> list[Path]:
+    """All files that `read_chains` may take for draws."""
+    return [file for path in paths for file in (path, *files_in(path, _SUFFIXES))]
 
 
 def read_chains(paths: Iterable[Path], options: ReadOptions) -> Traces:
@@ -56,7 +64,7 @@ def read_chains(paths: Iterable[Path], options: ReadOptions) -> Traces:
     intake.has_several_files = len(paths) > 1 or any(path.is_dir() for path in paths)
     for path in paths:
         try:
-            if (path / SETTINGS_FILE).exists():
+            if (path / SETTINGS_FILE).exists() and not is_report(path / SETTINGS_FILE):
                 _read_run(intake, path)
             elif path.is_dir():
                 _read_folder(intake, path)
@@ -77,7 +85,7 @@ def _read_folder(intake: Intake, folder: Path) -> None:
     for entry in sorted(entry for entry in folder.iterdir() if not entry.name.startswith(".")):
         try:
             if (
-                entry.name in traces.options.ignore
+                is_ignored(traces, entry.name, exactly=True)
                 or not entry.is_file()
                 or entry.suffix.lower() not in _SUFFIXES
             ):
@@ -102,6 +110,7 @@ def _read_file(intake: Intake, file: Path) -> None:
         with file.open("rb") as stream:
             head = stream.peek(64)[:64]
             arrays = next((form for start, form in _ARRAYS.items() if re.match(start, head)), None)
+            arrays = arrays or (binary.hdf5 if _has_a_user_block(file) else None)
             if words := foreign_format(file, head):
                 raise ChainError(f"{file} is {words}")
             if arrays:
@@ -125,12 +134,21 @@ def _read_file(intake: Intake, file: Path) -> None:
         raise NoDrawsError(f"{file} holds no draws{selected}")
 
 
+def _has_a_user_block(file: Path) -> bool:
+    """HDF5 may begin after 512 bytes, or twice, four times, … as many. Julia's JLD2 does."""
+    if not file.is_file():  # A pipe can be read only once.
+        return False
+    with file.open("rb") as stream:
+        return any(stream.seek(512 << n) and stream.read(8) == _HDF5 for n in range(12))
+
+
 def _read_json(intake: Intake, file: Path) -> None:
     tree = binary.json_tree(file)
     if columns := columns_in(tree):
         read_columns(intake, str(file), columns)
     else:
         arrays = binary.in_memory(tree if isinstance(tree, dict) else {"": tree})
+        arrays = binary.with_arviz_coordinates(arrays)
         read_variables(intake, str(file), binary.as_arviz(arrays))
 
 

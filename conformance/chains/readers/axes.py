@@ -15,6 +15,13 @@ def axes_from_shape(source: str, shape: tuple[int, ...], options: ReadOptions) -
     """In the only way that makes sense."""
     if shape.count(N_THETA) == 1 and len(shape) <= 3:
         axes = ["theta" if size == N_THETA else "?" for size in shape]
+    elif shape[:2] == shape[-2:] == (8, 8) and 3 <= len(shape) <= 4:
+        others = ",".join(["chain", "draw"][4 - len(shape) :])
+        raise ChainError(
+            f"{source} has shape {shape}, so the order of its axes is ambiguous. Say --axes "
+            f"{others},theta,theta if the 8 × 8 grid of cells comes last, or else, for example, "
+            f"--axes theta,theta,{others}"
+        )
     elif N_THETA not in shape and 3 <= len(shape) <= 4 and (8, 8) in (shape[:2], shape[-2:]):
         rest = ["?"] * (len(shape) - 2)
         axes = ["theta", "theta", *rest] if shape[:2] == (8, 8) else [*rest, "theta", "theta"]

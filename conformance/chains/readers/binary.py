@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,6 +14,7 @@ import numpy as np
 from scipy import io
 
 from poisson64.adapters.text import encoding_of, lenient_json
+from poisson64.reference_impl.problem import N_THETA
 
 from ..read_options import NoDrawsError
 from .variables import Index, Variable, check_size
@@ -87,6 +89,8 @@ def matlab(file: Path) -> Iterator[Variables]:
         if getattr(value, "dtype", None) is not None and value.dtype.names and value.size == 1:
             return {name: contents(value[name].item()) for name in value.dtype.names}
         if getattr(value, "dtype", None) == np.dtype(object) and value.size > 1:  # A cell array.
+            if all(np.shape(cell) == (1,) and cell.dtype.kind == "U" for cell in value.flat):
+                return np.concatenate(value.ravel(order="F"))
             return {f"cell{n + 1}": contents(cell) for n, cell in enumerate(value.flat)}
         return value
 
@@ -131,10 +135,32 @@ def as_arviz(variables: Variables) -> Variables:
     }
 
 
+def with_arviz_coordinates(variables: Variables) -> Variables:
+    """ArviZ's JSON lists each variable's dimensions after chain and draw, and their labels."""
+
+    def values(name: str) -> Any:
+        return variables[name].read((slice(None),))
+
+    for name, variable in variables.items():
+        listed = variables.get(dims := f"dims/{name.removeprefix('posterior/')}")
+        if name.startswith("posterior/") and listed and len(listed.shape) == 1:
+            coordinates = {
+                n: {dim: values(f"coords/{dim}")}
+                for n, dim in enumerate(values(dims), 2)
+                if f"coords/{dim}" in variables
+                and variables[f"coords/{dim}"].shape == variable.shape[n : n + 1]
+            }
+            variables = variables | {name: replace(variable, coordinates=coordinates)}
+    return variables
+
+
 def json_tree(file: Path) -> Any:
     check_size(str(file), 4 * file.stat().st_size)
     content = file.read_bytes()
-    tree = lenient_json(content.decode(encoding_of(content), errors="replace"))
+    text = content.decode(encoding_of(content), errors="replace")
+    if re.match(r"\s*[{\[].*[}\]][ \t\r]*\n\s*[{\[]", text):  # JSON lines, a record on each.
+        text = f"[{','.join(filter(str.strip, text.splitlines()))}]"
+    tree = lenient_json(text)
     if isinstance(tree, dict) and "format_version" in tree:
         raise NoDrawsError(f"{file} is a report or a setting of poisson64, and holds no draws")
     return tree
@@ -149,10 +175,36 @@ def hdf5(file: Path) -> Iterator[Variables]:
     def visit(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and item.shape is not None and not item.is_scale:
             found[name] = _dataset(file, item)
+        texts = {key: item.attrs[key] for key in item.attrs if _is_a_list_of_texts(item.attrs, key)}
+        found.update(in_memory(texts, f"{name}@"))
 
     with h5py.File(file) as store:
+        visit("", store)
         store.visititems(visit)
         yield as_arviz(found)
+
+
+def _is_a_list_of_texts(attributes: Any, key: str) -> bool:
+    stored = attributes.get_id(key)
+    return bool(stored.dtype.kind in "OS" and math.prod(stored.shape or ()) >= N_THETA)
+
+
+def _coordinates(data: Any) -> dict[int, dict[str, Any]] | None:
+    """Those of netCDF: each dimension's own values, and the variables that `coordinates` lists."""
+    if not any(map(len, data.dims)):
+        return None
+    found: dict[int, dict[str, Any]] = {}
+    listed = data.attrs.get("coordinates", "")
+    names = (listed.decode() if isinstance(listed, bytes) else str(listed)).split()
+    others = [data.parent[name] for name in names if name in data.parent]
+    for n, dim in enumerate(data.dims):
+        scales = dim.values() if data.shape[n] < 4 * N_THETA else []
+        along = [v for v in others if v.ndim == 1 and [*v.dims[0].values()] == scales != []]
+        along = [v for v in along if v.dtype.kind in "OS"]
+        found[n] = {
+            v.name.rpartition("/")[2]: v[:] for v in (*scales, *along) if len(v) == data.shape[n]
+        }
+    return found
 
 
 def _dataset(file: Path, data: Any) -> Variable:
@@ -162,7 +214,9 @@ def _dataset(file: Path, data: Any) -> Variable:
         # emcee makes room for the whole run before it starts.
         shape = (int(group.attrs["iteration"]), *shape[1:])
         axes = ("draw", "walker", "theta") if data.name.endswith("/chain") else None
-    return Variable(shape, data.dtype, partial(_slab, file, data, shape), axes)
+    return Variable(
+        shape, data.dtype, partial(_slab, file, data, shape), axes, coordinates=_coordinates(data)
+    )
 
 
 def _slab(file: Path, data: Any, shape: tuple[int, ...], at: Index) -> Any:

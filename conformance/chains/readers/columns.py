@@ -13,8 +13,9 @@ from ..read_options import ChainError, NoDrawsError
 from ..traces import Rows, Traces
 from .counters import StepCounter
 from .intake import Intake, RowStream
+from .labels import families
 from .numbers import Decoder, code_of, number_or_nan
-from .roles import Roles, bare, choose, families, is_in_logs, role_of
+from .roles import Roles, bare, choose, is_ignored, is_in_logs, role_of
 
 # Columns that change rarely, and yet tell no chains apart.
 _HARMLESS = re.compile(
@@ -54,6 +55,7 @@ class Layout:
             names = [next(levels) if not n or _LEVEL.fullmatch(n) else n for n in names]
             named = names
         if columns := traces.options.columns:
+            traces.heeded.add("--columns")
             if columns.stop > len(names):
                 raise ChainError(
                     f"{source} has {len(names)} columns, fewer than --columns asks for"
@@ -63,12 +65,12 @@ class Layout:
             stem, order = "", "by --columns"
             if found := families(members):
                 [(stem, members)], order = found.items(), f"{order}, in the order of their numbers"
-        elif found := families(names):
-            stem = choose(source, found, traces.options)
+        elif found := {s: m for s, m in families(names).items() if not is_ignored(traces, s)}:
+            stem = choose(source, found, traces)
             members, order = found[stem], "in the order of their numbers"
         else:
             stem, order = "", "in the file's order"
-            members = [n for n in named if not role_of(n) and n not in traces.options.ignore]
+            members = [n for n in named if not (is_ignored(traces, n) or role_of(n))]
             members = [
                 n
                 for n in members

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from poisson64.fixtures import Array
+from poisson64.reference_impl.problem import N_THETA
 
 from ..read_options import ChainError
 from .binary import Variables, arviz_axes, as_arviz
 from .columns import Layout, Table
 from .intake import Intake
+from .labels import families
 from .numbers import Decoder
 from .variables import Variable
 
@@ -23,6 +25,8 @@ def read_frame(intake: Intake, source: str, frame: Any) -> None:
     """A DataFrame of pandas, with its index, or of Polars."""
     if not hasattr(frame, "index"):
         return read_columns(intake, source, [(name, frame[name]) for name in frame.columns])
+    if len(frame) == N_THETA and families(n for n in frame.index if isinstance(n, str)):
+        frame = frame.T  # Its rows are the cells.
     levels = [
         (name or "", frame.index.get_level_values(n)) for n, name in enumerate(frame.index.names)
     ]
@@ -55,7 +59,11 @@ def columns_in(tree: Any) -> list[tuple[str, Any]] | None:
         tree = tree["data"]
     if isinstance(tree, list) and tree and all(isinstance(row, dict) for row in tree):
         return [(name, [row.get(name) for row in tree]) for name in tree[0]]
+    if isinstance(tree, dict) and _is_a_column(tree) and families(tree):  # One row.
+        return [(name, [value]) for name, value in tree.items()]
     if isinstance(tree, dict) and tree and all(map(_is_a_column, tree.values())):
+        if all(map(str.isdecimal, tree)) and not any(map(str.isdecimal, next(iter(tree.values())))):
+            return columns_in([*tree.values()])  # By rows.
         return [(name, [*column.values()]) for name, column in tree.items()]
     return None
 
@@ -75,10 +83,22 @@ def labelled_arrays(given: Any) -> Variables | None:
         groups = {"": given}
     elif hasattr(given, "dims") and hasattr(given, "to_dataset"):
         groups = {"": given.to_dataset(name=given.name or "theta")}
+    elif hasattr(given, "index") and hasattr(given, "to_numpy"):  # A Series, of one estimate.
+        return {"": Variable.of(given.to_numpy(), coordinates={0: {"index": [*given.index]}})}
     else:
         return None
     found = {}
     for prefix, group in groups.items():
         for name, array in group.data_vars.items():
-            found[f"{prefix}{name}"] = Variable.of(np.asarray(array), axes=arviz_axes(array.dims))
+            coordinates = {
+                n: {
+                    str(key): labels.to_numpy()
+                    for key, labels in array.coords.items()
+                    if labels.dims == (dim,) and (key == dim or labels.dtype.kind in "OSUT")
+                }
+                for n, dim in enumerate(array.dims)
+            }
+            found[f"{prefix}{name}"] = Variable.of(
+                np.asarray(array), axes=arviz_axes(array.dims), coordinates=coordinates
+            )
     return as_arviz(found)

@@ -21,6 +21,9 @@ from ..traces import Rows, Trace, Traces, logs_of
 MOST_CHAINS = 10_000
 _HEAD_ROWS = 16_384  # Held back, to see how a single sequence was put together.
 _LARGEST_ESTIMATE = 1e50  # Derived: its fourth power does not overflow.
+# Judgement: in the rows' standard deviations. A last row this near their mean in every cell is that
+# mean, as a spreadsheet adds it.
+_SUMMARY = 0.1
 _FEWEST_RISES = 10  # Judgement: for each fall. A row's own cost falls about as often as it rises.
 
 
@@ -50,7 +53,30 @@ class Intake:
             traces.kind, traces.chains = "particles", [self.particles.finish()]
         elif walkers and len(traces.chains) != walkers:
             raise ChainError(f"--walkers is {walkers}, but there are {len(traces.chains)} chains")
+        _tell_of_idle_options(traces)
         return traces
+
+
+def _tell_of_idle_options(traces: Traces) -> None:
+    """Each reader marks the options that it has followed. The others earn a note."""
+    options = traces.options
+    if options.columns and "--columns" not in traces.heeded:
+        raise ChainError("--columns does not fit: the draws have no such columns. Leave it out")
+    given = {
+        "--axes": options.axes != ("draw", "theta") and options.axes,  # As tables are read.
+        "--variable": options.variable,
+        "--weights": options.weights,
+        "--chains-by": options.chains_by,
+        "--select": options.select,
+    } | {f"--ignore {name}": True for name in options.ignore}
+    for flag, value in given.items():
+        if value == "":
+            traces.note(f"{flag} is empty, and had no effect.")
+        elif value and flag not in traces.heeded:
+            traces.note(f"{flag} had no effect: nothing in the draws is read by it.")
+    for name, value in dict(options.select).items():
+        if len({other for same, other in options.select if same == name}) > 1:
+            traces.note(f"--select gives {name} twice. The last value counts: {name}={value}.")
 
 
 class RowStream:
@@ -91,6 +117,10 @@ class RowStream:
             raise ChainError("--estimates are means of θ itself, but this has ln θ or weights")
         for row, k in np.argwhere(~(abs(rows.values) < _LARGEST_ESTIMATE))[:1]:
             raise ChainError(f"θ[{k}] is {rows.values[row, k]:g}, which is no estimate", int(row))
+        *others, last = rows.values
+        for name, summary in (("sum", np.sum), ("mean", np.mean)) if len(others) > 2 else ():
+            if np.all(abs(last - summary(others, axis=0)) < _SUMMARY * np.std(others, axis=0)):
+                raise ChainError(f"this row is the {name} of the others. Remove it", len(others))
         _check(rows, False, deep=False)
         self.traces.estimates.append(replace(rows, values=np.array(rows.values, float)))
         self.traces.rows_read += len(rows)

@@ -164,19 +164,19 @@ class Parser:
             )
         if len(fields) != self.width:
             raise ChainError(f"{where}: it has {len(fields)} values, and the others {self.width}")
-        data = _COMMENT.sub("", line)
-        if self.may_be_text:
-            data = " ".join(f for n, f in enumerate(fields) if n not in self.may_be_text) * (
-                self.delimiter != ","
-            )
-        self.has_commas |= (
-            "," in data if self.delimiter != "," else bool(_QUOTED_COMMA.search(data))
-        )
+        # As they were written: `fields` has turned a quoted comma into a point.
+        written = fields
+        if self.delimiter == "," and '"' in line:
+            written = names_of(_COMMENT.sub("", line), ",")
+        data = " ".join(f for n, f in enumerate(written) if n not in self.may_be_text)
+        self.has_commas |= "," in data
         self.has_points |= "." in data
         if self.has_commas and self.has_points:
+            example = re.search(r"\b[1-9]\d{0,2}[.,]\d{3}\b", data)
             raise ChainError(
-                f"{where}: numbers have both commas and points, so a value such as 1,234 is "
-                "ambiguous. Save them without thousands separators"
+                f"{where}: numbers have both commas and points, so a value such as "
+                f"{example[0] if example else '1,234'} is ambiguous. Save them without thousands "
+                "separators"
             )
         with contextlib.suppress(ValueError):
             if "_" not in line and line.isascii():

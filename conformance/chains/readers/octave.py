@@ -16,7 +16,10 @@ def octave(file: Path) -> Iterator[Variables]:
     """The fields of a struct and the cells of an array follow it as variables of their own."""
     check_size(str(file), file.stat().st_size)
     arrays: dict[str, object] = {}
-    for n, entry in enumerate(re.split(r"(?m)^# name: ", file.read_text("utf-8", "replace"))[1:]):
+    text = file.read_text("utf-8", "replace")
+    if strings := re.findall(r"<cell-element>\n# type: \w*string\n.*\n# length: .*\n(.*)", text):
+        arrays["texts"] = strings  # They may label the cells.
+    for n, entry in enumerate(re.split(r"(?m)^# name: ", text)[1:]):
         name = entry.partition("\n")[0].strip().replace("<cell-element>", f"cell{n}")
         facts = dict(re.findall(r"(?m)^# (\w+): *(.*?)\s*$", entry[:500]))
         if name in arrays:

@@ -13,13 +13,17 @@ from ..read_options import ChainError, NoDrawsError
 from ..traces import Rows
 from .columns import Layout, Table
 from .intake import Intake, RowStream
+from .labels import cell_order
 from .numbers import Parser, code_of, delimiter_of, fields_of, is_data, names_of, value_of
-from .roles import bare, families, is_in_logs, role_of
+from .roles import bare, is_in_logs, role_of
 from .variables import LARGEST_ARRAY
 
 Chunk = tuple[int, bytes]
 _BATCH = 4096
+_NARROW = 9  # Fewer numbers on a line may run on from one line to the next.
+_TITLES = 20  # Lines that may stand above the rows.
 _NAMES = ("variable", "parameter", "param", "name", "var", "key")
+_STATISTIC = re.compile(r"sd|std|stddev|se|mcse.*|var|variance|ess.*|n_eff|r_?hat")
 _DIMENSION = re.compile(r".+_dim_0")  # xarray's name for the index of a cell.
 
 
@@ -39,10 +43,18 @@ def read_by_columns(intake: Intake, parser: Parser, body: list[Chunk], names: li
     if len({len(fields_of(line, parser.delimiter)) for _, line in lines}) > 1:
         return False
     labels = [fields_of(line, parser.delimiter)[0] for _, line in lines]
-    by_label = next(iter(families(labels).values()), None) if "." not in labels[0][1:2] else None
-    is_index = bool(by_label) and all(value_of(n) is None or n.isdecimal() for n in labels)
+    is_index = all(value_of(n) is None or n.isdecimal() for n in labels)
+    by_label = cell_order(source, {"": labels}) if is_index else None
+    is_index = bool(by_label)
     width = parser.width - is_index
-    if axes is None and (width == N_THETA or N_THETA % width == 0):
+    if by_label and value_of(labels[0]) is None:  # Names such as theta1 are those of cells.
+        axes = axes or ("theta", "draw")
+    if is_index and (statistic := next(filter(_STATISTIC.fullmatch, map(bare, names)), None)):
+        raise ChainError(
+            f"{source} has a row for each cell and a column {statistic!r}, as a table of summaries "
+            "has. Save the draws, or for --estimates only the columns of means"
+        )
+    if axes is None and width > 1 and (width < _NARROW or N_THETA % width == 0):
         raise ChainError(
             f"{source} has 64 rows of {width} numbers, so the order of its axes is ambiguous. Say "
             "--axes theta,draw for a draw in each column, or else --axes draw,theta"
@@ -55,8 +67,10 @@ def read_by_columns(intake: Intake, parser: Parser, body: list[Chunk], names: li
         return False  # The authors' columns, of a chain with 64 rows.
     parser.may_be_text = {0: code_of} if is_index else {}
     table = np.array([parser.row(at, line) for at, line in lines])[:, is_index:]
-    order = [labels.index(name) for name in by_label] if by_label and is_index else slice(None)
-    is_in_logs(intake.traces, "", "64 rows with a draw in each column")
+    how = ", in the order of their labels" * is_index
+    is_in_logs(intake.traces, "", f"64 rows with a draw in each column{how}")
+    intake.traces.heeded.add("--axes")
+    order = by_label[1] if by_label else slice(None)
     _read_all(intake, source, [table[order].T])
     return True
 
@@ -74,8 +88,8 @@ def _read_all(intake: Intake, source: str, blocks: Iterable[Array]) -> None:
 
 def read_narrow(intake: Intake, source: str, chunks: Iterable[Chunk]) -> None:
     lines = _numbered(chunks)
-    head = [*islice(lines, 20)]  # A title may stand above the header.
-    for (n, (_, line)), delimiter in product(enumerate(head, 1), ",;\t| "):
+    head = [*islice(lines, _TITLES + N_THETA + 1)]
+    for (n, (_, line)), delimiter in product(enumerate(head[:_TITLES], 1), ",;\t| "):
         names = names_of(line, delimiter)
         if "value" in map(bare, names) and {*map(bare, names)} & set(_NAMES):
             return _read_long(intake, source, names, delimiter, chain(head[n:], lines))
@@ -83,7 +97,23 @@ def read_narrow(intake: Intake, source: str, chunks: Iterable[Chunk]) -> None:
         if len(dims) == 1 and (stem := dims[0].rpartition("_dim_")[0]) in names:
             header = [{dims[0]: "variable", stem: "value"}.get(name, name) for name in names]
             return _read_long(intake, source, header, delimiter, chain(head[n:], lines), stem)
+    if intake.traces.options.estimates and _read_few_columns(intake, source, head):
+        return None
     return _read_all(intake, source, _wrapped(intake, source, chain(head, lines))) if head else None
+
+
+def _read_few_columns(intake: Intake, source: str, lines: list[tuple[int, str]]) -> bool:
+    """A row for each cell, below any header, and a column for each of a few estimates."""
+    heading, rows = lines[:-N_THETA], lines[-N_THETA:]
+    if len(rows) < N_THETA or len(heading) > _TITLES:
+        return False
+    delimiter = delimiter_of(rows[0][1])
+    above = [fields_of(line, delimiter) for _, line in heading]
+    if any(value_of(word) is not None and "." in word for words in above for word in words):
+        return False
+    parser = Parser(source, delimiter, len(fields_of(rows[0][1], delimiter)))
+    body = [(at, line.encode()) for at, line in rows]
+    return read_by_columns(intake, parser, body, above[-1] if above else [])
 
 
 def _wrapped(intake: Intake, source: str, lines: Iterator[tuple[int, str]]) -> Iterator[Array]:

@@ -1,8 +1,6 @@
 """What each named column or variable is for. Any that has no part is listed, or asked about."""
 
 import re
-import unicodedata
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
@@ -10,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import N_THETA
 
-from ..read_options import ChainError, NoDrawsError, ReadOptions
+from ..read_options import ChainError, NoDrawsError
 from ..traces import Rows, Traces
 from .numbers import code_of
 
@@ -31,8 +28,6 @@ _ROLES = {
 _MAY_BE_WEIGHTS = re.compile(
     r".*weight.*|(log|ln|l)?_?(w|wt|wts|iw)|counts?|mult(iplicity)?|repeats"
 )
-_BRACKETS = "._[](){} "
-_IN_A_TUPLE = re.compile(r"\(.*'([^']*\[[\d, ]+\])'.*\)")  # ArviZ's ('theta[10]', 10).
 _NAMES_LOGS = re.compile(r"(log|ln)_?theta", re.IGNORECASE)
 _MOST_REPEATS = 1e6  # Judgement: a weight so many times the least one counts no repeats.
 # Judgement: how near a whole number a count comes back, if it was scaled and printed.
@@ -45,32 +40,10 @@ def bare(name: str) -> str:
     return re.sub(r"[ -]", "_", re.sub(r"\('sample_stats', '(.*)'\)", r"\1", leaf).strip("._ "))
 
 
-def families(names: Iterable[str], size: int | None = N_THETA) -> dict[str, list[str]]:
-    """The sets of names that differ in one number or in two neighbouring ones, such as theta.1.
-    or x[0,3], by their stem and in the order of those numbers."""
-    members = defaultdict(list)
-    for name in names:
-        inner = _IN_A_TUPLE.fullmatch(name)
-        parts = re.split(r"([0-9]+)", unicodedata.normalize("NFKC", inner[1] if inner else name))
-        for width in (1, 3):
-            for at in range(1, len(parts) - width, 2):
-                before, after = "".join(parts[:at]), "".join(parts[at + width :])
-                stem = before.rstrip(_BRACKETS) + after.strip(_BRACKETS)
-                members[width, stem].append(([*map(int, parts[at : at + width : 2])], name))
-    found: dict[str, list[str]] = {}
-    taken: set[str] = set()
-    for (_, stem), group in sorted(members.items(), key=lambda item: (-len(item[1]), item[0][0])):
-        ordered = [name for _, name in sorted(group)]
-        is_whole = len({tuple(index) for index, _ in group}) == len(group) == (size or len(group))
-        if is_whole and taken.isdisjoint(ordered):
-            found.setdefault(stem, ordered)
-            taken.update(ordered)
-    return found
-
-
-def choose(source: str, candidates: Iterable[str], options: ReadOptions) -> str:
+def choose(source: str, candidates: Iterable[str], traces: Traces) -> str:
     """The one variable that holds the draws."""
-    names = list(candidates)
+    names, options = list(candidates), traces.options
+    traces.heeded.add("--variable")
     wanted = options.variable or ("log_theta" if options.log_theta else "theta")
     if fitting := [name for name in names if wanted in (name, re.split(r"[/.]", name)[-1])]:
         names = fitting
@@ -92,6 +65,12 @@ def is_in_logs(traces: Traces, name: str, cells: str) -> bool:
     )
     traces.tell("cells", f"{cells}, as {how}")
     return by_name
+
+
+def is_ignored(traces: Traces, name: str, exactly: bool = False) -> bool:
+    asked = {name, name if exactly else bare(name)} & set(traces.options.ignore)
+    traces.heeded |= {f"--ignore {word}" for word in asked}
+    return bool(asked)
 
 
 def role_of(name: str) -> str | None:
@@ -116,7 +95,8 @@ class Roles:
         cls, traces: Traces, source: str, names: Iterable[str], parts: Iterable[str] = _ROLES
     ) -> "Roles":
         options, parts = traces.options, set(parts)
-        names = [name for name in names if not {name, bare(name)} & set(options.ignore)]
+        names = [name for name in names if not is_ignored(traces, name)]
+        traces.heeded |= {"--weights", "--chains-by", "--select"}
         asked_for = {
             name: _named(source, name, names)
             for name, _ in options.select

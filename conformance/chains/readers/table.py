@@ -4,21 +4,24 @@ import io
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
+from pathlib import Path
 
 import numpy as np
 
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
+from ...options import two_readings
 from ...posterior.likelihood import tracks_log_density
 from ..read_options import ChainError
 from ..traces import Traces, logs_of
 from .columns import Layout, Table
 from .intake import Intake
+from .labels import cell_order, families
 from .lines import Lines
 from .numbers import Parser, delimiter_of, fields_of, is_data, names_of, value_of
 from .reshaped import read_by_columns, read_narrow
-from .roles import Roles, families, is_in_logs, role_of
+from .roles import Roles, is_in_logs, role_of
 
 _MOST_HEADING_LINES = 1000
 Chunk = tuple[int, bytes]
@@ -36,7 +39,7 @@ def read_table(intake: Intake, source: str, stream: io.BufferedReader) -> None:
         return read_narrow(intake, source, chain(observed, chunks))
     first = rest[: rest.index(b"\n")].decode(errors="replace")
     parser = Parser(source, delimiter_of(first), len(fields_of(first, delimiter_of(first))))
-    header, names = _header(heading, parser, first.count(parser.delimiter) + 1)
+    header, names = _header(heading, parser, first)
     # So few lines may be a draw in each column.
     body = [(at, rest)]
     while sum(text.count(b"\n") for _, text in body) <= 2 * N_THETA and (
@@ -124,14 +127,17 @@ def _skip_heading(at: int, text: bytes, heading: list[str]) -> Chunk:
     return at, text[start:]
 
 
-def _header(heading: list[str], parser: Parser, most: int) -> tuple[bytes, list[str]]:
+def _header(heading: list[str], parser: Parser, first: str) -> tuple[bytes, list[str]]:
     """The last line above the rows that has a name for each column, and those names."""
+    most = first.count(parser.delimiter) + 1
     for line in reversed(heading):
         for delimiter in dict.fromkeys(parser.delimiter + ", "):
             names = names_of(line.lstrip("#% "), delimiter)
             if parser.delimiter != " " and parser.width < len(names) <= most:
                 parser.width = len(names)  # The first row ends in missing values.
-            names = [""] * (len(names) == parser.width - 1) + names  # R leaves out its row names'.
+            if len(names) == parser.width - 1:  # R gives its row names no heading.
+                _refuse_split_counts(parser, names, first)
+                names = ["", *names]
             # A comment of as many numbers, such as Stan's metric, is no header.
             is_numbers = all(value_of(name) is not None for name in names if name)
             is_units = len(set(names)) < len(names) / 2
@@ -143,6 +149,15 @@ def _header(heading: list[str], parser: Parser, most: int) -> tuple[bytes, list[
             "Give it a header such as weight,theta1,…,theta64"
         )
     return b"", []
+
+
+def _refuse_split_counts(parser: Parser, names: list[str], first: str) -> None:
+    """A row that is one field too long may have a row name, or 125,000 without quotes."""
+    fields = first.split(",")
+    for n, name in enumerate(names if parser.delimiter == "," else ()):
+        is_count = role_of(name) in ("cost", "weight")
+        if is_count and (question := two_readings(",".join(fields[n : n + 2]))):
+            raise ChainError(f"{parser.source}, column {name!r}: {question}")
 
 
 def _by_count(traces: Traces, parser: Parser, first_line: int, rows: Array) -> Layout:
@@ -174,9 +189,20 @@ def _by_count(traces: Traces, parser: Parser, first_line: int, rows: Array) -> L
         )
     names = [*["step"] * bool(has_index), *lead]
     before = f", after {', '.join(names)}" if names else ""
-    is_in_logs(traces, "", f"64 columns without names{before}, in the file's order")
+    by, order = cell_order(parser.source, _getdist_names(parser.source)) or ("", range(N_THETA))
+    how = f"in the order of their labels in {by}" if by else "in the file's order"
+    is_in_logs(traces, "", f"64 columns without names{before}, {how}")
     roles = Roles.among(traces, parser.source, names)
-    return Layout([*names, *[""] * N_THETA], list(range(extra, parser.width)), roles, False)
+    return Layout([*names, *[""] * N_THETA], [extra + n for n in order], roles, False)
+
+
+def _getdist_names(source: str) -> dict[str, list[str]]:
+    """GetDist keeps the names for ROOT.txt and ROOT_1.txt in ROOT.paramnames."""
+    file = Path(re.sub(r"([_.]\d+)?\.txt$|$", ".paramnames", source, count=1))
+    if not file.is_file():
+        return {}
+    names = re.findall(r"(?m)^\s*(\S+)", file.read_text("utf-8-sig", "replace"))
+    return {file.name: names} if len(names) == N_THETA else {}
 
 
 def _is_weighted(rows: Array, log_theta: bool) -> bool:

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from poisson64.reference_impl.problem import N_THETA
 
-from ..read_options import AXES, ChainError, NoDrawsError, ReadOptions
-from ..traces import Rows
+from ..read_options import AXES, ChainError, NoDrawsError
+from ..traces import Rows, Traces
 from .axes import ambiguous, axes_from_shape, seems_turned
 from .columns import grouped
 from .intake import MOST_CHAINS, Intake, RowStream
-from .roles import Roles, choose, families, is_in_logs, role_of
+from .labels import cell_order, families
+from .roles import Roles, choose, is_ignored, is_in_logs, role_of
 
 LARGEST_ARRAY = 2**31  # Bytes, for an array that must be unpacked whole.
 _ROWS_IN_A_SLAB = 65_536
@@ -31,6 +33,7 @@ class Variable:
     axes: tuple[str, ...] | None = None  # If the file says.
     is_assumed: bool = False  # The axes are only the usual ones.
     by_columns: bool = False  # The first index runs fastest, as in MATLAB.
+    coordinates: Mapping[int, Mapping[str, Any]] | None = None  # By axis, if the format has them.
 
     @classmethod
     def of(cls, array: Any, **more: Any) -> "Variable":
@@ -43,6 +46,24 @@ def check_size(source: str, size: float) -> None:
             f"{source} unpacks to {size / 2**30:.3g} GiB, past the limit of 2 GiB. "
             "Save it as .npy or text, which are streamed"
         )
+
+
+def _fields(name: str, variable: Variable) -> dict[str, Variable]:
+    """A structured array is a variable for each of its fields."""
+    latest: list[Any] = [None, None]
+
+    def read(field: str, at: Index) -> Any:
+        rows, inner = at[: len(variable.shape)], at[len(variable.shape) :]
+        if latest[0] != rows:  # All fields are read from one slab in turn.
+            latest[:] = rows, variable.read(rows)
+        return latest[1][field][..., *inner]
+
+    return {
+        f"{name}/{field}".lstrip("/"): Variable(
+            variable.shape + dtype.shape, dtype.base, partial(read, field)
+        )
+        for field, (dtype, *_) in (variable.dtype.fields or {}).items()
+    } or {name: variable}
 
 
 def _may_hold_draws(shape: tuple[int, ...]) -> bool:
@@ -93,8 +114,9 @@ def _stacked(parts: list[Variable]) -> Variable:
     return Variable((*first.shape, N_THETA), first.dtype, read, axes)
 
 
-def _cut(variable: Variable, options: ReadOptions, source: str) -> Variable:
+def _cut(variable: Variable, traces: Traces, source: str) -> Variable:
     """What --select leaves of the axes that --axes names, and --columns of the cells' axis."""
+    options = traces.options
     shape, axes = variable.shape, options.axes or ()
     if len(shape) == len(axes) - axes.count("theta") and not _may_hold_draws(shape):
         axes = tuple(axis for axis in axes if axis != "theta")  # A value for each draw.
@@ -112,6 +134,7 @@ def _cut(variable: Variable, options: ReadOptions, source: str) -> Variable:
     cells = axes.index("theta") if "theta" in axes else len(shape) - 1
     if options.columns and len(shape) > 1 and shape[cells] >= options.columns.stop:
         picks[cells] = slice(options.columns.start, options.columns.stop)
+        traces.heeded.add("--columns")
     if not picks:
         return variable
     kept = [n for n in range(len(shape)) if n not in dropped]
@@ -121,15 +144,71 @@ def _cut(variable: Variable, options: ReadOptions, source: str) -> Variable:
         return np.squeeze(variable.read(tuple(index[n] for n in range(len(shape)))), tuple(dropped))
 
     sizes = (len(range(shape[n])[picks.get(n, slice(None))]) for n in kept)
-    return replace(variable, shape=tuple(sizes), read=read)
+    coordinates = variable.coordinates and {
+        kept.index(n): {name: v[picks.get(n, slice(None))] for name, v in labellings.items()}
+        for n, labellings in variable.coordinates.items()
+        if n in kept
+    }
+    return replace(variable, shape=tuple(sizes), read=read, coordinates=coordinates)
+
+
+def _labels_beside(variables: Mapping[str, Variable], columns: range | None) -> dict[str, Any]:
+    """In a format without coordinates, any list of 64 texts may name the cells."""
+    lists = {
+        name: np.ravel(v.read((slice(None),) * len(v.shape)))
+        for name, v in variables.items()
+        if v.dtype.kind in "OSUT" and N_THETA <= math.prod(v.shape) < 4 * N_THETA
+    }
+    return {
+        name: labels[columns.start : columns.stop] if columns else labels
+        for name, labels in lists.items()
+        if len(labels) == N_THETA or (columns and len(labels) >= columns.stop)
+    }
+
+
+def _in_order(
+    traces: Traces, source: str, array: Variable, theta: list[int], labels: Mapping[str, Any]
+) -> tuple[Any, set[str]]:
+    """The places of the cells among the 64 values of a draw, and the labels that give them."""
+    if array.coordinates is None:
+        shape, by_axis = [N_THETA], [labels]
+    else:
+        shape = [array.shape[n] for n in theta]
+        by_axis = [array.coordinates.get(n, {}) for n in theta]
+    places, used = np.arange(N_THETA).reshape(shape), set()
+    for axis, labellings in enumerate(by_axis):
+        kept = {name: v for name, v in labellings.items() if not is_ignored(traces, name)}
+        if found := cell_order(source, kept):
+            places = places.take(found[1], axis)
+            used.add(found[0])
+    if np.all(np.diff(places.ravel()) == 1):
+        return slice(None), used
+    traces.tell("cells", f"put in the order of the labels {', '.join(map(repr, sorted(used)))}")
+    return places.ravel(), used
+
+
+def _with_a_row_for_one_estimate(
+    variables: Mapping[str, Variable], labels: Mapping[str, Any]
+) -> Mapping[str, Variable]:
+    numbers = {name: v for name, v in variables.items() if name not in labels}
+    if [v.shape for v in numbers.values()] not in ([(N_THETA,)], [(8, 8)]):
+        return variables
+    [(name, v)] = numbers.items()
+    coordinates = v.coordinates and {n + 1: labellings for n, labellings in v.coordinates.items()}
+    row = v.read((slice(None),) * len(v.shape))[None]
+    return {name: Variable.of(row, by_columns=v.by_columns, coordinates=coordinates)}
 
 
 def read_variables(intake: Intake, source: str, variables: Mapping[str, Variable]) -> None:
     traces = intake.traces
-    if traces.options.estimates and [v.shape for v in variables.values()] == [(N_THETA,)]:
-        variables = {n: Variable.of(v.read((slice(None),))[None]) for n, v in variables.items()}
-    variables = {name: _cut(v, traces.options, source) for name, v in variables.items()}
-    candidates = _candidates(variables)
+    variables = {k: v for pair in variables.items() for k, v in _fields(*pair).items()}
+    ignored = [name for name in variables if name and is_ignored(traces, name)]
+    variables = {name: v for name, v in variables.items() if name not in ignored}
+    labels = _labels_beside(variables, traces.options.columns)
+    if traces.options.estimates:
+        variables = _with_a_row_for_one_estimate(variables, labels)
+    variables = {n: v if n in labels else _cut(v, traces, source) for n, v in variables.items()}
+    candidates = _candidates({n: v for n, v in variables.items() if n not in labels})
     if len(variables) == 1 and not candidates:
         shape = next(iter(variables.values())).shape
         is_wide = len(shape) > 1 and N_THETA < shape[-1] < 2 * N_THETA
@@ -139,7 +218,7 @@ def read_variables(intake: Intake, source: str, variables: Mapping[str, Variable
         )
     if (asked := traces.options.variable) and asked in variables:
         candidates.setdefault(asked, [asked])
-    name = choose(source, candidates, traces.options)
+    name = choose(source, candidates, traces)
     members = candidates[name]
     first = variables[members[0]]
     is_cells = len(members) == N_THETA and not (
@@ -164,8 +243,12 @@ def read_variables(intake: Intake, source: str, variables: Mapping[str, Variable
     used: set[str] = set()
     for label, array in arrays.items():
         where = f"{source}, {label}" if len(arrays) > 1 else source
-        used |= _read_array(intake, where, array, others, in_logs, alone=len(arrays) == 1)
-    traces.tell("passed over", *map(repr, grouped([n for n in others if n not in used])))
+        used |= _read_array(
+            intake, where, array, others, in_logs, len(arrays) == 1, {} if is_cells else labels
+        )
+    traces.tell(
+        "passed over", *map(repr, grouped([n for n in (*others, *ignored) if n not in used]))
+    )
 
 
 def _read_array(
@@ -175,12 +258,14 @@ def _read_array(
     others: Mapping[str, Variable],
     in_logs: bool,
     alone: bool,
+    labels: Mapping[str, Any],
 ) -> set[str]:
     """Returns the names of the other variables that it has used."""
     traces, shape = intake.traces, array.shape
     axes, origin = array.axes, "its shape" if array.is_assumed else "the file"
     if traces.options.axes:
         axes, origin = tuple(axis for axis in traces.options.axes if axis in AXES), "--axes"
+        traces.heeded.add("--axes")
     elif not axes:
         axes, origin = axes_from_shape(source, shape, traces.options), "its shape"
     theta = [n for n, axis in enumerate(axes) if axis == "theta"]
@@ -214,6 +299,7 @@ def _read_array(
     sequences = [RowStream(intake, name, in_logs, alone and count == 1) for name in names]
     labelled: dict[float, RowStream] = {}
     order = [*across, draw, *(theta[::-1] if array.by_columns else theta)]
+    cells, used_labels = _in_order(traces, source, array, theta, labels)
     step = _ROWS_IN_A_SLAB // max(1, count)
     for start in range(0, shape[draw] if count else 0, step):
         at = tuple(
@@ -223,7 +309,7 @@ def _read_array(
         def slab(variable: Variable, at: Index = at) -> Any:
             return np.asarray(variable.read(at), dtype=np.float64).transpose(order)
 
-        values = slab(array).reshape(count, -1, N_THETA)
+        values = slab(array).reshape(count, -1, N_THETA)[..., cells]
         extras = {name: slab(beside[name]).reshape(count, -1) for name in roles.used}
         if not start and origin == "its shape" and seems_turned(values, sequences[0].log_theta):
             raise ambiguous(source, shape, list(axes))
@@ -242,7 +328,7 @@ def _read_array(
                 _add(sequence, rows, start)
     for sequence in (*sequences, *labelled.values()):
         sequence.finish()
-    return roles.used
+    return roles.used | used_labels
 
 
 def _add(sequence: RowStream, rows: Rows, start: int) -> None:

@@ -3,11 +3,14 @@
 import gzip
 import sys
 import zipfile
+from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 
-from tests.projects import RIGHT, WRONG, doing
+from tests.helpers import run
+from tests.projects import RIGHT, WRONG, doing, write_project
 
 from .test_in_child import A_THREAD, QUICK, check
 
@@ -90,3 +93,15 @@ def test_an_interpreter_without_numpy_or_without_a_file_is_named(tmp_path):
     for python, words in ((bare, "needs NumPy"), ("./none", "is no program")):
         done = check(tmp_path, f"--impl-python={python}")
         assert done.returncode == 4 and words in done.stderr and "Traceback" not in done.stderr
+
+
+def test_another_interpreter_keeps_its_own_poisson64_or_is_told_what_it_lacks(tmp_path):
+    run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], tmp_path, check=True)
+    site = next(tmp_path.glob("env/lib/*/site-packages"))
+    for folder in Path(np.__file__).parents[1].glob("numpy*"):
+        (site / folder.name).symlink_to(folder)
+    port = f"import poisson64.reference_impl\n{RIGHT}"
+    said = check(tmp_path, "--impl-python=env", port=port).stderr
+    assert "No module named 'scipy'" in said and "install poisson64 there" in said
+    write_project(site, poisson64____init__="", poisson64__reference_impl="")
+    assert check(tmp_path, "--impl-python=env", port=port).returncode == 0

@@ -218,7 +218,8 @@ def test_blocks_sum_every_row_however_the_rows_arrive(sizes, capacity):
     )
     for part in np.split(values, np.cumsum(sizes)[:-1]):
         trace.add(part)
-    assert len(trace.given) <= capacity and np.array_equal(trace.given, values[:: trace.stride])
+    assert len(trace.given) <= capacity and np.array_equal(trace.given, values[trace.place])
+    assert np.array_equal(trace.place // trace.stride, range(len(trace.place)))
     assert np.array_equal(
         trace.sums[:, 1], np.add.reduceat(values, np.arange(0, len(values), trace.stride))
     )

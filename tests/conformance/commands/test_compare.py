@@ -65,7 +65,7 @@ def test_what_is_no_report_on_chains(tmp_path, content, message):
 
 
 def test_a_report_is_never_overwritten_by_the_comparison(reports):
-    assert "one of the reports" in command("compare", *reports, "--report", reports[0]).err
+    assert "would overwrite" in command("compare", *reports, "--report", reports[0]).err
 
 
 def compared(tmp_path, reports, **changes):

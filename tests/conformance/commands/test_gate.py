@@ -1,19 +1,14 @@
 """The workflow that `poisson64 init` writes."""
 
-import os
 import re
-import shlex
-import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 import yaml
 
 from poisson64.conformance.commands import gate
-from tests.helpers import ROOT, command, run
-from tests.projects import RIGHT
+from tests.helpers import command, run
 
 GATE = Path(".github/workflows/poisson64.yml")
 COMMIT = {"vcs": "git", "commit_id": "0f28403"}
@@ -34,7 +29,8 @@ def written(*arguments):
 @pytest.mark.parametrize("language", ["python", "c", "cpp", "fortran", "octave", "r", "umbridge"])
 def test_it_runs_the_printed_commands_and_needs_nothing_that_a_fork_lacks(language):
     printed = re.findall(r"(?m)^    (.*)", command("init", language).out)
-    assert "\n".join(printed) in steps()["Check the port"]["run"].replace(".poisson64/bin/", "")
+    printed = "\n".join(line for line in printed if not line.startswith("pip "))
+    assert printed in steps()["Check the port"]["run"].replace(".poisson64/bin/", "")
     assert "${{" not in GATE.read_text() and "pull_request]" in GATE.read_text()
     actions = {"actions/checkout@v7", "actions/setup-python@v6", "actions/upload-artifact@v7"}
     assert {step["uses"] for step in steps().values() if "uses" in step} == actions
@@ -93,7 +89,9 @@ def test_the_users_source_stays_text():
     assert written("--source", source) == (source, False)
 
 
-@pytest.mark.parametrize("source", ["${{ secrets.X }}", "a\nb: c", "--pre", " "])
+@pytest.mark.parametrize(
+    "source", ["${{ secrets.X }}", "a\nb: c", "--pre", " ", "poisson64", "Poisson64[all]>=0.1"]
+)
 def test_a_source_that_is_none_is_refused(source):
     done = command("init", "python", f"--source={source}")
     assert done.code == 2 and "--source" in done.err and not any(Path().iterdir())
@@ -103,71 +101,54 @@ def test_outside_a_repository_it_is_not_said_to_run():
     assert "once this folder is the root of a repository" in command("init", "c").out
 
 
-@pytest.fixture(scope="module")
-def wheel(tmp_path_factory):
-    source = tmp_path_factory.mktemp("wheel")
-    for name in run(["git", "ls-files", "-co", "--exclude-standard"], ROOT).stdout.split():
-        if (ROOT / name).is_file() and not name.startswith("tests"):
-            (source / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, source / name)
-    run([sys.executable, "-m", "pip", "wheel", "--no-deps", "."], source, check=True)
-    return str(next(source.glob("*.whl")))
+def test_folders_that_are_spelled_alike_get_a_workflow_each(monkeypatch, tmp_path):
+    (tmp_path / ".git").mkdir()
+    folders = ["a-b", "a_b", "a b", "a/b"]
+    for folder in folders:
+        (tmp_path / folder).mkdir(parents=True)
+        monkeypatch.chdir(tmp_path / folder)
+        assert command("init", "c").code == 0
+    jobs = (yaml.safe_load(f.read_text())["jobs"] for f in tmp_path.glob(".github/workflows/*"))
+    assert {j["conformance"]["defaults"]["run"]["working-directory"] for j in jobs} == {*folders}
 
 
-def run_workflow(root, machine):
-    """Its `run` steps, as GitHub does, on a machine with a bare Python. Returns the summary."""
-    (file,) = (root / ".github" / "workflows").iterdir()
-    job = yaml.safe_load(file.read_text())["jobs"]["conformance"]
-    run([sys.executable, "-m", "venv", machine], root, check=True)
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | {
-        "PATH": f"{machine / 'bin'}:{os.environ['PATH']}",
-        "GITHUB_STEP_SUMMARY": str(machine / "summary"),
-        "PIP_COMPILE": "0",
-    }
-    for step in job["steps"]:
-        folder = root / job["defaults"]["run"]["working-directory"]
-        settings = environment | step.get("env", {})
-        done = run(["bash", "-e", "-c", step.get("run", "")], folder, env=settings)
-        assert done.returncode == 0, done.stdout + done.stderr
-    assert (root / job["steps"][-1]["with"]["path"]).exists()
-    return (machine / "summary").read_text()
+PROJECT = '[project]\nname = "mine"\nversion = "1"\n'
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("kind", ["uv", "numpy_1", "c_in_a_subfolder"])
-def test_its_steps_run_in_a_repository(kind, wheel, tmp_path, monkeypatch):
-    root = tmp_path / "mine"
-    (folder := root / "ports/in c" if kind == "c_in_a_subfolder" else root).mkdir(parents=True)
-    run(["git", "init"], root, check=True)
-    monkeypatch.chdir(folder)
-    if kind == "uv":
-        uv = [sys.executable, "-m", "uv", "--offline"]
-        run([*uv, "init", "--python", sys.executable], root, check=True)
-        run([*uv, "add", "--frozen", "six>=1"], root, check=True)
-    if kind == "numpy_1":
-        Path("requirements.txt").write_text("numpy<2\n")
-    command("init", "c" if kind == "c_in_a_subfolder" else "python", "--source", wheel)
-
-    # The starters' samplers have tests of their own.
-    if kind == "c_in_a_subfolder":
-        Path("port.c").write_text(Path("port.c").read_text().replace("paper_mh", "metropolis"))
-    elif kind == "uv":
-        Path("adapter.py").write_text(f"import six\n{RIGHT}")
-    else:
-        text = Path("adapter.py").read_text().replace("paper_mh", "metropolis")
-        Path("adapter.py").write_text(f"{text}assert np.__version__.startswith('1.')\n")
-    summary = run_workflow(root, tmp_path / "machine")
-    assert "checks passed" in summary and ("balance" in summary) == (kind != "uv")
+@pytest.mark.parametrize(
+    ("files", "pythons"),
+    [
+        ({".python-version": "3.13\n", "pyproject.toml": PROJECT}, ["3.13"]),
+        ({"pyproject.toml": PROJECT + 'requires-python = ">=3.14"'}, ["3.14"]),
+        ({"pyproject.toml": PROJECT + 'requires-python = "==3.12.4"'}, ["3.12.4"]),
+        ({"pyproject.toml": '[tool.poetry.dependencies]\npython = "~3.10"'}, ["3.12", "3.10"]),
+        ({"requirements.txt": "numpy==1.20.3  # Old.\n"}, ["3.12", "3.9"]),
+        ({"requirements.txt": "-r more.txt", "more.txt": "NumPy<1.23"}, ["3.12", "3.10"]),
+        ({"requirements.txt": "", "venv/pyvenv.cfg": "version = 3.9.2"}, ["3.12", "3.9"]),
+    ],
+)
+def test_the_port_gets_its_projects_python_and_the_suite_a_recent_one(files, pythons):
+    for name, text in files.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text)
+    assert f"Python {pythons[-1]}" in command("init", "python").out
+    assert re.findall(r'python-version: "(.*)"', GATE.read_text()) == pythons
 
 
-@pytest.mark.slow
-def test_a_package_is_installed_itself():
-    Path("pyproject.toml").write_text(
-        '[build-system]\nrequires = ["setuptools"]\n[project]\nname = "mine"\nversion = "1"'
-    )
-    command("init", "python")
-    # The real pip, which builds the project but leaves the tests' environment as it is.
-    python = shlex.quote(sys.executable)
-    tools = f'pip() {{ {python} -m pip "$@" --dry-run; }}\npython() {{ {python} "$@"; }}\n'
-    done = run(["bash", "-e", "-c", tools + steps()["Install the port"]["run"]], ".")
-    assert done.returncode == 0 and "Would install mine-1" in done.stdout, done.stderr
+@pytest.mark.parametrize(
+    "settings",
+    [
+        PROJECT + 'dependencies = ["poisson64>=0.1"]',
+        PROJECT + '[dependency-groups]\ndev = ["poisson64"]',
+        '[tool.poetry.group.dev.dependencies]\npoisson64 = "^0.1"',
+    ],
+)
+def test_no_gate_is_written_for_a_tool_that_would_ask_an_index_for_poisson64(settings):
+    Path("pyproject.toml").write_text(settings)
+    done = command("init", "python")
+    assert done.code == 2 and "stranger" in done.err and not GATE.exists()
+
+
+def test_a_list_of_dependencies_that_is_not_read_is_named():
+    Path("environment.yml").write_text("dependencies: [fenics]")
+    assert "WARNING: it does not read environment.yml" in command("init", "python").out

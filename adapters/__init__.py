@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from .connection import Connection, LoadError, Patience, PortDownError, PortError
+from .connection import Connection, LoadError, OutOfSolvesError, Patience, PortDownError, PortError
 from .copies import Copies
 from .port import Port
 from .python.hosting import Hosting
@@ -11,6 +11,7 @@ __all__ = [
     "Copies",
     "Hosting",
     "LoadError",
+    "OutOfSolvesError",
     "Port",
     "PortDownError",
     "PortError",

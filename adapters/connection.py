@@ -8,7 +8,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 from poisson64.fixtures import Array
 
@@ -34,6 +34,33 @@ class PortDownError(Exception):
     """The port can take no more calls."""
 
 
+class BrokeDownError(PortError):
+    """The port crashed or hung on numbers or a target of the suite's, and was started again."""
+
+
+class OutOfSolvesError(PortError):
+    """A sampler was stopped for the evaluations that it took. That is no fault."""
+
+    def __init__(self, message: str, solves: int = 0) -> None:
+        super().__init__(message)
+        self.solves = solves
+
+
+class Drawn(NamedTuple):
+    """What a call took of the suite's numbers."""
+
+    normals: int
+    uniforms: int
+    others: bool  # Whether it drew from its seed too, as for a gamma variate.
+
+
+class Usage(NamedTuple):
+    """What was seen of a sampler's call. Only a Python port shows it."""
+
+    solves: int = 0  # Of a target that the suite handed over.
+    drawn: Drawn | None = None
+
+
 class Connection(ABC):
     """Carries calls to a port and returns its answers as they come."""
 
@@ -41,6 +68,7 @@ class Connection(ABC):
     declared: Mapping[str, object] = MappingProxyType({})
     notes: tuple[str, ...] = ()  # What the user should know about how the port was reached.
     shares_memory = runs_here = False
+    makes_sample = False  # Its `sample` is made from `sample_from`, and so is in ln θ.
     longest_chain: int | None = None  # If longer ones must be joined from several calls.
     # Inputs by name, each with the operations answered for it, where no others can be asked.
     recorded: Mapping[str, tuple[Array, tuple[str, ...]]] | None = None
@@ -51,6 +79,10 @@ class Connection(ABC):
     @abstractmethod
     def call(self, op: str, theta: Array, **arguments: Any) -> object:
         """`arguments` are the operation's, with any `normals` and `uniforms`."""
+
+    def observe(self, op: str, theta: Array, **arguments: Any) -> tuple[object, Usage]:
+        """The same for a sampler, with what it used."""
+        return self.call(op, theta, **arguments), Usage()
 
     def call_in_place(self, op: str, theta: Array, **arguments: Any) -> object:
         """The same, with every input handed over in one array, as samplers do."""
@@ -80,8 +112,8 @@ class Connection(ABC):
 
 
 def states_owed(theta: Array, arguments: Mapping[str, Any]) -> int:
-    """How many states a call returns: one for each step and walker."""
-    return int(arguments.get("n_steps", 0) * (len(theta) if theta.ndim == 2 else 1))
+    """How many states a call returns: one for each step, chain and walker."""
+    return int(arguments.get("n_steps", 0) * (theta.size // theta.shape[-1]))
 
 
 class Deadline:
@@ -117,14 +149,16 @@ class Patience:
         return self.given_startup or self._timeout or _CALL_SECONDS
 
     @contextlib.contextmanager
-    def allow(self, op: str, states: int = 0) -> Iterator[float]:
+    def allow(self, op: str, states: int = 0, n_steps: int | None = None) -> Iterator[float]:
+        """`n_steps` is that of each chain, if the call has several."""
+        length = states if n_steps is None else n_steps
         seconds = _CALL_SECONDS + _STATE_SECONDS * states
         seconds = max(seconds, _SLOWDOWN * self._pace.get(op, 0) * max(1, states))
-        if self.may_compile and (op, states) not in self._seen:  # JAX does for each length.
+        if self.may_compile and (op, length) not in self._seen:  # JAX does for each length.
             seconds += _COMPILE_SECONDS
         began = time.monotonic()
         yield self._timeout or round(seconds)
-        self._seen.add((op, states))
+        self._seen.add((op, length))
         self._pace[op] = (time.monotonic() - began) / max(1, states)
 
 

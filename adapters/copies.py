@@ -32,12 +32,16 @@ class Copies:
         with contextlib.ExitStack() as stack:
 
             def launched() -> Connection:
-                return stack.enter_context(contextlib.closing(launch()))
+                self._connections.append(launch())
+                return self._connections[-1]
+
+            self._connections: list[Connection] = []
+            stack.callback(self._close_connections)
 
             # The first loads alone, since it may build something. The others load side by side.
-            self.first = self._witness = Port(launched(), options)
+            self.first = self._witness = Port(launched(), options, launched)
             others = [launched() for _ in range(count - 1 if self.first.recorded is None else 0)]
-            ports = [self.first, *(Port(connection, options) for connection in others)]
+            ports = [self.first, *(Port(connection, options, launched) for connection in others)]
             self._undo = stack.pop_all()
         self._ports, self._busy = ports, set[Port]()
         self.shares_work = True  # If not, every job goes to the first copy.
@@ -51,6 +55,11 @@ class Copies:
             sys.setswitchinterval(2e-4)
         for thread in self._threads:
             thread.start()
+
+    def _close_connections(self) -> None:
+        with contextlib.ExitStack() as stack:
+            for connection in self._connections:
+                stack.callback(connection.close)
 
     def __len__(self) -> int:
         return len(self._ports)
@@ -134,7 +143,7 @@ class Copies:
     def stop(self, reason: str) -> None:
         """Make no more calls, and end those that are under way."""
         for port in self._ports:
-            port.down = port.down or reason
+            port.down, port.is_stopped = port.down or reason, True
         for port in [*self._busy]:
             port.connection.abort()
 
@@ -143,9 +152,22 @@ class Copies:
         return sum(port.steps for port in self._ports)
 
     @property
+    def small_steps(self) -> int:
+        return sum(port.small_steps for port in self._ports)
+
+    @property
     def solves(self) -> int:
-        """A measure of the work done so far."""
-        return self.steps + sum(port.calls for port in self._ports)
+        """Those of the benchmark's targets that were handed to `sample_from`."""
+        return sum(port.solves for port in self._ports)
+
+    def limit_solves(self, most: float) -> None:
+        for port in self._ports:
+            port.solves_left = lambda: most - self.solves
+
+    @property
+    def work(self) -> int:
+        """A measure of what has been done so far."""
+        return self.steps + self.small_steps + sum(port.calls for port in self._ports)
 
     def log_tail(self) -> str:
         """Of the copy that broke down, or else of the first."""

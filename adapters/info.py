@@ -9,10 +9,12 @@ from typing import Any
 from .connection import LoadError
 
 MOST_WALKERS = 2048  # Each needs posterior draws of its own to start from.
+_LARGEST_SMALL_DIM = 64
 _CHOICES = {
     "parameterization": ("theta", "log_theta"),
     "z_order": ("y_fastest", "x_fastest"),
     "sampler": ("paper_mh", "metropolis", "markov", "adaptive", "ensemble"),
+    "backend": ("numpy", "jax", "torch"),
 }
 
 
@@ -25,15 +27,21 @@ class Info:
     sampler: str = "paper_mh"
     proposal_sigma: float | None = None
     walkers: int | None = None
+    backend: str = "numpy"
+    small_dim: int = 2
 
     @property
     def in_logs(self) -> bool:
         return self.parameterization == "log_theta"
 
 
-def read_info(declared: Mapping[str, object], options: Mapping[str, object]) -> Info:
+def read_info(
+    declared: Mapping[str, object], options: Mapping[str, object], takes_targets: bool = False
+) -> Info:
     """A port may declare keys of its own, but one that looks like a slip is an error."""
     keys = [field.name for field in fields(Info)]
+    if not takes_targets:  # Then a port is free to use these keys for itself, as it always was.
+        keys = [key for key in keys if key not in ("backend", "small_dim") or key in options]
     values: dict[str, Any] = {}
     for key, value in {**declared, **options}.items():
         source = "--impl-option" if key in options else "INFO"
@@ -50,14 +58,16 @@ def read_info(declared: Mapping[str, object], options: Mapping[str, object]) -> 
     elif "walkers" not in values:
         raise LoadError('sampler = "ensemble" needs the number of its walkers, as walkers = N.')
     else:
-        values["walkers"] = _walkers(values["walkers"])
+        values["walkers"] = _whole("walkers", values["walkers"], MOST_WALKERS)
+    if "small_dim" in values:
+        values["small_dim"] = _whole("small_dim", values["small_dim"], _LARGEST_SMALL_DIM)
     return Info(**values)
 
 
-def _walkers(text: str) -> int:
+def _whole(key: str, text: str, most: int) -> int:
     whole = text.removesuffix(".0")
-    if not (whole.isdecimal() and 2 <= int(whole) <= MOST_WALKERS):
-        raise LoadError(f"walkers must be a whole number from 2 to {MOST_WALKERS}, not {text!r}.")
+    if not (whole.isdecimal() and 2 <= int(whole) <= most):
+        raise LoadError(f"{key} must be a whole number from 2 to {most}, not {text!r}.")
     return int(whole)
 
 

@@ -36,6 +36,8 @@ OPERATIONS = {
     ),
     "sample": Operation("sampler", (64,), "sample", arguments=("n_steps", "seed")),
 }
+# A Python port may offer `sample` for whichever target it is handed.
+SAMPLE_FROM = "sample_from"
 DENSITIES = tuple(name for name, op in OPERATIONS.items() if op.kind == "density")
 DERIVATIVES = tuple(name for name, op in OPERATIONS.items() if op.kind == "derivative")
 RARE = tuple(name for name, op in OPERATIONS.items() if op.is_rare)

@@ -1,18 +1,29 @@
 """One interface to every port: checked answers, in the benchmark's own conventions."""
 
 import zlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
 from poisson64.fixtures import Array
 
 from .answers import checked_numbers
-from .connection import Connection, LoadError, PortDownError, PortError, states_owed
+from .connection import (
+    BrokeDownError,
+    Connection,
+    Drawn,
+    LoadError,
+    OutOfSolvesError,
+    PortDownError,
+    PortError,
+    Usage,
+    states_owed,
+)
 from .info import read_info
-from .operations import OPERATIONS
+from .operations import OPERATIONS, SAMPLE_FROM
 
+_T = TypeVar("_T")
 LONGEST_PIECE = 100  # Steps whose numbers fit in half of the 1 MiB that servers commonly take.
 
 
@@ -34,13 +45,26 @@ class Port:
     Densities and gradients stay in the port's own parameterization.
     """
 
-    def __init__(self, connection: Connection, options: Mapping[str, object]) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        options: Mapping[str, object],
+        launch: Callable[[], Connection] | None = None,
+    ) -> None:
         connection.greet()
-        self.connection = connection
+        self.connection, self._launch = connection, launch
         self.operations = connection.operations
-        self.info = read_info(connection.declared, options)
+        # The paper's sampler is the default only for a port that was written for the benchmark.
+        declared = ({"sampler": "markov"} if connection.makes_sample else {}) | {
+            **connection.declared
+        }
+        self.info = read_info(declared, options, SAMPLE_FROM in self.operations)
+        self.samples_in_logs = self.info.in_logs or connection.makes_sample
         self.down: str | None = None  # Why the port takes no more calls.
-        self.calls = self.steps = 0
+        self.is_stopped = False  # By the suite, and so for good.
+        self.calls = self.steps = self.small_steps = self.solves = 0
+        self.solves_left: Callable[[], float] = lambda: np.inf  # For a `sample` that we made.
+        self._takes_lists: bool | None = None
         if not self.operations:
             raise LoadError(f"the port offers none of {', '.join(OPERATIONS)}.")
         if self.info.sampler == "adaptive" and connection.longest_chain:
@@ -64,9 +88,10 @@ class Port:
             cases[name] = theta, operations
         return cases
 
-    def own_input(self, theta: Array) -> Array:
+    def own_input(self, theta: Array, op: str = "") -> Array:
         """A new array with θ as the port takes it."""
-        return np.log(theta) if self.info.in_logs else theta.copy()
+        in_logs = self.samples_in_logs if op == "sample" else self.info.in_logs
+        return np.log(theta) if in_logs else theta.copy()
 
     def evaluate(self, op: str, theta: Array, in_place: bool = False) -> Array:
         """A model operation. `in_place` hands every input over in the same array."""
@@ -79,22 +104,77 @@ class Port:
             return values.reshape(13, 13, -1).swapaxes(0, 1).reshape(values.shape)
         return values
 
-    def sample(self, theta: Array, n_steps: int, seed: int, **numbers: Array) -> Array:
-        """ln θ after each step, from one θ or from a row for each walker.
+    def sample(self, theta: Array, n_steps: int, seed: int) -> Array:
+        """ln θ after each step, from one θ or from a row for each walker."""
+        is_a_program = self.info.sampler == "metropolis" and not self.connection.shares_memory
+        if is_a_program and self._takes_lists is not False:
+            try:
+                states, self._takes_lists = self._sample_in_pieces(theta, n_steps, seed), True
+                return states
+            except PortError as error:
+                if self._takes_lists:
+                    raise
+                try:  # The lists are ours, so trouble with them alone is not the port's.
+                    states, self._takes_lists = self._chain(theta, n_steps, seed)[0], False
+                except PortError:
+                    raise error from None
+                return states
+        return self._chain(theta, n_steps, seed)[0]
 
-        `numbers` are the `normals` and `uniforms` of a Metropolis sampler.
-        """
-        if self.info.sampler == "metropolis" and not numbers and not self.connection.shares_memory:
-            return self._sample_in_pieces(theta, n_steps, seed)
-        answer = self._ask("call", "sample", theta, n_steps=n_steps, seed=seed, **numbers)
-        states = checked_numbers("sample", answer, (n_steps, *theta.shape))
-        if self.info.in_logs:
+    def sample_with(
+        self, theta: Array, n_steps: int, seed: int, normals: Array, uniforms: Array
+    ) -> tuple[Array, Drawn | None]:
+        """The same with the suite's numbers, and how many it took if that can be seen."""
+        lists = {"normals": normals, "uniforms": uniforms}
+        states, usage = self._survived(lambda: self._chain(theta, n_steps, seed, **lists))
+        return states, usage.drawn
+
+    def small_chains(self, starts: Array, **arguments: Any) -> tuple[Array, int]:
+        """A chain from each start on a small target, and the evaluations that they took."""
+
+        def call() -> Any:
+            return self._call(
+                "observe", SAMPLE_FROM, starts, arguments | {"backend": self.info.backend}
+            )
+
+        self.small_steps += states_owed(starts, arguments)
+        chains, usage = self._survived(call)
+        return chains, usage.solves
+
+    def _survived(self, call: Callable[[], _T]) -> _T:
+        """If numbers or a target of ours make the port crash or hang, it is started again."""
+        try:
+            return call()
+        except PortDownError as error:
+            if self.is_stopped or not self._launch:
+                raise
+            self.connection.close()
+            try:
+                (connection := self._launch()).greet()
+            except LoadError:
+                raise error from None
+            connection.notes, self.connection, self.down = self.connection.notes, connection, None
+            raise BrokeDownError(str(error)) from None
+
+    def _chain(self, theta: Array, n_steps: int, seed: int, **lists: Array) -> tuple[Array, Usage]:
+        try:
+            answer, usage = self._ask(
+                "observe", "sample", theta, n_steps=n_steps, seed=seed, **lists
+            )
+        except OutOfSolvesError as error:
+            self.solves += error.solves
+            raise
+        self.solves += usage.solves
+        return self._in_logs(checked_numbers("sample", answer, (n_steps, *theta.shape))), usage
+
+    def _in_logs(self, states: Array) -> Array:
+        if self.samples_in_logs:
             if abs(states).max() > 700:
                 raise PortError(f"sample returned ln θ = {states.flat[abs(states).argmax()]:g}")
             return states
         if states.min() <= 0:
             raise PortError(
-                f"sample returned θ = {states.min():g}, which is not positive", states, n_steps
+                f"sample returned θ = {states.min():g}, which is not positive", states, len(states)
             )
         return np.log(states)
 
@@ -104,7 +184,7 @@ class Port:
         while steps := min(LONGEST_PIECE, n_steps - len(states)):
             normals, uniforms = random_numbers(rng, steps)
             start = np.exp(states[-1]) if states else theta
-            states.extend(self.sample(start, steps, seed, normals=normals, uniforms=uniforms))
+            states.extend(self._chain(start, steps, seed, normals=normals, uniforms=uniforms)[0])
             seed = int(rng.integers(2**31))
         return np.array(states)
 
@@ -126,17 +206,24 @@ class Port:
         return changed
 
     def _ask(self, method: str, op: str, theta: Array, **arguments: Any) -> Any:
-        if self.down:
-            raise PortDownError(self.down)
-        needs_v = "v" in OPERATIONS[op].arguments
-        more = {"v": direction_at(theta, self.info.in_logs)} if needs_v else {}
+        more: dict[str, Any] = {}
+        if "v" in OPERATIONS[op].arguments:
+            more["v"] = direction_at(theta, self.info.in_logs)
         if op == "sample" and self.info.sampler == "metropolis" and "normals" not in arguments:
             more = dict.fromkeys(["normals", "uniforms"], np.empty(0))  # For a plain generator.
+        if op == "sample" and self.connection.makes_sample:
+            more |= {"backend": self.info.backend, "most_solves": self.solves_left()}
+        if not self.down:
+            self.steps += states_owed(theta, arguments)
+        return self._call(method, op, self.own_input(theta, op), arguments | more)
+
+    def _call(self, method: str, op: str, given: Array, arguments: dict[str, Any]) -> Any:
+        if self.down:
+            raise PortDownError(self.down)
         try:
-            return getattr(self.connection, method)(op, self.own_input(theta), **arguments, **more)
+            return getattr(self.connection, method)(op, given, **arguments)
         except PortDownError as error:
             self.down = self.down or str(error)
             raise PortDownError(self.down) from None
         finally:
             self.calls += 1
-            self.steps += states_owed(theta, arguments)

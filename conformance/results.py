@@ -62,6 +62,9 @@ class Result:
     # The calls that show it, where one θ is not enough: `op`, `theta`, and any other arguments.
     # Empty if only the whole run does.
     calls: list[dict[str, Any]] | None = None
+    script: str = ""  # Python that repeats a sampler's failure,
+    script_file: str = ""  # and where that is saved.
+    figures: dict[str, Any] = field(default_factory=dict)  # The numbers behind its pictures.
     left_out: list[str] = field(default_factory=list)  # What it could not look at.
     settles: bool = True  # Whether a failure is large enough to make costlier checks pointless.
     is_of_adapter: bool = False  # The call fails whatever θ is, so one such failure says it all.

@@ -24,6 +24,7 @@ from ..connection import (
     LoadError,
     Patience,
     PortDownError,
+    Usage,
     exit_in_words,
     states_owed,
     too_slow_to_start,
@@ -58,10 +59,12 @@ class InChild(Connection):
     def greet(self) -> None:
         try:
             self._receive(_START_SECONDS)
-            self.operations, self.declared, self.notes = self._receive(self._patience.startup)
+            offers = self._receive(self._patience.startup)
+            self.operations, self.declared, self.makes_sample, self.notes = offers
         except worker.BreakpointReached:
             self._debugged = here = self._move_here()
             self.operations, self.declared = here.operations, here.declared
+            self.makes_sample = here.makes_sample
         except (LoadError, PortDownError) as error:
             cause = error if isinstance(error, LoadError) else LoadError(f"on import: {error}")
             raise with_log(cause, self.log_tail()) from None
@@ -104,6 +107,10 @@ class InChild(Connection):
     def call(self, op: str, theta: Array, **arguments: Any) -> object:
         return self._ask("call", op, theta, arguments)
 
+    def observe(self, op: str, theta: Array, **arguments: Any) -> tuple[object, Usage]:
+        answer, usage = self._ask("observe", op, theta, arguments)
+        return answer, usage
+
     def call_in_place(self, op: str, theta: Array, **arguments: Any) -> object:
         return self._ask("call_in_place", op, theta, arguments)
 
@@ -117,7 +124,9 @@ class InChild(Connection):
     def _ask(self, method: str, op: str, theta: Array, arguments: dict[str, Any]) -> Any:
         if not self._debugged:
             try:
-                with self._patience.allow(op, states_owed(theta, arguments)) as seconds:
+                with self._patience.allow(
+                    op, states_owed(theta, arguments), arguments.get("n_steps")
+                ) as seconds:
                     self._send((method, op, theta, arguments))
                     return self._receive(seconds, f"{op}: ")
             except worker.BreakpointReached:

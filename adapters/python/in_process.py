@@ -15,12 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from poisson64.fixtures import Array, GivenNumbers
+from poisson64.fixtures import Array
 
 from ..answers import as_numbers
-from ..connection import Connection, LoadError, PortDownError, PortError
-from ..operations import OPERATIONS
+from ..connection import Connection, LoadError, PortDownError, PortError, Usage
+from ..operations import OPERATIONS, SAMPLE_FROM
 from .loading import caches_in, load
+from .sampling import Sampling
 
 # These stop the run, and are no fault of the port: Ctrl-C, pytest's time-outs, a debugger.
 _NOT_THE_PORTS = {"KeyboardInterrupt", "OutcomeException", "Exit", "BdbQuit", "BreakpointReached"}
@@ -32,7 +33,6 @@ class InProcess(Connection):
 
     def __init__(self, spec: object, scratch: str | None = None) -> None:
         self._folder, self._buffer = Path.cwd(), np.empty(64)
-        self._takes_generator: bool | None = None
         self._earlier: list[tuple[object, Array]] = []
         with contextlib.ExitStack() as stack:
             scratch = scratch or stack.enter_context(tempfile.TemporaryDirectory())
@@ -41,10 +41,19 @@ class InProcess(Connection):
                 lambda: _offers(load(spec)), lambda error: LoadError(f"importing it {error}")
             )
             self._undo = stack.pop_all()
-        self._functions, self.operations, self.declared = offered, tuple(offered), declared
+        self.declared, self.makes_sample = (
+            declared,
+            SAMPLE_FROM in offered and "sample" not in offered,
+        )
+        sampling = self._sampling = Sampling(offered.get("sample"), offered.get(SAMPLE_FROM))
+        self._functions = offered | {"sample": sampling.sample, SAMPLE_FROM: sampling.small_chains}
+        self.operations = (*offered, *["sample"] * self.makes_sample)
 
     def call(self, op: str, theta: Array, **arguments: Any) -> object:
         return as_numbers(op, self._answer(op, theta, arguments))
+
+    def observe(self, op: str, theta: Array, **arguments: Any) -> tuple[object, Usage]:
+        return self.call(op, theta, **arguments), self._sampling.usage
 
     def call_in_place(self, op: str, theta: Array, **arguments: Any) -> object:
         self._buffer[:] = theta
@@ -66,48 +75,20 @@ class InProcess(Connection):
 
     def _answer(self, op: str, theta: Array, arguments: dict[str, Any]) -> object:
         def work() -> object:
-            if "normals" in arguments:
-                return self._sample_with(listed, theta, **arguments)
-            return listed(self._functions[op](theta, *arguments.values()))
-
-        def listed(answer: object) -> object:
+            if op in ("sample", SAMPLE_FROM):
+                return self._functions[op](theta, **arguments)
+            answer = self._functions[op](theta, *arguments.values())
             if not isinstance(answer, Iterator):
                 return answer
-            # Each row is copied as it comes, since the next step may overwrite it.
-            most = arguments.get("n_steps", 169) + 2
-            return [as_numbers(op, row) for row in islice(answer, most)]
+            return [as_numbers(op, row) for row in islice(answer, 169 + 2)]
 
         def blame(error: str) -> Exception:
             if error.startswith("raised SystemExit"):
                 return PortDownError(f"{op}: the port exited: it {error}")
-            return PortError(f"{op} {error}")
+            name = SAMPLE_FROM if op == "sample" and self.makes_sample else op
+            return PortError(f"{name} {error}")
 
         return self._inside(work, blame)
-
-    def _sample_with(
-        self,
-        listed: Callable[[object], object],
-        theta: Array,
-        n_steps: int,
-        seed: int,
-        normals: Array,
-        uniforms: Array,
-    ) -> object:
-        """`seed` is a generator, unless the port takes only a number there."""
-        rng = GivenNumbers(normals, uniforms, seed)
-        with rng.everywhere() if len(normals) else contextlib.nullcontext():
-            if self._takes_generator is not False:
-                try:
-                    answer = listed(self._functions["sample"](theta, n_steps, rng))
-                except (TypeError, ValueError):
-                    if self._takes_generator:
-                        raise
-                else:
-                    self._takes_generator = True
-                    return answer
-            answer = listed(self._functions["sample"](theta, n_steps, seed))
-            self._takes_generator = False
-            return answer
 
     def _inside(self, work: Callable[[], Any], blame: Callable[[str], Exception]) -> Any:
         """Run the port's code, in the folder that it last changed to."""
@@ -127,11 +108,14 @@ class InProcess(Connection):
             os.chdir(outside)
 
     def close(self) -> None:
+        self._sampling.close()
         self._undo.close()
 
 
 def _offers(target: object) -> tuple[dict[str, Any], Mapping[str, object]]:
-    offered = {op: f for op in OPERATIONS if (f := getattr(target, op, None)) is not None}
+    offered = {
+        op: f for op in (*OPERATIONS, SAMPLE_FROM) if (f := getattr(target, op, None)) is not None
+    }
     declared = getattr(target, "INFO", {})
     if not isinstance(declared, Mapping):
         raise LoadError(f"INFO must be a dict, not a {type(declared).__name__}.")

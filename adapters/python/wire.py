@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import pickle
 import sys
+from collections.abc import Iterator
 from types import FunctionType
 from typing import Any
 
@@ -12,6 +14,26 @@ import numpy as np
 
 # Where our own classes are looked up. A port's process may also hold another poisson64.
 modules = sys.modules
+
+
+@contextlib.contextmanager
+def our_modules() -> Iterator[None]:
+    """Import from the suite's poisson64 meanwhile, whichever the port has."""
+
+    def taken_out() -> dict[str, Any]:
+        names = [name for name in sys.modules if name.partition(".")[0] == "poisson64"]
+        return {name: sys.modules.pop(name) for name in names}
+
+    if modules is sys.modules:
+        yield
+        return
+    theirs = taken_out()
+    sys.modules.update(modules)
+    try:
+        yield
+    finally:
+        modules.update(taken_out())
+        sys.modules.update(theirs)
 
 
 def _array(data: bytes, dtype: str, shape: tuple[int, ...]) -> Any:

@@ -6,8 +6,6 @@ FALSE_ALARM_RATE = 1e-5  # Judgement: a gate that runs 30 times a day then errs 
 SUSPICIOUS = 1e-3  # Judgement: no sampler passes, and no draws agree, with a p-value below this.
 # Cited: the largest R-hat of Gelman and others, Bayesian Data Analysis, section 11.5.
 CONVERGED = 1.1
-# Judgement: all that `quick` asks of a sampler that both exact tests have passed.
-QUICK_EXACT_STEPS = 4000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +22,8 @@ class Effort:
     memory_steps: int  # Of the call that is held against its single steps.
     long_steps: tuple[int, ...]  # Lengths tried for LONG_CHAINS from all ones, until one decides.
     most_steps: int  # The second round of the invariance test is cut to stay within this.
+    most_solves: int  # On the benchmark, where `sample_from` lets us count them.
+    small_steps: int  # On the small targets.
 
 
 # Judgement: of the invariance test. Checks that reuse its chains divide their share by it.
@@ -39,9 +39,11 @@ EFFORTS = {
         replays=600,
         shared_seed=60,
         balance_steps=1800,
-        memory_steps=60,
+        memory_steps=40,
         long_steps=(2000, 20_000),
         most_steps=14_000,
+        most_solves=99_000,
+        small_steps=40_000,
     ),
     "standard": Effort(
         examples=60,
@@ -55,6 +57,8 @@ EFFORTS = {
         memory_steps=100,
         long_steps=(2000, 20_000, 200_000, 600_000),
         most_steps=40_000,
+        most_solves=1_000_000,
+        small_steps=200_000,
     ),
     "thorough": Effort(
         examples=400,
@@ -68,12 +72,15 @@ EFFORTS = {
         memory_steps=100,
         long_steps=(4000, 40_000, 400_000, 800_000),
         most_steps=410_000,
+        most_solves=10_000_000,
+        small_steps=2_000_000,
     ),
 }
 
 # Judgement: each test's share of the false alarms of a run. Most faults show in the first.
 SHARES = {
-    "invariance": 0.5,
+    "invariance": 0.35,
+    "small_targets": 0.15,
     "further_rounds": 0.05,  # Of the invariance test, while its p-value stays suspicious.
     "published_means": 0.05,
     "mirror_means": 0.05,
@@ -82,7 +89,7 @@ SHARES = {
     "acceptance": 0.05,
     "proposal_sigma": 0.05,
     "long_chains": 0.06,
-    "replay": 0.01,  # Its two tests of the uniforms. All else in it is proof.
+    "replay": 0.01,  # Its two tests of the uniforms. All else in it is exact.
     "first_steps": 0.001,
     "reach": 0.009,
     # `layout`, `moves`, `from-ones` and `rejections`. Their thresholds each give far less, under

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from poisson64.adapters import PortDownError, PortError
+from poisson64.adapters import OutOfSolvesError, PortDownError, PortError
 
 from ..results import Finding, Result
 
@@ -31,6 +31,11 @@ class Check:
     def run(self) -> Result:
         try:
             result = self.judge(*self.observe())
+        except OutOfSolvesError:
+            message = (
+                "some checks on the benchmark: they would take more solves than this effort allows."
+            )
+            result = Result("skip", message)
         except PortError as error:
             result = Result.of_error(error)
         except PortDownError as error:

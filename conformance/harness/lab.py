@@ -7,6 +7,7 @@ import threading
 import zlib
 from collections.abc import Callable
 from functools import cache, wraps
+from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
@@ -39,6 +40,7 @@ class Lab:
     def __init__(self, copies: Copies, options: Options) -> None:
         self.copies, self.options, self.effort = copies, options, EFFORTS[options.effort]
         self.info, self.operations = copies.first.info, copies.first.operations
+        self.folder = Path.cwd()  # Where the port was found.
         self.live = copies.first.recorded is None
         self.memory: dict[object, Any] = {}
         self._locks: dict[object, threading.Lock] = {}
@@ -54,6 +56,11 @@ class Lab:
     def rng(self, purpose: str) -> np.random.Generator:
         """A stream of its own for each purpose, so that the order of checks changes nothing."""
         return np.random.default_rng([self.options.seed, zlib.crc32(purpose.encode())])
+
+
+def bank_draws(lab: Lab, first: int, count: int) -> Array:
+    """Draws from the bank in this run's order, so that no two chains share one."""
+    return np.asarray(bank()[lab.rng("bank").permutation(len(bank()))[first:][:count]])
 
 
 def once(work: Callable[Concatenate[Lab, _P], _T]) -> Callable[Concatenate[Lab, _P], _T]:

@@ -176,6 +176,9 @@ def overwritten(lab: Lab, op: str) -> list[str | None]:
         walkers = lab.info.walkers
         starts = bank()[: 3 * (walkers or 1)].reshape(3, -1, N_THETA)
         thetas = [*(starts if walkers else starts[:, 0])]
-        arguments = {"n_steps": 2 if walkers else 12, "seed": 1}
+        arguments = {
+            "n_steps": 2 if walkers or lab.copies.first.connection.makes_sample else 12,
+            "seed": 1,
+        }
     cases(lab)
     return lab.copies.run(lambda port: [port.overwrites(op, t, **arguments) for t in thetas])

@@ -14,18 +14,28 @@ from .text import number, rounded, with_interval
 _PORT = [
     (
         "Strictness",
-        "{balance_moves} moves were measured both ways, and balance to {balance_error:.0e}. A log "
-        "acceptance ratio that is off by {imbalance:.0e} in such moves would have failed.",
+        "{balance_moves} moves were measured both ways, and their log acceptance ratios are right "
+        "to {balance_error:.0e}. An error of {imbalance:.0e} in each of them would have shown.",
     ),
-    ("Strictness", "A sampler that lost {hastings:%} of its Hastings factor would have failed."),
-    ("Strictness", "So would one whose log acceptance ratio is off by {ratio:.1g}."),
+    (
+        "Strictness",
+        "A sampler whose log density is off by {hastings:.2g} · Σ ln θ would have failed, as one "
+        "that lost {hastings:%} of the Hastings factor or of the Jacobian does.",
+    ),
     ("Strictness", "So would one whose log-likelihood is {likelihood:%} too large."),
     (
         "Strictness",
         "That holds for a right kernel with a wrong target. A fault of the kernel itself, such as "
         "a stale gradient or no accept step, can do more harm and pass.{is_statistical}",
     ),
-    ("Steps", "The run asked for {sampler_steps} steps."),
+    (
+        "Small targets",
+        "It ran on {small_targets} of them, for {small_target_steps} steps. The statistic that "
+        "looked worst is off by {small_target_bias:+.3f} ± {small_target_error:.3f} standard "
+        "deviations in fresh chains.{is_pass}",
+    ),
+    ("Steps", "The run asked for {sampler_steps} steps on the benchmark."),
+    ("Steps", "They took {sampler_solves} solves."),
     ("Steps", "{share_of_steps_that_moved:%} of those in its chains moved."),
     (
         "Steps",
@@ -106,18 +116,22 @@ def _derived(record: Record) -> dict[str, Any]:
     shares = (known.get(f"{test}_share_of_hastings_factor") for test in ("replay", "visible"))
     margin = known.get("replay_margin")
     hastings, r_hat = min(filter(None, shares), default=None), known.get("largest_r_hat")
-    found |= {
-        "never_rejects": "" if known.get("share_of_steps_that_moved") == 1 else None,
-        "unconverged": r_hat if (r_hat or 0) > CONVERGED else None,
-    }
-    if record["verdict"] in ("fail", "error"):  # What else would have failed is then no news.
+    found["unconverged"] = r_hat if (r_hat or 0) > CONVERGED else None
+    if (
+        record["verdict"] != "pass" and record["kind"] == "port"
+    ):  # What else would have failed is then no news.
         return found
     return found | {
         "imbalance": 3 * known["balance_margin"] if "balance_margin" in known else None,
-        "hastings": hastings,
-        "is_statistical": "" if hastings and not margin else None,
-        "ratio": margin and 5 * margin,
-        "likelihood": None if margin else known.get("visible_error_in_likelihood_scale"),
+        "is_pass": "",
+        "never_rejects": ""
+        if known.get("share_of_steps_that_moved") == 1 and "small_targets" not in known
+        else None,
+        "hastings": None if "balance_margin" in known else hastings,
+        "is_statistical": "" if hastings and not (margin or "balance_margin" in known) else None,
+        "likelihood": None
+        if margin or "balance_margin" in known
+        else known.get("visible_error_in_likelihood_scale"),
         "shift": known.get("visible_shift_in_a_typical_cell"),
     }
 

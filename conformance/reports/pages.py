@@ -51,6 +51,7 @@ def render(record: Record, suffix: str) -> str:
         learned=facts(record),
         pictures=_pictures(record) if suffix in (".html", "notebook") else [],
         error_map=_error_map(record),
+        marginals=[*map(_marginal, record["figures"].get("marginals", ()))],
     )
 
 
@@ -97,6 +98,17 @@ def _error_map(record: Record) -> dict[str, Any] | None:
     name = f"forward[{figure['case']}]"
     passed = any(check["name"] == name and check["status"] == "pass" for check in record["checks"])
     return {"case": figure["case"], "largest": largest, "cells": cells, "passed": passed}
+
+
+def _marginal(figure: dict[str, Any]) -> dict[str, Any]:
+    """Two histograms, in a box 360 wide and 150 high."""
+    width, top = 360 / len(figure["truth"]), max(figure["truth"] + figure["chains"]) or 1
+
+    def outline(shares: list[float]) -> str:
+        corners = ((n + side, share) for n, share in enumerate(shares) for side in (0, 1))
+        return " ".join(f"{n * width:.1f},{150 * (1 - share / top):.1f}" for n, share in corners)
+
+    return figure | {name: outline(figure[name]) for name in ("truth", "chains")}
 
 
 def _pictures(record: Record) -> list[dict[str, str]]:

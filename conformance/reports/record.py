@@ -18,6 +18,7 @@ from ..results import Result
 from .text import plain
 
 FORMAT_VERSION = 1
+_NOT_OFFERED = " is not offered."
 Record = dict[str, Any]
 
 
@@ -66,6 +67,7 @@ def _check(result: Result) -> dict[str, Any]:
         {key: getattr(result, key) for key in keys}
         | {"measurements": [asdict(m) for m in result.measurements]}
         | ({} if result.calls is None else {"calls": result.calls})
+        | {key: text for key in ("script", "script_file") if (text := getattr(result, key))}
         | {"diagnoses": [finding.id for finding in result.findings]}
     )
 
@@ -105,14 +107,20 @@ def port_record(
     warnings: list[str],
     notes: list[str],
     facts: dict[str, Any],
+    tested: str = "",
 ) -> Record:
     by_name = {result.name: result for result in results}
     results = [by_name[name] for name in planned if name in by_name]
     count = Counter(result.status for result in results)
     unrun = len(planned) - len(results)
     verdict, headline = _verdict(results, unrun, stopped)
+    headline += f" {tested}" * bool(tested and verdict != "error")
 
     skipped = [result.message for result in results if result.status == "skip"]
+    if len(lacking := [m for m in skipped if m.endswith(_NOT_OFFERED)]) > 1:
+        *names, last = (message.removesuffix(_NOT_OFFERED) for message in lacking)
+        skipped = [m for m in skipped if m not in lacking]
+        skipped.insert(0, f"{', '.join(names)} and {last} are not offered.")
     skipped = [*dict.fromkeys(skipped), *(item for result in results for item in result.left_out)]
     if lost := unrun + count["error"]:
         skipped.append(f"{lost} of {len(planned)} checks did not run.")
@@ -138,7 +146,8 @@ def port_record(
         not_checked=skipped + not_checked,
         notes=notes,
         facts=facts,
-        figures={"error_map": worst.facts["error_map"]} if worst else {},
+        figures=({"error_map": worst.facts["error_map"]} if worst else {})
+        | {name: figure for result in results for name, figure in result.figures.items()},
         run=_settings(options) | {"seconds": round(seconds, 2)},
     )
 

@@ -1,5 +1,6 @@
 """Failures and the closing summary, as text."""
 
+import shlex
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -45,14 +46,10 @@ class Narrator:
         undecided = "inconclusive: " if result.status == "inconclusive" else ""
         lines = [f"{result.name}: {undecided}{result.message}"]
         lines += [str(f) for f in result.findings if with_causes and f.id not in self._told]
-        if result.calls:
-            before = [{}, *result.calls]
-            lines += ["To reproduce, make these calls in turn:", *map(_call, result.calls, before)]
-            if "normals" in result.calls[0]:
-                lines.append(
-                    "In Python, pass poisson64.fixtures.GivenNumbers(normals, uniforms, seed) as "
-                    "the seed."
-                )
+        if result.script:
+            lines += [_to_repeat(result.script_file)] * with_causes
+        elif result.calls:
+            lines += ["To reproduce, make these calls in turn:", *map(_call, result.calls)]
         elif result.calls is not None:
             lines.append("To reproduce: repeat the run. No short series of calls shows this.")
         elif result.theta:
@@ -66,11 +63,15 @@ class Narrator:
         return plain("\n".join(lines))
 
 
-def _call(call: dict[str, Any], before: dict[str, Any]) -> str:
-    if [key for key in call if call[key] != before.get(key)] == ["uniforms"]:
-        pairs = enumerate(zip(call["uniforms"], before["uniforms"], strict=True))
-        changes = ", ".join(f"uniforms[{n}] = {new}" for n, (new, old) in pairs if new != old)
-        return f"  the same, with {changes}"
+def _to_repeat(file: str | None) -> str:
+    return (
+        f"To see it: python {shlex.quote(file)}"
+        if file
+        else "A JSON report has a script that shows it."
+    )
+
+
+def _call(call: dict[str, Any]) -> str:
     more = "".join(f", {key}={value}" for key, value in call.items() if key not in ("op", "theta"))
     return f"  {call['op']}({_input(call['theta'])}{more})"
 
@@ -119,6 +120,11 @@ def summary(record: Record) -> str:
     lines += [verdict_line(record), *(f"WARNING: {warning}" for warning in record["warnings"])]
     for diagnosis in record["diagnoses"]:
         lines += ["", str(finding_of(diagnosis)), f"Seen in: {seen_in(diagnosis['checks'])}"]
+    lines += [
+        _to_repeat(c.get("script_file"))
+        for c in record["checks"]
+        if "script" in c and c["status"] != "xfail"
+    ]
     unexplained = [c for c in record["checks"] if c["status"] == "fail" and not c["diagnoses"]]
     if record["diagnoses"]:  # These only echo a wrong answer.
         unexplained = [

@@ -61,7 +61,7 @@ class KnownFailures:
 
     def _follows_a_failure(self, check: Check) -> bool:
         """Without the file, it would have been skipped."""
-        return any(self._outcome(need).status == "fail" for need in check.needs)
+        return any(self._outcome(need).status in ("fail", "inconclusive") for need in check.needs)
 
     def _with_the_same_fault(self, result: Result) -> KnownFailure | None:
         known = {
@@ -69,12 +69,21 @@ class KnownFailures:
         }
         if result.findings and all(finding.id in known for finding in result.findings):
             return known[result.findings[0].id]
+        # Where either names no cause, a known fault of the sampler may well be this one.
+        for entry in self._entries if result.name.startswith("sampler[") else ():
+            for old in self._results(entry):
+                is_failure = old.name.startswith("sampler[") and old.status in (
+                    "fail",
+                    "inconclusive",
+                )
+                if is_failure and not all(any(f.named for f in r.findings) for r in (old, result)):
+                    return entry
         return None
 
 
 def still_fails(pattern: str, path: str, results: list[Result]) -> Result:
     """A known failure still fails."""
-    if any(result.status not in ("pass", "skip") for result in results):
+    if {result.status for result in results} - {"skip"} != {"pass"}:
         return Result("pass")
     return Result("fail", f"{pattern} passes now. Take it out of {path}.")
 

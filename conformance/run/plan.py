@@ -6,24 +6,34 @@ from typing import Any
 import numpy as np
 
 from poisson64 import fixtures
-from poisson64.adapters.operations import OPERATIONS, RARE
+from poisson64.adapters.operations import OPERATIONS, RARE, SAMPLE_FROM
 
 from ..harness.check import Check
 from ..harness.lab import Lab
 from ..model.experiments import cases
 from ..model.plan import model_checks
 from ..results import Result
-from ..sampler.plan import left_out, sampler_checks
+from ..sampler.plan import is_tested_exactly, left_out, sampler_checks
 from .idle_options import idle_options
+
+REQUIRABLE = (*OPERATIONS, SAMPLE_FROM, "exact")
+_TESTED = {
+    "exactly": "The sampler was tested exactly.",
+    "first steps": "The sampler's first steps were tested exactly, its later ones statistically.",
+    "statistically": "The sampler was tested only statistically.",
+}
 
 
 def checks_for(lab: Lab) -> list[Check]:
     """Every check that applies, and one that skips or fails for each operation not offered."""
     checks = [check for check in model_checks(lab) if lab.offers(*check.ops)]
     checks += sampler_checks(lab) if lab.offers("sample") else ()
-    for op in OPERATIONS:
-        if not lab.offers(op) and (op not in RARE or op in lab.options.required):
-            checks.append(Check(op, (), offered, partial(tuple, [op, op in lab.options.required])))
+    for op in (*OPERATIONS, SAMPLE_FROM):
+        is_required = op in lab.options.required
+        if not lab.offers(op) and (op not in (*RARE, SAMPLE_FROM) or is_required):
+            checks.append(Check(op, (), offered, partial(tuple, [op, is_required])))
+    if "exact" in lab.options.required:
+        checks.append(Check("exact", (), tested_exactly, partial(is_tested_exactly, lab)))
     return checks
 
 
@@ -34,8 +44,34 @@ def offered(op: str, is_required: bool) -> Result:
     return Result("skip", f"{op} is not offered.")
 
 
-def remarks(lab: Lab) -> dict[str, Any]:
-    """For the report, whatever the results."""
+def tested_exactly(applies: bool) -> Result:
+    """An exact test applies to the sampler."""
+    if applies:
+        return Result("pass")
+    return Result("fail", "no exact test applies to a sampler, but --impl-require asks for one.")
+
+
+def _how_tested(results: list[Result]) -> str | None:
+    """A key of _TESTED, if the run came as far as that."""
+    ran = {result.name: result for result in results if result.status not in ("skip", "error")}
+    exact = [
+        r for name in ("replay", "balance") if (r := ran.get(f"sampler[{name}]")) and not r.error
+    ]
+    if not exact:
+        statistical = {
+            f"sampler[{name}]" for name in ("invariance", "small-targets", "long-chains")
+        }
+        return "statistically" if statistical & ran.keys() else None
+    if any(result.status == "inconclusive" for result in exact):
+        return None
+    has_later_steps = "sampler[memory]" in ran or (
+        "sampler[replay]" in ran and not exact[0].left_out
+    )
+    return "exactly" if has_later_steps or any(r.status != "pass" for r in exact) else "first steps"
+
+
+def remarks(lab: Lab, results: list[Result]) -> dict[str, Any]:
+    """For the report, beside the results."""
     port, warnings = lab.copies.first, []
     not_checked = left_out(lab) if lab.offers("sample") else []
     if port.recorded is not None:
@@ -50,11 +86,24 @@ def remarks(lab: Lab) -> dict[str, Any]:
             warnings = [
                 "Some outputs are those of `poisson64 export` to the last bit, not a port's."
             ]
-    facts = {"sampler_steps": lab.copies.steps} if lab.offers("sample") else {}
+    facts: dict[str, Any] = {"sampler_steps": lab.copies.steps} if lab.offers("sample") else {}
+    facts |= {"sampler_solves": lab.copies.solves} if port.connection.makes_sample else {}
+    facts |= {"sampler_tested": tested} if (tested := _how_tested(results)) else {}
+    if tested == "statistically" and port.connection.shares_memory and not lab.offers(SAMPLE_FROM):
+        not_checked.append(
+            "the small targets, where far smaller faults of any sampler show. Offer "
+            "sample_from(target, x, n_steps, seed) to get them."
+        )
     notes = [*port.connection.notes, *idle_options(lab)]
     if not lab.copies.shares_work:
         notes.append(
             "The port's copies drew the same random numbers whatever their seeds, so one copy "
             "ran all chains. Seed the generator from `seed`, and --impl-jobs will share them."
         )
-    return {"not_checked": not_checked, "warnings": warnings, "notes": notes, "facts": facts}
+    return {
+        "tested": _TESTED.get(tested or "", ""),
+        "not_checked": not_checked,
+        "warnings": warnings,
+        "notes": notes,
+        "facts": facts,
+    }

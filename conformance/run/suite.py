@@ -12,7 +12,6 @@ from typing import TextIO
 import numpy as np
 
 from poisson64.adapters import Hosting, LoadError, connect
-from poisson64.adapters.operations import OPERATIONS
 
 from ..console.progress import Progress
 from ..console.stopping import OUR_TROUBLES, stopped_by
@@ -26,6 +25,7 @@ from ..reports.text import plain
 from ..results import Result
 from . import plan
 from .known_failures import KnownFailures
+from .scripts import saved, script_for
 
 _UNFINISHED = "The run began, but has not finished: it is still going, or it was killed."
 POINTLESS = "the sampler's slower checks: they run once the fault that was found is fixed."
@@ -50,13 +50,14 @@ class Suite:
         self.last_record: Record | None = None
         self._adapter_faults: dict[str, str] = {}  # The check that first showed each.
         hosting = hosting or Hosting()
+        self._path = hosting.path
         hosting = replace(
             hosting, in_process=hosting.in_process or options.in_process, python=options.python
         )
         with contextlib.ExitStack() as stack, _reported(options):
-            if unknown := [op for op in options.required if op not in OPERATIONS]:
+            if unknown := [op for op in options.required if op not in plan.REQUIRABLE]:
                 raise UsageError(
-                    f"--impl-require: {unknown[0]!r} is none of {', '.join(OPERATIONS)}."
+                    f"--impl-require: {unknown[0]!r} is none of {', '.join(plan.REQUIRABLE)}."
                 )
             if options.python and options.in_process:
                 raise UsageError("--impl-python and --impl-in-process exclude each other.")
@@ -86,7 +87,7 @@ class Suite:
         self._planned = sum({name: n for cost in costs for name, n in cost.items()}.values())
 
     def _solves(self) -> tuple[int, int]:
-        return self.lab.copies.solves, self._planned + self.lab.unplanned
+        return self.lab.copies.work, self._planned + self.lab.unplanned
 
     def run(self, check: Check) -> Result:
         self._look_ahead()
@@ -132,7 +133,7 @@ class Suite:
             # Whatever goes wrong here does so again when the check's turn comes.
             with contextlib.suppress(Exception), np.errstate(all="ignore"):
                 for check in self.checks:
-                    if check.ops == ("sample",) and check.name in self.selected:
+                    if "sample" in check.ops and check.name in self.selected:
                         self._outcome(check)
 
         if len(self.lab.copies) > 1 and not self._has_begun:
@@ -149,6 +150,8 @@ class Suite:
                     result = Result("skip", POINTLESS, name=check.name, claim=check.claim)
                 elif (result := check.run()).status not in ("pass", "skip"):
                     result.log = self.lab.copies.log_tail()
+                    if script := script_for(self.lab, result, self._path):
+                        result.script, result.script_file = script, saved(script)
                 self._outcomes[check.name] = result
         return self._outcomes[check.name]
 
@@ -175,7 +178,7 @@ class Suite:
             results,
             self.stopped,
             time.monotonic() - self._began,
-            **plan.remarks(self.lab),
+            **plan.remarks(self.lab, results),
         )
 
     def close(self) -> None:

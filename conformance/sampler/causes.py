@@ -1,5 +1,7 @@
 """What a sampler's chains say about its fault. Plain functions of the experiments' data."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
@@ -12,23 +14,14 @@ from ..posterior.stalls import longest_rejection_run
 from ..posterior.statistics import NAMES, self_normalized
 from ..posterior.tilt import Tilt, fit_tilt
 from ..results import Finding
+from .balance.record import Move
 from .exactness import SAME_STEP
 from .invariance import Drift, ShortChains, changes
+from .kinds import Kind
 from .paths import longest_stall, moves
 from .steps import REUSED_BY_CHANCE, StepStatistics
 
 _POWERFUL_NORM = 7.0  # Derived: at √ΣD² = 7, a whole Hastings factor or prior gives z = 3.5.
-_LOOK_AT = {
-    "paper_mh": "check that the proposal is θ·exp(σξ) with standard normal ξ, never redrawn or "
-    f"clipped, and that the stored density is the current state's. {DECLARE}",
-    "markov": "check that the acceptance ratio has the proposal's density both ways, and that each "
-    "step starts from the density and gradient of the current state. A sampler with more state "
-    "than "
-    'θ, such as parallel tempering, cannot start in equilibrium: declare sampler = "adaptive" '
-    'for it, or "ensemble" for walkers.',
-    "ensemble": "check the move's own factor, which is z⁶³ for the stretch move, and that no "
-    "walker moves at the same time as one that it is moved by.",
-}
 # Judgement: the share of a state's ln θ that lies below 0.
 _FEWEST_NEGATIVE, _MOST_NEGATIVE = 0.3, 0.7
 _LARGEST_LOG = 25  # Derived: ten standard deviations of the prior above its mean.
@@ -166,16 +159,16 @@ def drift_remains(drift: Drift, errors: Array) -> bool:
     return rest.p_value < SUSPICIOUS
 
 
-def drifts(short: ShortChains, tilt: Tilt | None, kind: str, accepts_rightly: bool) -> Finding:
+def drifts(short: ShortChains, tilt: Tilt | None, kind: Kind, accepts_rightly: bool) -> Finding:
     """A symptom, which no experiment has confirmed as a cause. The advice follows what was seen."""
-    drift, advice = short.drift, _LOOK_AT.get(kind, _LOOK_AT["markov"])
+    drift, advice = short.drift, kind.advice
     worst = np.argsort(-abs(drift.z) / drift.limits)[:3]
     where = ", ".join(f"{NAMES[n]} (z = {drift.z[n]:.1f})" for n in worst)
     cause = f"the sampler does not keep the posterior. What drifts most: {where}."
     if tilt:
         cause += f" It drifts as if {tilt.fault.as_if}, but faults of the kernel do the same."
-        advice += " Then compare the density in the ratio with log_posterior + Σ ln θ."
-    if moves(short.paths)[1].all():
+        advice += " Compare the density that it samples with log_posterior + Σ ln θ."
+    if kind.accepts_or_stays and moves(short.paths)[1].all():
         cause += " No step was rejected."
         advice = (
             "see that the sampler has an accept step, and that it can reject. Without one, "
@@ -188,6 +181,26 @@ def drifts(short: ShortChains, tilt: Tilt | None, kind: str, accepts_rightly: bo
             "as likely as its reverse: θ·exp(σξ) is, but not θ·(1 + σξ) or a ξ with a mean."
         )
     return Finding.of("where-sample", cause, advice, named=False)
+
+
+def not_divided_out(moves: Sequence[Move]) -> bool:
+    """Whether each move has two tests, and one of them has the whole log ratio by itself."""
+
+    def fits(move: Move, with_proposal: bool) -> bool:
+        ratio = move.back.log_density - move.forth.log_density
+        ratio += with_proposal * (move.back.log_proposal - move.forth.log_proposal)
+        return len(move.stages) == 2 and any(abs(r - ratio) <= move.margin for r in move.stages)
+
+    return any(all(fits(move, with_proposal) for move in moves) for with_proposal in (False, True))
+
+
+def second_stage() -> Finding:
+    cause = "first proposals are in balance, but second ones, which follow a rejection, are not."
+    fix = (
+        "the second stage's ratio needs the chance of rejecting the first proposal, and that "
+        "proposal's density, on the way there and on the way back (Tierney and Mira, 1999)."
+    )
+    return Finding.of("where-balance", cause, fix)
 
 
 def runs_off() -> Finding:

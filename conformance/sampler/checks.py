@@ -25,7 +25,6 @@ from .paths import (
     begins_with_start,
     frozen_cells,
     longest_stall,
-    looks_like_metropolis,
     move_counts,
     moves,
     share_moved,
@@ -58,8 +57,11 @@ def _failure(message: str, finding: Finding) -> Result:
     return Result("fail", message, findings=[finding])
 
 
-def seeds(given: list[int], paths: Array) -> Result:
-    """Different seeds give different chains."""
+def seeds(given: list[int], paths: Array, is_reseeded: bool = False) -> Result:
+    """Different seeds give different chains, and each step has random numbers of its own."""
+    if is_reseeded:
+        message = "a chain's second step is what its first step would be from that state."
+        return _failure(message, Finding.of("reseeded"))
     runs = paths.reshape(len(given), -1, *paths.shape[1:])  # By seed, then by walker.
     moving = [n for n, run in enumerate(runs) if moves(run)[1].any()]
     twins = [
@@ -124,8 +126,10 @@ def replay(outcome: ReplayResult) -> Result:
     """
     record = outcome.replay
     if record.obstacle:
-        why = f"{record.obstacle}. The statistical checks decide."
-        return Result("skip", f"the exact test by replaying seeds, which does not apply: {why}")
+        why = f"{record.obstacle}."
+        return Result(
+            "skip", f"the exact test by replaying seeds. It does not apply, because {why}"
+        )
     result = Result.of([Measurement("kinds of wrong decision", len(outcome.proofs), 0)])
     if outcome.proofs:
         proof = max(outcome.proofs.values(), key=lambda proof: (bool(proof.calls), proof.size))
@@ -146,7 +150,11 @@ def replay(outcome: ReplayResult) -> Result:
 
 
 def moves_freely(
-    groups: list[Array], far_out: list[Array], kind: str = "", is_proved: bool = False
+    groups: list[Array],
+    far_out: list[Array],
+    is_exact: bool = False,
+    is_cut: bool = False,
+    could_be_exact: bool = False,
 ) -> Result:
     """Every coordinate moves, from the first step on.
 
@@ -156,18 +164,21 @@ def moves_freely(
     if begins_with_start(groups[0]):
         return _failure("the first row is the start in every chain.", Finding.of("start-included"))
     still, counts = frozen_cells(*groups), move_counts(*groups, *far_out)
-    if is_proved:  # Then a cell that can move at all does so rightly.
+    if is_exact:  # Then a cell that can move at all does so rightly.
         still = frozen_cells(*groups, *far_out)
     measured = Measurement("coordinates that never move", len(still), 0)
     result = Result.of([measured], f"{len(still)} of 64 coordinates never moved.")
     result.facts = share_moved(*groups)
-    if kind == "markov" and looks_like_metropolis(groups[0]):
+    if could_be_exact:
         result.left_out = [
-            "the exact test. This sampler seems to make one proposal a step: declare sampler = "
-            '"metropolis", and far smaller faults show in fewer steps.'
+            'the exact test, which would apply to this sampler. Declare sampler = "metropolis", '
+            "and far smaller faults show in fewer steps."
         ]
     if frozen := surely_frozen(counts) if counts.any() else still:
         result.findings = [stuck(frozen)]
+    elif still and is_cut:
+        result.status, result.measurements = "skip", []
+        result.message = "whether every coordinate moves: this effort allows too few steps."
     elif still:
         result.status = "inconclusive"
         result.message += f" They may only be slow: θ{still[:8]}. {_MOVE_MORE}"
@@ -226,11 +237,12 @@ def from_ones(paths: Array, rate: float) -> Result:
     return result
 
 
-def invariance(short: ShortChains, is_proved: bool = False) -> Result:
+def invariance(short: ShortChains, has_other_evidence: bool = False) -> Result:
     """Chains that start in the posterior stay in it.
 
     Each |z| of `Drift` is held against its own limit. A pass also needs a p-value that is not
-    SUSPICIOUS, and, unless the kernel `is_proved`, the power to show a missing Hastings factor.
+    SUSPICIOUS. Unless the exact tests or the small targets have passed the sampler, it needs the
+    power to show a missing Hastings factor too.
     """
     drift = short.drift
     z, limits = drift.z, drift.limits
@@ -248,7 +260,7 @@ def invariance(short: ShortChains, is_proved: bool = False) -> Result:
             "before that is certain. Run again with another --impl-seed."
         )
         return Result("inconclusive", message, result.measurements, facts=result.facts)
-    if is_proved:
+    if has_other_evidence:
         return result
     if result.status == "pass" and not drift.has_power:
         return Result(

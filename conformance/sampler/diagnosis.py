@@ -5,6 +5,7 @@ agrees: a replay of seeds, or chains that start in the tilted target and stay th
 """
 
 import contextlib
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,63 +22,81 @@ from ..model.plan import examiner
 from ..posterior.faults import SAMPLES_PRIOR
 from ..results import Finding, Result, distinct
 from . import causes, checks, experiments
-from .balance.causes import explain_imbalance
-from .balance.experiment import balanced, moves_for_a_cause
-from .balance.record import Move
+from .balance.experiment import FEWEST_MOVES, MOVES_FOR_A_TARGET, balanced, moves_for_a_cause
+from .balance.record import ratios_of
+from .densities import Asked, OwnModel, Posterior
 from .exactness import NotApplicableError
-from .experiments import medium_chains, seed_replicates, short_chains
+from .experiments import seed_replicates, short_chains
+from .fitting import Explanation, explain
 from .paths import moves, state_after
 from .replay.diagnosis import explain_replay
 from .replay.experiment import prober, replayed
-from .replay.ratios import Asked, OwnModel, Posterior
-from .steps import StepStatistics
+from .spending import kind_of
 
+Diagnoser = Callable[[Lab], list[Finding]]
 _NOT_A_LOG_DENSITY = {"sign", "not-log"}
 _OF_THE_RULE = {"hastings", "tempered"}
+_REDRAW = "reject a proposal that is out of bounds, and repeat the state."
 _COMPARED = 600  # Judgement: chains whose ends are given to the port's own density.
 _LIKELIHOOD_FALLS = -3  # Judgement: a median change in the log-likelihood that suggests the prior.
 
 
-def diagnose(lab: Lab, check: str, result: Result) -> list[Finding]:
+def diagnose(lab: Lab, diagnosers: list[Diagnoser], result: Result) -> list[Finding]:
+    """What the first of them finds."""
     if result.error:
         return _broken_call(lab, result)
-    if check == "replay":
-        return _by_replay(lab) or [Finding.of("where-sample")]
-    if lab.info.sampler == "metropolis" and (proof := balanced(lab).proof):
-        return _imbalance(lab, proof)
-    if check == "first-steps":
-        return [_never_repeats(lab)]
-    if lab.info.sampler == "adaptive":
-        stalled = checks.moves_freely(*experiments.movement(lab)).findings
-        return stalled or [causes.runs_off()] * (check == "from-ones")
-    if shared := _basic_fault(lab):
-        return shared
     if result.status != "fail":
-        return []
-    steps, drift = StepStatistics(*moves(short_chains(lab).paths)), short_chains(lab).drift
-    if check == "proposal-sigma":
-        return [causes.other_width(steps)]
-    if check == "steps" and not drift.rejects and not _is_proved_gross(lab):
-        return [causes.not_the_papers(steps, medium_chains(lab))]
-    if _is_proved_gross(lab):
-        return _by_replay(lab) or [Finding.of("where-sample")]
-    if not drift.rejects and check in ("acceptance", "rejections"):
-        return [causes.not_the_papers(steps, medium_chains(lab))]
-    if not drift.rejects and check == "from-ones":
-        return [causes.runs_off()]
-    return _wrong_target(lab)
+        diagnosers = [each for each in diagnosers if each in (basic_faults, stalls)]
+    return next(filter(None, (diagnoser(lab) for diagnoser in diagnosers)), [])
 
 
-def _imbalance(lab: Lab, proof: Move) -> list[Finding]:
-    found = explain_imbalance(measured := moves_for_a_cause(lab), proof, _own_model(lab))
-    if any(f.named for f in found) or not all(move.is_of_a_walk for move in measured):
-        return found
+def by_exact_tests(lab: Lab) -> list[Finding]:
+    """A gross fault that an exact test has seen accounts for any other failure."""
+    if kind_of(lab).has("replay") and replayed(lab).is_gross:
+        return wrong_decisions(lab)
+    return imbalance(lab) if balanced(lab).unbalanced else []
+
+
+def wrong_decisions(lab: Lab) -> list[Finding]:
+    return _by_replay(lab) or [Finding.of("where-sample")]
+
+
+@once
+def explained_imbalance(lab: Lab) -> Explanation | None:
+    measured, unbalanced = moves_for_a_cause(lab), balanced(lab).unbalanced
+    plain = [move for move in measured if not move.has_rejected_proposal]
+    if not unbalanced or len(plain) <= FEWEST_MOVES or all(move.excess <= 1 for move in plain):
+        return None
+    if causes.not_divided_out(plain):
+        return Explanation([Finding.of("first-stage")], Posterior(), is_another_target=False)
+    return explain(ratios_of(plain), _own_model(lab))
+
+
+def keeps_another_target(lab: Lab) -> bool:
+    """Whether every measured move balances for some other law than the posterior."""
+    fit, measured = explained_imbalance(lab), moves_for_a_cause(lab)
+    plain = [move for move in measured if not move.has_rejected_proposal]
+    return bool(fit and fit.is_another_target and len(plain) == len(measured) >= MOVES_FOR_A_TARGET)
+
+
+@once
+def imbalance(lab: Lab) -> list[Finding]:
+    if kind_of(lab).has("replay") and (found := _by_replay(lab)):
+        return found  # The two tests have seen one fault, and it is told once.
+    if not (unbalanced := balanced(lab).unbalanced):
+        return [
+            Finding.of("where-balance", "a proposal is drawn again, without a correction.", _REDRAW)
+        ]
+    measured = moves_for_a_cause(lab)
+    if all(move.is_always_taken for move in (unbalanced, *measured)):
+        return [Finding.of("no-accept-step")]
+    if fit := explained_imbalance(lab):
+        return fit.faults
+    if all(move.has_rejected_proposal for move in (unbalanced, *measured) if move.excess > 1):
+        return [causes.second_stage()]
     # Other data have 169 unknowns. Only the replay measures that many ratios cheaply.
-    return [f for f in _by_replay(lab) if f.id == "data"] or found
-
-
-def _is_proved_gross(lab: Lab) -> bool:
-    return lab.info.sampler == "paper_mh" and replayed(lab).is_gross
+    found = _by_replay(lab) if all(move.is_of_a_walk for move in measured) else []
+    return [fault for fault in found if fault.id == "data"] or [Finding.of("where-balance")]
 
 
 def _broken_call(lab: Lab, result: Result) -> list[Finding]:
@@ -91,7 +110,7 @@ def _broken_call(lab: Lab, result: Result) -> list[Finding]:
 
 
 @once
-def _basic_fault(lab: Lab) -> list[Finding]:
+def basic_faults(lab: Lab) -> list[Finding]:
     """One such fault trips many checks."""
     short = short_chains(lab)
     results = (
@@ -103,16 +122,23 @@ def _basic_fault(lab: Lab) -> list[Finding]:
     if found := next((result.findings for result in results if result.findings), None):
         return found
     if moves(short.paths)[1][:, 1:].all() and not lab.info.walkers:
-        finding = _never_repeats(lab)
-        return [finding] if finding.named or lab.info.sampler == "paper_mh" else []
+        return [f for f in never_repeats(lab) if f.named or kind_of(lab).has("rejections")]
     return []
 
 
+def stalls(lab: Lab) -> list[Finding]:
+    return checks.moves_freely(*experiments.movement(lab)).findings
+
+
 @once
-def _never_repeats(lab: Lab) -> Finding:
+def never_repeats(lab: Lab) -> list[Finding]:
     if causes.retries(experiments.one_seed_twice(lab)):
-        return Finding.of("rejections-dropped")
-    return next(iter(_by_replay(lab)), causes.never_repeats())
+        return [Finding.of("rejections-dropped")]
+    return _by_replay(lab)[:1] or [causes.never_repeats()]
+
+
+def drift(lab: Lab) -> list[Finding]:
+    return wrong_target(lab) if short_chains(lab).drift.rejects else []
 
 
 @once
@@ -150,7 +176,7 @@ def _by_replay(lab: Lab) -> list[Finding]:
 
 
 @once
-def _wrong_target(lab: Lab) -> list[Finding]:
+def wrong_target(lab: Lab) -> list[Finding]:
     # Any kernel that turns out to be a random walk can be replayed, though not failed by that.
     outcome = None if lab.info.walkers else replayed(lab)
     tilt = causes.tilt_of(experiments.enough_short_chains(lab))
@@ -177,4 +203,13 @@ def _wrong_target(lab: Lab) -> list[Finding]:
                 return [*inherited, fault.finding]
             if again and tilt and t is tilt.t:
                 tilt = None  # The second experiment has refuted it.
-    return [*inherited, causes.drifts(short, tilt, lab.info.sampler, accepts_rightly)]
+    return [*inherited, causes.drifts(short, tilt, kind_of(lab), accepts_rightly)]
+
+
+# By the names that `kinds.py` gives them.
+DIAGNOSERS: dict[str, Diagnoser] = {
+    "exact tests": by_exact_tests,
+    "basic faults": basic_faults,
+    "drift": drift,
+    "stalls": stalls,
+}

@@ -6,34 +6,33 @@ from collections.abc import Iterable
 import numpy as np
 
 from poisson64 import fixtures
-from poisson64.adapters import Port, PortError
+from poisson64.adapters import OutOfSolvesError, Port, PortError
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR
 
-from ..harness.budget import EFFORTS, LONG_CHAINS, ROUNDS, SUSPICIOUS
-from ..harness.lab import Lab, bank, once
+from ..harness.budget import EFFORTS, ROUNDS, SUSPICIOUS
+from ..harness.lab import Lab, bank, bank_draws, once
 from ..posterior.statistics import statistics
-from .balance.experiment import narrow_chain
+from .balance.experiment import exact_tests, narrow_chain
+from .exactness import SAME_STEP, NotApplicableError
 from .invariance import FURTHER_ROUNDS, Drift, ShortChains, changes
 from .paths import frozen_cells, moves
-from .replay.experiment import FIRST_STEPS, replayed
-from .runs import (
-    bank_draws,
-    is_proved,
+from .replay.experiment import replayed
+from .runs import run_chains, spending, stream, submit_chains
+from .spending import (
+    as_planned,
+    kind_of,
+    planned_steps,
     round_to_ensembles,
-    run_chains,
-    statistical_effort,
-    steps_per_walker,
-    stream,
-    submit_chains,
     walkers,
+    within_the_solves,
 )
 
 _CONFIRMING_CHAINS = EFFORTS["standard"].starts
-# Judgement: for the seed replicates, and held back from the budget for small checks.
-_SEED_STEPS, _SPARE_STEPS = (16, 80), 400
 _NARROW_CHAINS = 20  # Derived: one cell of 64 is then left untried with the chance e⁻¹⁵.
 _SELDOM = 0.05  # Judgement: a share of steps that move, below which displaced starts are tried.
+_RESTARTS = 120  # Derived: a walk moves twice in a row from a third of the displaced starts.
+REPEATED_STEPS = 12  # Judgement: so many that a move such as a reflection cannot make them all.
 
 
 @once
@@ -42,11 +41,33 @@ def seed_replicates(lab: Lab) -> tuple[list[int], Array]:
     seed = int(lab.rng("seeds").integers(2**29))
     seeds = [2 * seed, 2 * seed + 1, 2 * seed + 2**16, seed // 3]
     starts = np.tile(bank_draws(lab, -max(100, walkers(lab)), walkers(lab)), (len(seeds), 1))
-    for n_steps in _SEED_STEPS if walkers(lab) == 1 else (3,):
+    for n_steps in within_the_solves(lab, as_planned(lab)).seed_steps:
         paths = run_chains(lab, "seeds", starts, n_steps, seeds)
         if moves(paths)[1].any(axis=1).all():
             break
     return seeds, paths
+
+
+@once
+def repeated_steps(lab: Lab) -> int:
+    """How many second steps were the first step of the same seed, begun from the first state.
+
+    It is 0 as soon as a chain shows that its steps have numbers of their own.
+    """
+    moved, count = moves(seed_replicates(lab)[1])[1], 0
+    if np.any(moved[:, 1:] > moved[:, :-1]):  # The same numbers would be rejected again.
+        return 0
+    for n, seed in enumerate(lab.rng("restarts").choice(2**31, _RESTARTS).tolist()):
+        starts = bank_draws(lab, n, walkers(lab)) * np.exp(0.2 * (-1) ** n)
+        with contextlib.suppress(PortError):
+            paths = run_chains(lab, "", starts, 2, [seed])
+            if moves(paths)[1][:, 1].any():
+                again = run_chains(lab, "", np.exp(paths[:, 1]), 1, [seed])
+                if abs(again[:, 1] - paths[:, 2]).max() > SAME_STEP:
+                    return 0
+                if (count := count + 1) == REPEATED_STEPS:
+                    break
+    return count
 
 
 @once
@@ -69,7 +90,7 @@ def _observed(results: Iterable[Array]) -> ShortChains:
 
 
 def _from_draws(lab: Lab, purpose: str, starts: Array) -> ShortChains:
-    n_steps = statistical_effort(lab).steps
+    n_steps = spending(lab).steps
     lab.unplanned += len(starts) * n_steps
     return _observed(stream(lab, purpose, starts, n_steps))
 
@@ -87,13 +108,14 @@ def unshare_generators(lab: Lab) -> None:
     if len(lab.copies) == 1:
         return
     start, seeds = bank_draws(lab, 0, walkers(lab)), [1, 2]
+    n_steps = within_the_solves(lab, as_planned(lab)).seed_steps[-1]
 
     def chain(port: Port) -> Array:
         counted = port.steps  # The facts must not depend on the number of copies.
         try:
             return port.sample(
                 start if lab.info.walkers else start[0],
-                _SEED_STEPS[1] // walkers(lab) + 2,
+                n_steps,
                 seeds.pop(),
             )
         finally:
@@ -104,34 +126,6 @@ def unshare_generators(lab: Lab) -> None:
         lab.copies.shares_work = not (np.array_equal(one, other) and np.ptp(one, axis=0).any())
 
 
-def has_long_chains(lab: Lab) -> bool:
-    kind = lab.info.sampler
-    return kind == "adaptive" or (lab.options.effort == "thorough" and kind != "ensemble")
-
-
-def planned_steps(lab: Lab) -> dict[str, int]:
-    """What the experiments take at most, with one round of the short chains."""
-    effort, size = lab.effort, walkers(lab)
-    planned = {
-        "seed replicates": 4 * sum(_SEED_STEPS) if size == 1 else 18 * size,
-        "medium": size * steps_per_walker(lab, effort.medium_steps * effort.medium_chains),
-        "from ones": size * steps_per_walker(lab, effort.from_ones),
-        "short chains": round_to_ensembles(lab, effort.starts)
-        * effort.steps
-        * (lab.info.sampler != "adaptive"),
-    }
-    if lab.info.sampler == "metropolis":
-        planned = {"exact": effort.balance_steps + 1000} | (
-            planned if lab.options.effort != "quick" else {"rest": 1200}
-        )
-    if has_long_chains(lab):
-        planned["long"] = LONG_CHAINS * sum(effort.long_steps)
-    if lab.info.sampler == "paper_mh":
-        thresholds = 90 * (1 + effort.replays // 2000)
-        planned["replay"] = FIRST_STEPS + thresholds + 4 * effort.shared_seed + effort.replays
-    return planned
-
-
 @once
 def short_chains(lab: Lab) -> ShortChains:
     """From the bank, in rounds until the answer is clear."""
@@ -139,27 +133,29 @@ def short_chains(lab: Lab) -> ShortChains:
     found = _observed(result() for result in submit_chains(lab)["short"])
     for number in range(1, ROUNDS + FURTHER_ROUNDS):
         count = min(size, (len(bank()) - len(found.paths)) // walkers(lab) * walkers(lab))
-        # After the exact tests, only a suspicion or a cell that has not yet moved calls for more.
-        is_enough = (
-            is_proved(lab)
-            and found.drift.p_value > SUSPICIOUS
-            and not frozen_cells(found.paths, *_narrow(lab, found.paths))
-        )
-        if found.drift.is_decided or is_enough or not count:
+        is_calm = found.drift.p_value > SUSPICIOUS
+        if found.drift.is_decided or not count or (is_calm and _has_other_evidence(lab, found)):
             break
+        if spending(lab).is_cut:
+            count = min(count, spending(lab).starts)
         # A known failure was seen with two whole rounds, and must be seen again.
-        if number == 1 and not lab.options.xfail:
+        elif number == 1 and not lab.options.xfail:
             if "replay" in planned and replayed(lab).replay.obstacle:
                 planned["replay"] = replayed(lab).replay.steps + 200
-            left = (
-                lab.effort.most_steps
-                - sum(planned.values())
-                + planned.get("long", 0)
-                - _SPARE_STEPS
-            )
+            left = lab.effort.most_steps - sum(planned.values()) + planned["long"]
             count = min(count, round_to_ensembles(lab, left // lab.effort.steps))
-        found = found.followed_by(_round(lab, number, len(found.paths), count))
+        try:
+            found = found.followed_by(_round(lab, number, len(found.paths), count))
+        except OutOfSolvesError:
+            break
     return found
+
+
+def _has_other_evidence(lab: Lab, found: ShortChains) -> bool:
+    """After the exact tests, or beside the small targets, a further round is only for a doubt."""
+    if exact_tests(lab).settle_it and kind_of(lab).steps_if_exact:
+        return not frozen_cells(found.paths, *_narrow(lab, found.paths))
+    return lab.copies.first.connection.makes_sample
 
 
 @once
@@ -213,17 +209,18 @@ def displaced_if_seldom_moving(lab: Lab) -> Array | None:
 
 def movement(lab: Lab) -> tuple[list[Array], list[Array]]:
     """The chains from posterior draws, and others that move more readily if a cell has not."""
-    groups = [] if lab.info.sampler == "adaptive" else [short_chains(lab).paths]
+    groups = [short_chains(lab).paths] if kind_of(lab).has("invariance") else []
     groups.append(medium_chains(lab))
-    narrow = _narrow(lab, groups[0]) if is_proved(lab) else []
+    narrow = _narrow(lab, groups[0]) if exact_tests(lab).settle_it else []
     return groups, narrow + far_out_if_frozen(lab, *groups, *narrow)
 
 
 def _narrow(lab: Lab, paths: Array) -> list[Array]:
     """Chains with the normals shrunk, which nearly always move, until every cell has."""
     found: list[Array] = []
-    while frozen_cells(paths, *found) and len(found) < _NARROW_CHAINS:
-        found.append(narrow_chain(lab, len(found)))
+    with contextlib.suppress(NotApplicableError):
+        while frozen_cells(paths, *found) and len(found) < _NARROW_CHAINS:
+            found.append(narrow_chain(lab, len(found)))
     return found
 
 

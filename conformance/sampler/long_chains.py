@@ -1,6 +1,6 @@
 """The sampler as the paper ran it, judged like saved chains."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,8 @@ from ..harness.budget import LONG_CHAINS, alarm_rate
 from ..harness.lab import Lab
 from ..results import Result
 from . import checks
-from .runs import run_chains
+from .runs import run_chains, spending
+from .spending import kind_of
 
 if TYPE_CHECKING:
     from ..chains.judge import Verdict
@@ -32,7 +33,19 @@ def long_run(lab: Lab) -> LongRun:
     """Chains from all ones, longer each time, until they decide."""
     from ..chains.judge import judge  # arviz-stats takes a second to import.
 
-    ladder, is_adaptive, disagreed = lab.effort.long_steps, lab.info.sampler == "adaptive", False
+    ladder, is_adaptive, disagreed = (
+        spending(lab).long_steps,
+        not kind_of(lab).has("invariance"),
+        False,
+    )
+    if not ladder:
+        return LongRun(
+            0,
+            is_adaptive,
+            Result(
+                "inconclusive", "long chains: they would take more solves than this effort allows."
+            ),
+        )
     rng = lab.rng("long chains")
     for n_steps in ladder:
         # An adaptive sampler may be off target for as long as it is learning.
@@ -58,10 +71,14 @@ def long_run(lab: Lab) -> LongRun:
     return LongRun(n_steps, is_adaptive, verdict)
 
 
-def long_chains(run: LongRun) -> Result:
-    """Long chains from all ones agree with the reference posterior."""
+def long_chains(run: LongRun, passes_small_targets: bool = False) -> Result:
+    """Long chains from all ones agree with the reference posterior.
+
+    They may be too short to tell, if invariance or the small targets have judged the kernel.
+    """
+    is_needed = run.is_adaptive and not passes_small_targets
     if isinstance(verdict := run.outcome, Result):
-        return verdict
+        return verdict if run.n_steps or is_needed else replace(verdict, status="skip")
     measurements = [m for check in verdict.checks for m in check.measurements]
     result = Result("pass", "", measurements, facts={"long_chain_steps": run.n_steps})
     if run.is_adaptive:  # No other check says how strict the run was.
@@ -75,8 +92,8 @@ def long_chains(run: LongRun) -> Result:
         result.findings = verdict.findings
         if verdict.verdict == "disagrees":
             result.status = "fail"
-        elif run.is_adaptive or verdict.findings or verdict.is_suspicious:
+        elif is_needed or verdict.findings or verdict.is_suspicious:
             result.status = "inconclusive"
-        else:  # A fixed kernel that only mixes slowly has been judged by the invariance test.
+        else:
             result.status = "skip"
     return result

@@ -1,7 +1,6 @@
-"""Asking a port for chains. Those that every run needs are begun together."""
+"""Asking a port for chains on the benchmark. Those that every run needs are begun together."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,41 +9,16 @@ from poisson64.adapters import Port
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
-from ..harness.budget import QUICK_EXACT_STEPS, Effort
-from ..harness.lab import Lab, bank, once
-from .balance.experiment import balanced, remembered
-
-# Derived: the medium chain, the one from all ones, the seeds', those of `input-intact`, and the
-# displaced starts of a sampler that seldom moves.
-_OTHER_STEPS = 880
-# Judgement: short chains that still show a bound or a frozen cell.
-_FEWEST_STARTS, _SHORT_STEPS = 40, 10
-
-
-def is_proved(lab: Lab) -> bool:
-    """Whether the exact tests of a Metropolis sampler both applied."""
-    return lab.info.sampler == "metropolis" and not (
-        balanced(lab).obstacle or remembered(lab).obstacle
-    )
+from ..harness.lab import Lab, bank, bank_draws, once
+from .balance.experiment import exact_tests
+from .spending import Spending, after_exact_tests, as_planned, walkers, within_the_solves
 
 
 @once
-def statistical_effort(lab: Lab) -> Effort:
-    """At `quick`, the statistical checks get only the steps that the exact tests have left."""
-    if lab.options.effort != "quick" or not is_proved(lab):
-        return lab.effort
-    left = QUICK_EXACT_STEPS - _OTHER_STEPS - balanced(lab).steps - remembered(lab).steps
-    starts = max(_FEWEST_STARTS, left // _SHORT_STEPS)
-    return replace(lab.effort, starts=starts, steps=_SHORT_STEPS, medium_steps=150, from_ones=100)
-
-
-def walkers(lab: Lab) -> int:
-    return lab.info.walkers or 1
-
-
-def round_to_ensembles(lab: Lab, count: int) -> int:
-    """As many chains as fill whole ensembles."""
-    return max(1, count // walkers(lab)) * walkers(lab)
+def spending(lab: Lab) -> Spending:
+    exact = exact_tests(lab)
+    wanted = after_exact_tests(lab, exact.steps) if exact.settle_it else as_planned(lab)
+    return within_the_solves(lab, wanted)
 
 
 def _chain(start: Array, n_steps: int, seed: int, port: Port) -> Array:
@@ -76,41 +50,24 @@ def run_chains(
     return np.concatenate([*stream(lab, purpose, starts, n_steps, seeds)])
 
 
-def bank_draws(lab: Lab, first: int, count: int) -> Array:
-    """Draws from the bank in this run's order, so that no two chains share one."""
-    return np.asarray(bank()[lab.rng("bank").permutation(len(bank()))[first:][:count]])
-
-
-def steps_per_walker(lab: Lab, steps: int) -> int:
-    """The steps of one chain, shared among an ensemble's walkers."""
-    return max(10, steps // walkers(lab))
-
-
 @once
 def submit_chains(lab: Lab) -> dict[str, list[Callable[[], Array]]]:
     """The longer ones come first, so that no copy is left with them at the end."""
-    effort = statistical_effort(lab)
-    draws, count = bank(), round_to_ensembles(lab, effort.medium_chains)
+    plan, draws = spending(lab), bank()
     # Bounds and NaN lie in wait at the bank's most extreme draws.
-    extremes = draws[
-        [draws.max(axis=1).argmax(), draws.min(axis=1).argmin(), draws[:, 18].argmax()]
-    ]
-    starts = np.concatenate([extremes, bank_draws(lab, -count, count)])[:count]
-    n_steps = (
-        steps_per_walker(lab, effort.medium_steps * effort.medium_chains)
-        if lab.info.walkers
-        else effort.medium_steps
-    )
+    at = [draws.max(axis=1).argmax(), draws.min(axis=1).argmin(), draws[:, 18].argmax()]
+    count = plan.medium_chains
+    starts = np.concatenate([draws[at], bank_draws(lab, -count, count)])[:count]
     ones = np.ones((walkers(lab), N_THETA))
     if lab.info.walkers:  # Walkers that coincide can never part.
         ones *= np.exp(0.05 * lab.rng("ball").standard_normal(ones.shape))
     jobs = {
-        "medium": chain_jobs(lab, "sampler steps, longer chains", starts, n_steps),
-        "from ones": chain_jobs(lab, "from ones", ones, steps_per_walker(lab, effort.from_ones)),
+        "medium": chain_jobs(lab, "sampler steps, longer chains", starts, plan.medium_steps),
+        "short": chain_jobs(
+            lab, "sampler steps, round 1", bank_draws(lab, 0, plan.starts), plan.steps
+        ),
+        "from ones": chain_jobs(lab, "from ones", ones, plan.from_ones),
     }
-    if lab.info.sampler != "adaptive":
-        starts = bank_draws(lab, 0, round_to_ensembles(lab, effort.starts))
-        jobs["short"] = chain_jobs(lab, "sampler steps, round 1", starts, effort.steps)
     return {
         name: [lab.copies.start(job, can_wait=True) for job in group]
         for name, group in jobs.items()

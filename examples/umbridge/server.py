@@ -62,11 +62,11 @@ class Sampler(Model):
 
     def __call__(self, parameters, config):
         start = np.reshape(parameters[0], (-1, 64)).squeeze()  # An ensemble has a row for each.
-        seed = config.get("seed", 0)
-        if config.get("normals"):  # The suite hands a "metropolis" sampler its random numbers.
-            seed = GivenNumbers(config["normals"], config["uniforms"], seed)
-        with seed.everywhere() if config.get("normals") else contextlib.nullcontext():
-            states = list(self.function(start, config.get("n_steps", 1), seed))
+        n_steps, seed = config.get("n_steps", 1), config.get("seed", 0)
+        # The suite hands a "metropolis" sampler its random numbers, through `np.random`.
+        given = GivenNumbers(config.get("normals", ()), config.get("uniforms", ()), seed)
+        with given.everywhere() if config.get("normals") else contextlib.nullcontext():
+            states = [np.array(state) for state in self.function(start, n_steps, seed)]
         return [np.ravel(states).tolist()]
 
 

@@ -11,7 +11,7 @@ from poisson64.conformance.model.causes import variants
 from poisson64.conformance.options import Options
 from poisson64.conformance.posterior import likelihood
 from poisson64.conformance.run.suite import Suite
-from poisson64.conformance.sampler.replay import ratios
+from poisson64.conformance.sampler import densities
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.plain import plain_solver
 
@@ -20,7 +20,8 @@ from . import ensembles, field, libraries, metropolis, misjudged, models, sample
 _PARTS = models, samplers, field, ensembles, unseen, misjudged, metropolis, libraries
 RIGHT = {name: make for part in _PARTS for name, make in part.RIGHT.items()}
 FAULTY = {name: fault for part in _PARTS for name, fault in part.FAULTY.items()}
-MAKERS = RIGHT | misjudged.SLOW | misjudged.UNSEEN | {n: f.make for n, f in FAULTY.items()}
+MAKERS = RIGHT | misjudged.SLOW | misjudged.UNSEEN | metropolis.SUSPECTED
+MAKERS |= {name: fault.make for name, fault in FAULTY.items()}
 
 # Faults that `quick` does not promise to catch, and samplers that are judged on long chains.
 _STANDARD = {
@@ -63,7 +64,10 @@ class Report(dict):
 
 def check(impl, only="", **options):
     """The report on a port, from the checks whose names begin with `only`."""
-    known = impl in MAKERS
+    known = isinstance(impl, str) and impl in MAKERS
+    impl, options = (
+        ("a dict", options | {"port": impl}) if isinstance(impl, dict) else (impl, options)
+    )
     options = {"in_process": True} | options  # A child would have to import the catalogue anew.
     suite = Suite(Options(f"{__name__}:{impl}" if known else impl, **options))
     try:
@@ -91,7 +95,7 @@ def tuned_suite():
     """Let the suite's statistics use the tuned solver, which makes thousands of runs affordable."""
     with (
         mock.patch.object(likelihood, "plain_solver", best_solver),
-        mock.patch.object(ratios, "plain_solver", best_solver),
+        mock.patch.object(densities, "plain_solver", best_solver),
         mock.patch.object(variants, "plain_solver", _remembering),
     ):
         yield

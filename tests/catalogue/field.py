@@ -205,7 +205,8 @@ FAULTY = {
     "hastings_lost_after_1000_steps": fault(port(sample=loses_hastings), "hastings"),
     "langevin_without_accept_step": fault(kernel(langevin)),
     "proposal_one_plus_sigma_xi": fault(
-        paper(draw=lambda rng: np.log1p(SIGMA * rng.standard_normal(64)) / SIGMA)
+        paper(draw=lambda rng: np.log1p(SIGMA * rng.standard_normal(64)) / SIGMA),
+        "proposal-density",
     ),
     "stretch_with_exponent_of_walkers": fault(
         kernel(partial(stretch, exponent=127, partner=from_the_bank))

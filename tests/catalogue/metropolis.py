@@ -235,8 +235,7 @@ _FAULTY = {
         ("langevin_without_accept_step", "no-accept-step"),
         ("pcn_with_the_prior_twice", "prior-twice"),
         ("mala_keeps_a_rejected_gradient", "stale-state"),
-        ("delayed_acceptance_uncorrected",),
-        ("delayed_rejection_uncorrected",),
+        ("delayed_acceptance_uncorrected", "first-stage"),
         ("uniform_against_the_log_ratio",),
         ("hastings_of_absolute_value",),
         ("rejects_above_1000", "stuck"),
@@ -248,7 +247,9 @@ _FAULTY = {
     ),
     "whole_last_kick": fault(of(weighted, leaps=3, size=0.15, last_kick=1.0)),
     "transposed_factor": fault(of(transposed_factor)),
-    "kinetic_energy_times_1_002": fault(of(jittered, energy=1.002), "proposal-density"),
+    "kinetic_energy_times_1_002": fault(
+        of(weighted, leaps=3, size=0.15, energy=1.002), "proposal-density"
+    ),
     "ratio_off_by_1e_4": fault(of(off_by, error=1e-4)),
     "mala_with_likelihood_times_1_0001": fault(of(weighted, likelihood=1.0001), "tempered"),
     "a_block_without_jacobian": fault(
@@ -257,4 +258,9 @@ _FAULTY = {
 }
 
 RIGHT = {f"metropolis_{name}": make for name, make in (EXACT | OTHER).items()}
+# Wrong, but a step has several paths, so the exact test can only suspect them.
+SUSPECTED = {
+    "metropolis_delayed_rejection_uncorrected": declared("delayed_rejection_uncorrected"),
+    "metropolis_jittered_kinetic_energy_times_1_002": of(jittered, energy=1.002),
+}
 FAULTY = {f"metropolis_{name}": entry for name, entry in _FAULTY.items()}

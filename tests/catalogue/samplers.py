@@ -214,6 +214,8 @@ FAULTY = {
     "uneven_widths": fault(
         paper(draw=lambda rng: rng.standard_normal(64) * np.linspace(0.8, 1.2, 64))
     ),
-    "biased_proposal": fault(paper(draw=lambda rng: rng.standard_normal(64) + 0.02)),
+    "biased_proposal": fault(
+        paper(draw=lambda rng: rng.standard_normal(64) + 0.02), "proposal-density"
+    ),
     "other_width_declared": fault(paper({"proposal_sigma": 0.0725}, sigma=0.09), "proposal-sigma"),
 }

@@ -4,7 +4,7 @@ This measures the port's own comparison, whatever its rule. It may draw a unifor
 one, test 1 - u, or make several tests.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -23,7 +23,6 @@ _LAST_BITS = 1e-15  # Derived: doubles near 1 cannot be bisected much further.
 _FIRST = 4  # Judgement: uniforms that are tried one by one, before all the others together.
 MOST_TESTS = 4  # Judgement: more uniforms that matter choose cells, one each, or make a sweep.
 _JOINTLY = "a decision rests on several uniforms at once"
-Outcome = Callable[[Numbers], Array]
 
 
 @dataclass(frozen=True)
@@ -60,16 +59,18 @@ class Interval:
 
 
 def uniforms_that_matter(
-    kernel: Kernel, outcome: Outcome, numbers: Numbers, y: Array, held: Collection[int] = ()
+    kernel: Kernel, x: Array, numbers: Numbers, y: Array, held: Collection[int] = ()
 ) -> tuple[list[int], list[int]]:
     """Those that change y continuously, as a step size does, and those that change it in a jump."""
     continuous, jumps = list[int](), list[int]()
+    kernel(x, numbers)
+    drawn = kernel.used(numbers)[1]
 
     def changes(at: Sequence[int], values: Sequence[float]) -> list[bool]:
-        return [not kernel.is_same(outcome(numbers.with_uniforms(at, u)), y) for u in values]
+        return [not kernel.is_same(kernel(x, numbers.with_uniforms(at, u)), y) for u in values]
 
     for ends in (_NEAR_ENDS, ENDS):
-        rest = [n for n in range(len(numbers.uniforms)) if n not in (*held, *continuous, *jumps)]
+        rest = [n for n in drawn if n not in (*held, *continuous, *jumps)]
 
         def matters(at: Sequence[int], ends: tuple[float, float] = ends) -> bool:
             return any(changes(at, [end])[0] for end in ends)
@@ -80,18 +81,16 @@ def uniforms_that_matter(
             u = numbers.uniforms[index]
             is_smooth = _NUDGE < u < 1 - _NUDGE and all(changes([index], [u - _NUDGE, u + _NUDGE]))
             (continuous if is_smooth else jumps).append(index)
-    if matters([n for n in rest if n not in (*continuous, *jumps)]):
+    if (idle := [n for n in rest if n not in (*continuous, *jumps)]) and matters(idle):
         raise UnsuitableMoveError(_JOINTLY)
     return continuous, jumps
 
 
-def interval_of(
-    kernel: Kernel, outcome: Outcome, numbers: Numbers, y: Array, index: int
-) -> Interval:
+def interval_of(kernel: Kernel, x: Array, numbers: Numbers, y: Array, index: int) -> Interval:
     """By bisection of logit u, which resolves thresholds near 0 and near 1 alike."""
 
     def is_inside(u: float) -> bool:
-        return kernel.is_same(outcome(numbers.with_uniforms([index], u)), y)
+        return kernel.is_same(kernel(x, numbers.with_uniforms([index], u)), y)
 
     start = float(numbers.uniforms[index])
     inside, outside = [start, start], list[float | None]([None, None])
@@ -110,13 +109,13 @@ def interval_of(
     return Interval(index, (inside[0], inside[1]), (outside[0], outside[1]))
 
 
-def check_box(
-    kernel: Kernel, outcome: Outcome, numbers: Numbers, y: Array, box: list[Interval]
-) -> None:
+def check_box(kernel: Kernel, x: Array, numbers: Numbers, y: Array, box: list[Interval]) -> None:
     """The product of the intervals' lengths is α only if the uniforms are tested one by one."""
     at = [interval.index for interval in box]
     corners = product(*(interval.inside for interval in box)) if len(box) > 1 else ()
-    if not all(kernel.is_same(outcome(numbers.with_uniforms(at, corner)), y) for corner in corners):
+    if not all(
+        kernel.is_same(kernel(x, numbers.with_uniforms(at, corner)), y) for corner in corners
+    ):
         raise UnsuitableMoveError(_JOINTLY)
 
 

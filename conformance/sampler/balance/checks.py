@@ -8,50 +8,75 @@ from .acceptance import log_volume
 from .record import Balance, Memory
 
 
-def balance(found: Balance) -> Result:
-    """The flow from x to y equals the flow back."""
+def balance(found: Balance, is_another_target: bool = False, witness: str = "") -> Result:
+    """The flow from x to y equals the flow back.
+
+    An imbalance convicts if the step has one path, if every move balances for another target, or
+    if a `witness` that assumes nothing of the step has failed too. Otherwise it is a suspicion.
+    """
     if found.obstacle:
-        why = f"{found.obstacle}. The statistical checks decide."
-        message = f"the exact test of balance, which does not apply: {why}"
+        message = f"the exact test of balance. It does not apply, because {found.obstacle}."
         return Result("skip", message, facts={"balance_error": None})
-    move = found.proof or max(found.moves, key=lambda move: move.excess)
+    move = found.unbalanced or max(found.moves, key=lambda move: move.excess)
     forth, back = (np.exp(log_volume(flow.box)) for flow in (move.forth, move.back))
     result = Result.of(
-        [Measurement("the imbalance of a move", abs(move.imbalance), move.margin)],
-        f"a move is made exp({move.imbalance:.3g}) times as often as its reverse, where balance "
-        "needs 1 (margin "
-        f"{move.margin:.1g}). It is accepted with the probability {forth:.7g}, and its reverse "
-        f"with {back:.7g}. Their ratio should be {forth / back * np.exp(-move.imbalance):.7g}.",
+        [Measurement("the error of a log acceptance ratio", abs(move.imbalance), move.margin)],
+        f"given its normals, a move has the probability {forth:.7g}, and its reverse {back:.7g}. "
+        f"Their ratio should be {forth / back * np.exp(-move.imbalance):.7g}, so the log "
+        f"acceptance ratio is off by {move.imbalance:.3g} (limit {move.margin:.1g}).",
     )
     result.facts = {"balance_error": max(abs(m.imbalance) for m in (move, *found.moves))}
-    if found.proof:
-        result.calls, result.theta = (
-            move.forth.calls() + move.back.calls(),
-            np.exp(move.forth.start).tolist(),
-        )
-        result.settles = result.facts["balance_error"] >= GROSS
-    else:
-        result.facts |= {"balance_margin": found.typical_margin, "balance_moves": len(found.moves)}
-    return result
-
-
-def memory(found: Memory) -> Result:
-    """A later step of a call decides as a first step from the same state does."""
-    if not found.stale and found.obstacle:
-        return Result(
-            "skip", f"the exact test of later steps, which does not apply: {found.obstacle}."
-        )
-    result = Result.of(
-        [Measurement("later steps that differ from a first one", len(found.stale), 0)]
-    )
-    for stale in found.stale[:1]:
-        kinds = ("an acceptance" if s.after_move else "a rejection" for s in found.stale)
-        when = f"after {' and after '.join(kinds)}"
+    if found.has_unmeasured_redraws:
+        result.status, result.settles = "fail", False
         result.message = (
-            f"step {stale.step} of the first call below {stale.what}. The second call is that step "
-            "alone, from the same state and with the same numbers."
+            "a proposal is drawn again if it is out of bounds, which depends on the state. The log "
+            "acceptance ratio has no term for the chance of that, from x or from y."
         )
-        cause = f"something kept from an earlier step is out of date {when}."
-        result.calls, result.theta = stale.calls, stale.calls[0]["theta"]
-        result.findings = [Finding.of("stale-state", cause)]
+        _suspect(result, witness, "one that draws again equally often from every state", "markov")
+        return result
+    if not found.unbalanced:
+        result.facts |= {"balance_margin": found.typical_margin, "balance_moves": len(found.moves)}
+        return result
+    result.calls = move.forth.calls("from x to y") + move.back.calls("from y back to x")
+    result.theta = np.exp(move.forth.start).tolist()
+    result.settles = result.facts["balance_error"] >= GROSS and not witness
+    if found.other_paths and not is_another_target:
+        result.message += f" But {found.other_paths}, and only the sum over its paths need balance."
+        _suspect(result, witness, "right only on average over its choices", "markov")
     return result
+
+
+def memory(found: Memory, witness: str = "") -> Result:
+    """A later step of a call decides as a first step from the same state does."""
+    if found.obstacle:
+        why = f"It does not apply, because {found.obstacle}."
+        return Result("skip", f"the exact test of steps after a call's first. {why}")
+    result = Result.of([Measurement("later steps that differ", int(bool(found.difference)), 0)])
+    if not (difference := found.difference):
+        return result
+    result.message, result.calls = difference.words, difference.calls
+    result.theta, result.settles = difference.calls[0]["theta"], not witness
+    if difference.stale_after:
+        cause = (
+            f"something kept from an earlier step is out of date after {difference.stale_after}."
+        )
+        result.findings = [Finding.of("stale-state", cause)]
+    else:
+        right = "one that rightly carries something on, such as a momentum or a tuned step size"
+        _suspect(result, witness, right, 'markov", or for tuning "adaptive')
+    return result
+
+
+def _suspect(result: Result, witness: str, right: str, kind: str) -> None:
+    if witness:
+        result.message += f" {witness} confirms the fault."
+        return
+    result.status = "inconclusive"
+    result.findings = [
+        Finding.of(
+            "suspected",
+            f"either the sampler has a fault, or it is {right}. The exact test cannot tell which.",
+            f'if the sampler is meant to be so, declare sampler = "{kind}", and the statistical '
+            "checks decide. If not, look for the fault where this check saw it.",
+        )
+    ]

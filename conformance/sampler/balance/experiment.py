@@ -1,4 +1,4 @@
-"""The course of the two tests: which moves are measured, and when an imbalance is a proof."""
+"""The course of the two exact tests: which moves are measured, and on which copy of the port."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -10,27 +10,37 @@ import numpy as np
 from scipy import special
 
 from poisson64.adapters import Port
+from poisson64.adapters.connection import Drawn
 from poisson64.fixtures import Array
 
-from ...harness.lab import Lab, log_bank, once
-from ..exactness import DEVIATIONS, GROSS, NotApplicableError
-from .kernel import ELSEWHERE, Kernel, Numbers, ScheduleError, UnsuitableMoveError, is_move
-from .memory import later_steps, second_step
-from .moves import SEVERAL, Surveyor
-from .proposal import Jacobian, is_only_way
-from .record import Balance, Memory, Move, Staleness
+from ...harness.lab import Lab, once
+from ..exactness import NotApplicableError, benchmark
+from ..spending import exact_steps, kind_of, takes_lists
+from .confirmation import confirmed, other_paths, redraws_by_the_state
+from .kernel import TOO_COSTLY, Kernel, Numbers, UnsuitableMoveError, is_move
+from .memory import first_difference
+from .moves import MoveMeter
+from .proposal import Jacobian
+from .record import Balance, ExactTests, Memory, Move
 
 FEWEST_MOVES = 3  # Judgement: with fewer, the test does not count as applied.
-MOVES_FOR_A_CAUSE = 7  # Derived: two unknown weights, and five moves that test the fit.
+_MOVES_FOR_A_CAUSE = 7  # Derived: two unknown weights, and five moves that test the fit.
+# Derived: where a step chooses between two paths, so many all take the same once in 2,000 times.
+MOVES_FOR_A_TARGET = 12
 _GIVE_UP = 4  # Judgement: starts in a row from which no move could be measured.
 # Derived: tries. With half of them favoured, a sampler that accepts 1% moves in these.
 _SEARCH = 60
 _BATCH = 8  # Judgement: moves that are measured side by side.
-_REPLICATE = 1e-3  # Judgement: of the normals. Noise changes wholly within it, and a fault hardly.
-_LOG_P_OF_CHANCE = -20  # Judgement: that hidden random numbers accept in every one of the repeats.
-_MOST_REPEATS = 400  # Derived: enough for that at an imbalance of 0.05.
+_CHEAPEST_TEST = 500  # Derived: steps for three moves of an affine proposal, and for `memory`.
 _UNSURE = "imbalances were seen, but may be the port's noise, or another way back"
 _T = TypeVar("_T")
+
+
+def _kernel(lab: Lab, port: Port, purpose: str) -> Kernel:
+    def steps(x: Array, n_steps: int, numbers: Numbers) -> tuple[Array, Drawn | None]:
+        return port.sample_with(np.exp(x), n_steps, numbers.seed, numbers.normals, numbers.uniforms)
+
+    return Kernel(steps, benchmark(lab.options.rtol), lab.rng(purpose))
 
 
 def _on_a_copy(
@@ -39,20 +49,13 @@ def _on_a_copy(
     """Start a job with a random stream of its own. It gives its outcome and its steps."""
 
     def job(port: Port) -> tuple[_T | NotApplicableError, int]:
-        kernel = Kernel(port, lab.rng(purpose))
+        kernel = _kernel(lab, port, purpose)
         try:
             return work(kernel), kernel.steps
         except NotApplicableError as obstacle:
             return obstacle, kernel.steps
 
     return lab.copies.start(job)
-
-
-def _start(lab: Lab, number: int) -> Array:
-    """Posterior draws. The second and third are the stiffest and the softest, where bounds lie."""
-    x = log_bank()
-    extremes = {1: x.max(axis=1).argmax(), 2: x.min(axis=1).argmin()}
-    return np.asarray(x[extremes.get(number, lab.rng(f"start {number}").integers(len(x)))])
 
 
 def _find_move(kernel: Kernel, x: Array) -> tuple[Numbers, Array]:
@@ -62,96 +65,30 @@ def _find_move(kernel: Kernel, x: Array) -> tuple[Numbers, Array]:
         u = special.expit(4 * special.logit(numbers.uniforms))
         numbers = replace(numbers, uniforms=u.clip(0.004, 0.996)) if n % 2 == 0 else numbers
         if is_move(x, y := kernel(x, numbers)):
+            if kernel.drawn and not any(kernel.drawn):
+                raise NotApplicableError(
+                    "the port takes none of the suite's numbers. It would, if it drew them from "
+                    "NumPy, SciPy, JAX or PyTorch"
+                )
             kernel.calibrate(x, numbers, y)
             return numbers, y
     raise UnsuitableMoveError("too few steps move")
 
 
-def _survey(
-    lab: Lab, number: int, known: list[Jacobian]
-) -> Callable[[], tuple[list[Move] | NotApplicableError, int]]:
-    def work(kernel: Kernel) -> list[Move]:
-        x, moves = _start(lab, number), list[Move]()
-        try:
-            moves.extend(
-                Surveyor(kernel, lab.options.rtol, log_bank(), known).moves(
-                    x, *_find_move(kernel, x)
-                )
-            )
-        except UnsuitableMoveError:
-            if not moves:
-                raise
-        return moves
-
-    return _on_a_copy(lab, f"balance {number}", work)
+def _moves_from_a_start(number: int, known: list[Jacobian], kernel: Kernel) -> list[Move]:
+    """The second and third start are the draws that reach furthest, where bounds lie."""
+    draws, moves = kernel.target.draws, list[Move]()
+    extremes = {1: draws.max(axis=1).argmax(), 2: draws.min(axis=1).argmin()}
+    x = draws[extremes.get(number, kernel.rng.integers(len(draws)))]
+    try:
+        moves.extend(MoveMeter(kernel, known).moves(x, *_find_move(kernel, x)))
+    except UnsuitableMoveError:
+        if not moves:
+            raise
+    return moves
 
 
-def _may_stay(kernel: Kernel, move: Move) -> bool:
-    """Whether a step stays just beyond one of its thresholds, or else with some other numbers."""
-    edges = [
-        (flow.start, flow.numbers.with_uniforms([interval.index], interval.threshold[1]))
-        for flow in (move.forth, move.back)
-        for interval in flow.box
-    ]
-    others = [(move.forth.start, Numbers.drawn(kernel.rng)) for _ in range(_SEARCH)]
-    return not all(is_move(x, kernel(x, numbers)) for x, numbers in edges + others)
-
-
-def _stands(lab: Lab, move: Move, known: list[Jacobian], kernel: Kernel) -> Move | None:
-    """The move, if its imbalance is no noise, no wrong branch, and no work of hidden numbers."""
-    surveyor, (x, y) = (
-        Surveyor(kernel, lab.options.rtol, log_bank(), known),
-        (move.forth.start, move.back.start),
-    )
-    kernel.calibrate(x, move.forth.numbers, y)
-
-    def again(normals: Array) -> Move:
-        numbers = replace(move.forth.numbers, normals=normals)
-        if not is_move(x, end := kernel(x, numbers)):
-            raise UnsuitableMoveError("proposals near an accepted one are refused")
-        return surveyor.measure(x, numbers, end)[0]
-
-    v = move.forth.numbers.normals
-    if abs(move.imbalance) < GROSS:
-        replicates = [again(v + _REPLICATE * kernel.rng.standard_normal(len(v))) for _ in range(2)]
-        scatter = max(abs(other.imbalance - move.imbalance) for other in replicates)
-        if abs(move.imbalance) <= move.margin + DEVIATIONS * scatter:
-            return None
-    # A second way back is the reverse of a second way there, which may be easier to find.
-    ways = ((move.back, x), (move.forth, y))
-    are_only = (is_only_way(kernel, f.start, f.numbers, end, f.jacobian) for f, end in ways)
-    if not (move.has_its_reverse or all(are_only)):
-        return None
-
-    # A slice sampler has thresholds too, but beyond them it tries again, and never stays.
-    if not (move.is_always_taken or _may_stay(kernel, move)):
-        raise NotApplicableError(SEVERAL)
-
-    # A hidden acceptance test would refuse one direction with the chance 1 - exp(-|imbalance|).
-    repeats = -_LOG_P_OF_CHANCE
-    for scale in (3, 9, None) if move.is_always_taken else ():
-        if (repeats := int(_LOG_P_OF_CHANCE / np.expm1(-abs(move.imbalance))) + 1) <= _MOST_REPEATS:
-            break
-        if scale is None:
-            raise NotApplicableError(f"no proposal was seen to be rejected. Perhaps {ELSEWHERE}")
-        move = again(scale * v)
-    flows = (
-        [move.forth if move.imbalance > 0 else move.back]
-        if move.is_always_taken
-        else [move.forth, move.back]
-    )
-    for flow in flows:
-        at = flow.jacobian.normals
-        for other in (Numbers.drawn(kernel.rng) for _ in range(repeats)):
-            numbers = replace(flow.numbers, seed=other.seed)
-            if move.is_always_taken:  # Then no other number may matter, as in multiple tries.
-                numbers = other.with_normals(at, flow.numbers.normals[at])
-            if not is_move(flow.start, kernel(flow.start, numbers)):
-                raise NotApplicableError(ELSEWHERE)
-    return move
-
-
-def _without_branches(moves: list[Move]) -> list[Move]:
+def _with_their_reverses(moves: list[Move]) -> list[Move]:
     """All but the imbalances that another way back may explain.
 
     Those count only if no trajectory was seen to have a reverse, and several moves show them.
@@ -169,9 +106,11 @@ def _known(balance: Balance) -> list[Jacobian]:
 
 def _extend(lab: Lab, balance: Balance, first: int, count: int) -> list[str]:
     """Measure the moves from so many further starts. Returns why some could not be."""
-    obstacles, known = [], _known(balance)
-    for result in [_survey(lab, first + n, known) for n in range(count)]:
-        moves, steps = result()
+    obstacles, known, numbers = [], _known(balance), range(first, first + count)
+    jobs = [
+        _on_a_copy(lab, f"balance {n}", partial(_moves_from_a_start, n, known)) for n in numbers
+    ]
+    for moves, steps in (job() for job in jobs):
         balance.steps += steps
         if isinstance(moves, UnsuitableMoveError):
             obstacles.append(str(moves))
@@ -182,88 +121,100 @@ def _extend(lab: Lab, balance: Balance, first: int, count: int) -> list[str]:
     return obstacles
 
 
-@once
-def balanced(lab: Lab) -> Balance:
+def _examine(lab: Lab, balance: Balance, suspect: Move, purpose: str) -> None:
+    def work(kernel: Kernel) -> tuple[Move | None, str]:
+        move = confirmed(kernel, suspect, _known(balance))
+        return move, other_paths(kernel, move) if move else ""
+
+    found, steps = _on_a_copy(lab, purpose, work)()
+    balance.steps += steps
+    if isinstance(found, tuple):
+        balance.unbalanced, balance.other_paths = found
+    elif not isinstance(found, UnsuitableMoveError):
+        balance.obstacle = str(found)
+
+
+def measure_balance(lab: Lab, share: float) -> Balance:
     """Batches of starts, whose sizes depend on the steps so far and not on the number of copies."""
     balance, obstacles, starts, tried = Balance(), list[str](), 0, set[Move]()
-    while not (balance.obstacle or balance.proof):
+    if (most := exact_steps(lab)) < _CHEAPEST_TEST:
+        return Balance(obstacle=TOO_COSTLY)
+    budget = int(min(share * lab.effort.balance_steps, most / 2))
+    while not (balance.obstacle or balance.unbalanced):
         # The first two starts show what one costs.
-        affordable = (lab.effort.balance_steps - balance.steps) * starts // (balance.steps + 1)
+        affordable = (budget - balance.steps) * starts // (balance.steps + 1)
         count = min(_BATCH, starts, affordable) if starts > 1 else 1
-        is_short = len(_without_branches(balance.moves)) < FEWEST_MOVES
+        is_short = len(_with_their_reverses(balance.moves)) < FEWEST_MOVES
         if count < 1 and is_short and starts < 2 * _GIVE_UP:
             count = 1
-        if count < 1 or (starts >= _GIVE_UP and not balance.moves):
+        if count < 1 or (starts >= _GIVE_UP and not balance.moves) or balance.steps > most:
             break
         obstacles += _extend(lab, balance, starts, count)
         starts += count
-        suspects = [m for m in _without_branches(balance.moves) if m.excess > 1 and m not in tried]
+        sure = _with_their_reverses(balance.moves)
+        suspects = [move for move in sure if move.excess > 1 and move not in tried]
         # A second start may yet show that the sampler is of another kind.
         if suspects and starts > 1 and not balance.obstacle:
             tried.add(worst := max(suspects, key=lambda move: move.excess))
-            stands = partial(_stands, lab, worst, _known(balance))
-            proof, steps = _on_a_copy(lab, f"proof {starts}", stands)()
-            balance.steps += steps
-            if isinstance(proof, Move):
-                balance.proof = proof
-            elif proof and not isinstance(proof, UnsuitableMoveError):
-                balance.obstacle = str(proof)
-    if not balance.proof:
+            _examine(lab, balance, worst, f"confirmation {starts}")
+    if not balance.unbalanced:
         doubts = [_UNSURE for move in balance.moves if move.excess > 1]
         balance.moves = [move for move in balance.moves if move.excess <= 1]
         needed = max(FEWEST_MOVES, len(doubts) + len(tried))
         if len(balance.moves) < needed and not balance.obstacle:
-            balance.obstacle = Counter(obstacles + doubts).most_common(1)[0][0]
+            balance.obstacle = Counter(obstacles + doubts or [TOO_COSTLY]).most_common(1)[0][0]
+    if not (balance.unbalanced or balance.obstacle):
+        work = partial(redraws_by_the_state, moves=balance.moves[: 2 * FEWEST_MOVES])
+        found, steps = _on_a_copy(lab, "redraws", work)()
+        balance.has_unmeasured_redraws, balance.steps = found is True, balance.steps + steps
     return balance
 
 
 @once
-def moves_for_a_cause(lab: Lab) -> list[Move]:
-    """More moves, after a proof."""
-    found = balanced(lab)
-    more = Balance([*found.moves])
-    for first in range(1000, 1000 + 2 * MOVES_FOR_A_CAUSE):
-        if len(_without_branches(more.moves)) < MOVES_FOR_A_CAUSE:
-            _extend(lab, more, first, 1)
-    lab.unplanned += more.steps
-    return _without_branches(more.moves)
+def balanced(lab: Lab) -> Balance:
+    if not (kind_of(lab).has("balance") and takes_lists(lab)):
+        return Balance(obstacle="it is not for this kind of sampler")
+    return measure_balance(lab, kind_of(lab).exact_share)
 
 
 @once
-def remembered(lab: Lab) -> Memory:
-    balance, memory = balanced(lab), Memory()
+def moves_for_a_cause(lab: Lab) -> list[Move]:
+    """More moves, after an imbalance."""
+    found = balanced(lab)
+    more = Balance([*found.moves])
+    wanted = MOVES_FOR_A_TARGET if found.other_paths else _MOVES_FOR_A_CAUSE
+    for first in range(1000, 1000 + 2 * wanted):
+        if len(_with_their_reverses(more.moves)) < wanted and not more.obstacle:
+            _extend(lab, more, first, 1)
+    lab.unplanned += more.steps
+    return _with_their_reverses(more.moves)
+
+
+@once
+def exact_tests(lab: Lab) -> ExactTests:
+    balance = balanced(lab)
     if balance.obstacle:
-        memory.obstacle = "the test of balance does not"
-        return memory
-    second = partial(
-        second_step,
-        draws=log_bank(),
-        margin=2 * balance.typical_margin,
-        chooses_cells=any(move.chooses_cells for move in balance.moves),
+        return ExactTests(balance, Memory(obstacle="it needs the test of balance"))
+    boxes = [flow.box for move in balance.moves for flow in (move.forth, move.back)]
+    work = partial(
+        first_difference,
+        deciding=sorted({box[-1].index for box in boxes if box}),
+        margin=balance.typical_margin,
+        n_steps=lab.effort.memory_steps,
     )
-    jobs = [_on_a_copy(lab, f"memory {a}", partial(second, after_move=a)) for a in (True, False)]
-    results, steps = zip(*(job() for job in jobs), strict=True)
-    memory.stale, memory.steps = [r for r in results if isinstance(r, Staleness)], sum(steps)
-    memory.obstacle = next((str(r) for r in results if isinstance(r, NotApplicableError)), "")
-    taken = [r for r in results if isinstance(r, int) and r]
-    if taken and not (memory.stale or memory.obstacle):
-        work = partial(
-            later_steps, x=_start(lab, 0), taken=taken[0], n_steps=lab.effort.memory_steps
-        )
-        late, more = _on_a_copy(lab, "memory, later", work)()
-        results, memory.steps = (late,), memory.steps + more
-        memory.stale = [late] if isinstance(late, Staleness) else []
-    if schedule := next((r for r in results if isinstance(r, ScheduleError)), None):
-        return Memory([], str(schedule), memory.steps)
-    return memory
+    found, steps = _on_a_copy(lab, "memory", work)()
+    if isinstance(found, NotApplicableError):
+        return ExactTests(balance, Memory(None, str(found), steps))
+    return ExactTests(balance, Memory(found, "", steps))
 
 
 @once
 def narrow_chain(lab: Lab, number: int) -> Array:
     """A path of 50 steps whose normals are a tenth as large."""
-    x, rng = _start(lab, 100 + number), lab.rng(f"narrow {number}")
-    numbers = Numbers.drawn(rng, 50)
-    numbers = replace(numbers, normals=numbers.normals / 10)
-    return np.vstack([x, lab.copies.run(lambda port: Kernel(port, rng).chain(x, numbers, 50))])[
-        None
-    ]
+
+    def job(port: Port) -> Array:
+        kernel = _kernel(lab, port, f"narrow {number}")
+        x, numbers = kernel.rng.choice(kernel.target.draws), Numbers.drawn(kernel.rng, 50)
+        return np.vstack([x, kernel.chain(x, replace(numbers, normals=numbers.normals / 10), 50)])
+
+    return lab.copies.run(job)[None]

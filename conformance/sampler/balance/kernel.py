@@ -7,33 +7,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from poisson64.adapters import Port, PortError
+from poisson64.adapters import OutOfSolvesError, PortError
+from poisson64.adapters.connection import BrokeDownError, Drawn
 from poisson64.adapters.port import random_numbers
 from poisson64.fixtures import Array
 
 from ...posterior.faults import SMALLEST_MOVE
-from ..exactness import SAME_STEP, NotApplicableError, call
+from ..exactness import SAME_STEP, NotApplicableError, Target, call
 
 _SAME_STATE = 1e-8  # Judgement: in ln θ. A gradient that is good to 1e-10 moves a step by far less.
 _OVER_A_REPEAT = 100  # Judgement: how far states may differ, over what one repeat of a step showed.
-ELSEWHERE = (
-    "the port does not take all its random numbers from the suite. In Python, draw them from "
-    "np.random.default_rng(seed); in a program, from `normals` and `uniforms`"
-)
+TOO_COSTLY = "its steps take more solves than this effort allows"
+ELSEWHERE = "the port does not take all its random numbers from the suite"
 
 
 class UnsuitableMoveError(NotApplicableError):
     """This move cannot be measured. Another may."""
 
 
-class ScheduleError(NotApplicableError):
-    """Later steps differ from a first one, but not by anything stale."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            "the proposal changes with the step's number, or with past decisions. Declare sampler "
-            '= "markov" for a fixed schedule, and "adaptive" for one that is tuned'
-        )
+class FailedCallError(UnsuitableMoveError):
+    """The port raised, or returned no state. Probes may be far from typical, so it may."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,20 +53,35 @@ class Numbers:
         return call(x, n_steps, self.seed, normals=self.normals, uniforms=self.uniforms)
 
 
-class Kernel:
-    """One copy of the port, with the random stream of one job. It counts its steps."""
+# The states after each step from x, with so many steps and these numbers, and what was drawn.
+Steps = Callable[[Array, int, Numbers], tuple[Array, Drawn | None]]
 
-    def __init__(self, port: Port, rng: np.random.Generator) -> None:
-        self._port, self.rng, self.steps, self.tolerance = port, rng, 0, _SAME_STATE
+
+class Kernel:
+    """One copy of the port on one target, with the random stream of one job."""
+
+    def __init__(self, steps: Steps, target: Target, rng: np.random.Generator) -> None:
+        self._steps, self.target, self.rng = steps, target, rng
+        self.steps, self.tolerance = 0, _SAME_STATE
+        self.drawn: Drawn | None = None  # In the last call. A program does not show it.
 
     def chain(self, x: Array, numbers: Numbers, n_steps: int) -> Array:
-        """The states after each step. A call that fails stays: probes may be far from typical."""
         self.steps += n_steps
-        lists = {"normals": numbers.normals, "uniforms": numbers.uniforms}
         try:
-            return self._port.sample(np.exp(x), n_steps, numbers.seed, **lists)
-        except PortError:
-            return np.tile(x, (n_steps, 1))
+            states, self.drawn = self._steps(x, n_steps, numbers)
+        except OutOfSolvesError:
+            raise NotApplicableError(TOO_COSTLY) from None
+        except PortError as error:
+            kind = NotApplicableError if isinstance(error, BrokeDownError) else FailedCallError
+            words = str(error).partition("\n")[0].rstrip(".")[:200]
+            raise kind(f"with the suite's numbers, {words}") from None
+        return states
+
+    def used(self, numbers: Numbers) -> tuple[range, range]:
+        """The normals and the uniforms that the last call took, or all that it may have."""
+        counts = (self.drawn or (np.inf, np.inf))[:2]
+        normals, uniforms = np.minimum(counts, [len(numbers.normals), len(numbers.uniforms)])
+        return range(int(normals)), range(int(uniforms))
 
     def __call__(self, x: Array, numbers: Numbers) -> Array:
         return np.asarray(self.chain(x, numbers, 1)[0])

@@ -1,262 +1,264 @@
 """Whether a later step of a call decides as a first step from the same state does.
 
-All uniforms are given one value, so it does not matter in which order a port draws them. Where a
-later step finds its normals is not assumed: it is searched for, and confirmed. They may enter with
-the opposite sign, since some libraries turn a trajectory's direction after a rejection.
+All normals are given one value, and all uniforms another. Every step then gets the same numbers,
+however many it draws and in whichever order, so nothing need be known of where they begin. One
+early uniform is set apart, to make the first step accept or reject.
+
+A schedule, an adaptation or a persistent momentum also makes later steps differ, and rightly so.
+But it does so whether the step before has moved or not. Something is stale only if one of the two
+outcomes leaves a trace, and the other leaves none.
 """
 
-import math
-from bisect import bisect_left
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import partial
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import N_THETA
 
-from ..exactness import SAME_STEP
-from .acceptance import (
-    ENDS,
-    Interval,
-    interval_of,
-    log_volume,
-    uniforms_that_matter,
-    volume_error,
+from ..exactness import SAME_STEP, NotApplicableError
+from .acceptance import ENDS, MOST_TESTS
+from .kernel import FailedCallError, Kernel, Numbers, is_move
+from .record import Difference
+
+_TRIES = 120  # Judgement: starts, in search of first steps that can be made to accept and reject.
+_TRIALS, _TRIALS_IF_DIFFERENT = 3, 6  # Judgement: such starts at which second steps are compared.
+_MOST_STEPS = 700  # Judgement: for that search, once a second step has moved.
+_NORMALS = 0.02, 3.0  # Judgement: the range of their one value. Some of it suits any step size.
+_UNIFORMS = 0.004, 0.996  # Judgement: the same. At an end, a random step size might be zero.
+_SLACK = 0.003  # Judgement: of a uniform. Rounding moves a threshold by far less.
+_ROUNDING = (
+    1e-5  # Derived: in ln θ. A later step starts from a state that a first one gets rounded.
 )
-from .kernel import Kernel, Numbers, ScheduleError, UnsuitableMoveError, is_move
-from .proposal import NUDGE
-from .record import Staleness
-
-# Judgement: calls in search of a first step of the right kind, and a second that moves.
-_TRIES = 150
-_GIVE_UP = 10  # Judgement: such pairs of steps that could not be compared.
-_ALIKE = 0.3  # Judgement: two responses to a nudge that differ by less than this share are one.
-_OTHER_SEEDS = 6  # Judgement: a choice between two then goes unnoticed once in 64 times.
-_LONG_CALLS = 8  # Judgement: steps at random then lie on a grid once in a hundred times.
-_NARROW = 0.4  # Judgement: of the normals. It lifts an acceptance rate of 1% to 30%.
-_NOT_FOUND = (
-    "it was not found which numbers a second step uses. If a step chooses its cells or its size, "
-    "let it do so by uniforms or `integers`"
-)
+_SHORT_MEMORY = 5  # Judgement: a step after more rejections than this may have been tuned.
+SCHEDULE = "the proposal changes from step to step, as with a schedule or an adaptation"
 
 
-def _levelled(kernel: Kernel, n_steps: int, level: float) -> Numbers:
-    numbers = Numbers.drawn(kernel.rng, n_steps)
-    return replace(numbers, uniforms=np.full_like(numbers.uniforms, level))
+@dataclass(frozen=True, eq=False)
+class Call:
+    """Steps from x, with one value for all normals, and one for all uniforms but those `apart`."""
+
+    x: Array
+    normal: float
+    uniform: float
+    n_steps: int = 1
+    apart: tuple[tuple[int, float], ...] = ()
+    seed: int = 0
+
+    @property
+    def numbers(self) -> Numbers:
+        uniforms = np.full(72 * self.n_steps + 8, self.uniform)
+        for index, value in self.apart:
+            uniforms[index] = value
+        return Numbers(np.full(192 * self.n_steps + 64, self.normal), uniforms, self.seed)
+
+    def path(self, kernel: Kernel) -> Array:
+        return np.vstack([self.x, kernel.chain(self.x, self.numbers, self.n_steps)])
+
+    def first_step(self, x: Array, sign: int = 1) -> "Call":
+        return Call(x, sign * self.normal, self.uniform, seed=self.seed)
 
 
-def _from(numbers: Numbers, offset: int, stride: int = 1, sign: int = 1) -> Numbers:
-    """What is left for a later step, in lists as long as one step gets."""
-    lengths = Numbers.drawn(np.random.default_rng(0))
-    normals = sign * np.resize(numbers.normals[offset::stride], len(lengths.normals))
-    return Numbers(normals, numbers.uniforms[: len(lengths.uniforms)], numbers.seed)
+@dataclass(frozen=True, eq=False)
+class LaterStep:
+    """The last step of a call, beside a first step from the same state."""
+
+    call: Call
+    path: Array
+    agrees: bool
+
+    @classmethod
+    def of(cls, kernel: Kernel, call: Call, path: Array | None = None) -> "LaterStep":
+        """Some libraries turn a trajectory's direction after a rejection, which changes no law."""
+        path = call.path(kernel) if path is None else path
+        ends = (call.first_step(path[-2], sign).path(kernel)[1] for sign in (1, -1))
+        return cls(call, path, any(_is_same(end, path[-1]) for end in ends))
+
+    @property
+    def follows_a_move(self) -> bool:
+        return is_move(*self.path[-3:-1])
+
+    @property
+    def moves(self) -> bool:
+        return is_move(*self.path[-2:])
+
+    def surely_differs(self, kernel: Kernel) -> bool:
+        """Not by the rounding of its state, and not by numbers that come from the seed."""
+        if self.agrees:
+            return False
+        first = self.call.first_step(self.path[-2])
+        end, reseeded = first.path(kernel)[1], replace(self.call, seed=1).path(kernel)
+        if not (
+            _is_same(reseeded, self.path) and _is_same(replace(first, seed=1).path(kernel)[1], end)
+        ):
+            raise NotApplicableError("a step also draws numbers that the suite cannot supply")
+        gap = abs(end - self.path[-1]).max()
+        nearby = [replace(first, uniform=first.uniform + sign * _SLACK / 2) for sign in (1, -1)]
+        is_at_an_edge = any(is_move(*c.path(kernel)) != is_move(first.x, end) for c in nearby)
+        rounded = replace(first, x=first.x + _ROUNDING * kernel.rng.standard_normal(len(first.x)))
+        return not is_at_an_edge and abs(rounded.path(kernel)[1] - end).max() < gap / 2
+
+    def difference(self, words: str, stale_after: str = "") -> Difference:
+        n, first = self.call.n_steps, self.call.first_step(self.path[-2])
+        calls = [
+            self.call.numbers.as_call(self.call.x, n) | {"note": f"{n} steps"},
+            first.numbers.as_call(first.x) | {"note": f"step {n} alone, which should do the same"},
+        ]
+        return Difference(words, calls, stale_after)
 
 
-def _last(count: int, matters_from: Callable[[int], bool]) -> int:
-    """The last of so many numbers that matters, by bisection."""
-    return bisect_left(range(count), True, key=lambda first: not matters_from(first)) - 1
+def _is_same(y: Array, other: Array) -> bool:
+    return bool(abs(y - other).max() <= SAME_STEP)
 
 
-def _last_normal(kernel: Kernel, x: Array, numbers: Numbers, n_steps: int) -> int:
-    y, count = kernel.chain(x, numbers, n_steps)[-1], len(numbers.normals)
+def _both_ways(kernel: Kernel, call: Call, index: int) -> list[LaterStep]:
+    """Second steps, with one uniform at each end. None unless that decides the first step.
 
-    def matters_from(first: int) -> bool:
-        nudged = numbers.with_normals(range(first, count), numbers.normals[first:] + NUDGE / 10)
-        return not kernel.is_same(kernel.chain(x, nudged, n_steps)[-1], y)
-
-    return _last(count, matters_from)
-
-
-def _first_step_with(
-    kernel: Kernel, x: Array, numbers: Numbers, states: Array, used: int
-) -> tuple[Numbers, int] | None:
-    """The second step's numbers as lists for a first step, and their offset if they come in turn.
-
-    They are confirmed by nudging them in both calls, which must move the two steps alike.
+    If it does, it belongs to the first step, and the second has only numbers like all others.
     """
-    last = _last_normal(kernel, x, numbers, 2)
-    # In turn, or as a matrix with a column for each step.
-    for offset, stride, sign in ((last - used, 1, 1), (1, 2, 1), (last - used, 1, -1)):
-        if offset + stride * used != last:
-            continue
-        own, nudge = (
-            _from(numbers, offset, stride, sign),
-            NUDGE * kernel.rng.standard_normal(used + 1),
-        )
-        at = range(offset, last + 1, stride)
-        nudged = numbers.with_normals(at, numbers.normals[at] + nudge)
-        later = kernel.chain(x, nudged, 2) - states
-        y = kernel(states[0], own)
-        first = kernel(states[0], _from(nudged, offset, stride, sign)) - y
-        is_alike = np.linalg.norm(first - later[1]) < _ALIKE * np.linalg.norm(later[1])
-        if is_alike and abs(later[0]).max() <= kernel.tolerance:
-            return own, offset * (stride == 1)
-    return None
+    calls = [replace(call, n_steps=2, apart=((index, end),)) for end in ENDS]
+    paths = [each.path(kernel) for each in calls]
+    if _is_same(paths[0][1], paths[1][1]):
+        return []
+    return [LaterStep.of(kernel, *pair) for pair in zip(calls, paths, strict=True)]
 
 
-def _box(
-    kernel: Kernel, x: Array, numbers: Numbers, states: Array, only_last: bool
-) -> list[Interval]:
-    """The intervals of the uniforms that decide the last step, and no earlier one."""
-    count = len(numbers.uniforms)
+def _around_its_threshold(kernel: Kernel, call: Call, slack: float) -> list[float]:
+    """A value of the uniforms on each side of where a first step begins to move."""
 
-    def outcome(changed: Numbers) -> Array:
-        return np.asarray(kernel.chain(x, changed, len(states))[-1])
+    def moves(uniform: float) -> bool:
+        return is_move(*replace(call, uniform=uniform).path(kernel))
 
-    def is_earlier(index: int) -> bool:
-        firsts = (kernel.chain(x, numbers.with_uniforms([index], u), 2)[0] for u in ENDS)
-        return len(states) > 1 and not all(kernel.is_same(y, states[0]) for y in firsts)
-
-    def matters_from(first: int) -> bool:
-        tails = (numbers.with_uniforms(range(first, count), u) for u in ENDS)
-        return not all(kernel.is_same(outcome(tail), states[-1]) for tail in tails)
-
-    held = {*range(count)} - {_last(count, matters_from)} if only_last else ()
-    jumps = uniforms_that_matter(kernel, outcome, numbers, states[-1], held)[1]
-    measure = partial(interval_of, kernel, outcome, numbers, states[-1])
-    return [measure(index) for index in jumps if not is_earlier(index)]
+    (low, high), at_low = _UNIFORMS, moves(_UNIFORMS[0])
+    if at_low == moves(high):
+        return []
+    while high - low > slack:
+        low, high = (middle, high) if moves(middle := (low + high) / 2) == at_low else (low, middle)
+    return [*np.clip([low - slack, high + slack], *_UNIFORMS)]
 
 
-def _searched(
-    kernel: Kernel, draws: Array, after_move: bool, is_hard: Callable[[], bool]
-) -> Iterator[tuple[Array, Numbers, Array]]:
-    """Two steps, of which the second moves. Narrow proposals move, and wide ones are rejected."""
-    firsts = seconds = 0
-    for n in range(_TRIES):
-        level = np.clip(kernel.rng.beta(0.5, 0.5), 0.02, 0.98)  # Near an end, most proposals pass.
-        x, numbers = kernel.rng.choice(draws), _levelled(kernel, 2, level)
-        scales = np.full(len(numbers.normals), _NARROW if n % 3 and is_hard() else 1.0)
-        if not after_move:
-            scales[: n % 3 * N_THETA] = 1 + (n - firsts) / 10  # Of one proposal, or of two.
-        numbers = replace(numbers, normals=scales * numbers.normals)
-        states = kernel.chain(x, numbers, 2)
-        if is_move(x, states[0]) == after_move:
-            firsts += 1
-            if is_move(*states):
-                seconds += 1
-                yield x, numbers, states
-    if not seconds and (after_move or firsts):
-        raise UnsuitableMoveError(
-            f"no step moved after {'another move' if after_move else 'a rejection'}"
-        )
+def _random_calls(kernel: Kernel, count: int) -> Iterator[Call]:
+    rng = kernel.rng
+    for x in rng.choice(kernel.target.draws, count):
+        size = np.exp(rng.uniform(*np.log(_NORMALS)))
+        yield Call(x, rng.choice([-size, size]), np.clip(rng.beta(0.5, 0.5), *_UNIFORMS))
 
 
-def _last_of_a_proposal(kernel: Kernel, x: Array, numbers: Numbers) -> int | None:
-    """The last normal of a first proposal. The blocks of one sampler may end at different ones.
-
-    The first try is so short that it is accepted, or a second stage might be taken for the first.
-    """
-    tries = (replace(numbers, normals=numbers.normals * _NARROW**n) for n in (8, 3, 2, 1, 0))
-    moving = next((n for n in tries if is_move(x, kernel(x, n))), None)
-    return _last_normal(kernel, x, moving, 1) if moving else None
-
-
-def _is_a_second_stage(
-    kernel: Kernel, x: Array, numbers: Numbers, states: Array, offset: int, used: int
-) -> bool:
-    """Whether the normals just before the offset are the second step's too, as its first try."""
-    if offset < 2 * (used + 1):
-        return False
-    first, second = kernel.chain(x, numbers.with_normals(range(offset - used - 1, offset), 0), 2)
-    return kernel.is_same(first, states[0]) and not kernel.is_same(second, states[1])
-
-
-def _ignores_what_was_rejected(
-    kernel: Kernel, x: Array, numbers: Numbers, states: Array, offset: int
-) -> bool:
-    """After a first step that stays, only its proposal can have left something stale."""
-    at = range(offset) if offset else range(0, len(numbers.normals), 2)
-    others = kernel.chain(x, numbers.with_normals(at, (1 + NUDGE) * numbers.normals[at]), 2)
-    return kernel.is_same(others, states)
-
-
-def second_step(
-    kernel: Kernel, draws: Array, after_move: bool, margin: float, chooses_cells: bool
-) -> Staleness | int | None:
-    """What is stale after a move or a rejection. If nothing is, the normals that a step takes.
-
-    None if no such pair of steps was met: a sampler may hardly ever reject.
-    """
-    failures, offset = 0, None
-    # Once a second step was certain to move, narrow proposals only help to avoid a second stage.
-    pairs = _searched(kernel, draws, after_move, lambda: offset is None or failures > 0)
-    for x, numbers, states in pairs:
-        if failures == _GIVE_UP:
+def second_steps(kernel: Kernel, deciding: Sequence[int], margin: float) -> list[LaterStep]:
+    """Those that agree or surely differ. `deciding` uniforms have been seen to accept a move."""
+    found, trials, slack = list[LaterStep](), 0, max(_SLACK, 2 * margin)
+    # A port that draws for all its steps at once has that uniform further on.
+    indices = [*deciding, *deciding, *(2 * n for n in deciding), *range(MOST_TESTS)]
+    for n, call in enumerate(_random_calls(kernel, _TRIES)):
+        if kernel.steps > _MOST_STEPS and any(step.moves for step in found):
             break
-        used = _last_of_a_proposal(kernel, start := states[0], numbers)
-        found = used is not None and _first_step_with(kernel, x, numbers, states, used)
-        if not found or _is_a_second_stage(kernel, x, numbers, states, found[1], used or 0):
-            failures += 1
-            continue
-        own, offset = found
-        y, calls = kernel(start, own), [numbers.as_call(x, 2), own.as_call(start)]
-        if abs(y - states[1]).max() > SAME_STEP:
-            others = (replace(own, seed=own.seed // 2 + n) for n in range(_OTHER_SEEDS))
-            if not all(kernel.is_same(kernel(start, other), y) for other in others):
-                raise UnsuitableMoveError(_NOT_FOUND)
-            if _ignores_what_was_rejected(kernel, x, numbers, states, offset):
-                raise ScheduleError
-            return Staleness(2, after_move, "makes another proposal", calls)
-        first = _box(kernel, start, own, y[None], chooses_cells)
-        if not first:
-            continue  # Certain acceptance would hide a stale density.
-        later = _box(kernel, x, numbers, states, chooses_cells)
-        gap = log_volume(later) - log_volume(first)
-        if abs(gap) <= margin + volume_error(first + later, 0):
-            return offset
-        what = (
-            f"accepts with the probability {np.exp(log_volume(later)):.6g}, where a first step "
-            f"has {np.exp(log_volume(first)):.6g}"
-        )
-        u = (
-            first[-1].threshold[0] + (later[-1].threshold[0] if later else first[-1].threshold[1])
-        ) / 2
-        between = numbers.with_uniforms([i.index for i in later[-1:]], u)
-        calls = [between.as_call(x, 2), own.with_uniforms([first[-1].index], u).as_call(start)]
-        return Staleness(2, after_move, what, calls)
-    if failures:
-        raise UnsuitableMoveError(_NOT_FOUND)
-    return offset
+        with contextlib.suppress(FailedCallError):
+            if not (pair := _both_ways(kernel, call, index := indices[n % len(indices)])):
+                continue
+            indices += [index] * len(indices) * (not found)
+            firsts = [call.first_step(step.path[1]) for step in pair]
+            edges = [_around_its_threshold(kernel, first, slack) for first in firsts]
+            # Certain acceptance may hide a stale density, so only a start with thresholds counts.
+            if not all(edges) and n >= _TRIALS_IF_DIFFERENT and any(s.moves for s in found):
+                continue
+            for uniform in (*edges[0], *edges[1], *_UNIFORMS):
+                pair += _both_ways(kernel, replace(call, uniform=uniform), index)
+            found += [step for step in pair if step.agrees or step.surely_differs(kernel)]
+            trials += all(edges)
+            if trials >= (_TRIALS if all(step.agrees for step in found) else _TRIALS_IF_DIFFERENT):
+                break
+    return found
 
 
-def later_steps(kernel: Kernel, x: Array, taken: int, n_steps: int) -> Staleness | None:
-    """Steps that differ in several calls, unless their numbers lie on a schedule's grid."""
-    if not (first := _long_call(kernel, x, taken, n_steps)):
-        return None
-    others = (_long_call(kernel, x, taken, n_steps) for _ in range(_LONG_CALLS))
-    if math.gcd(*(other.step - first.step for other in others if other)) != 1:
-        raise ScheduleError
-    return first
+def first_difference(
+    kernel: Kernel, deciding: Sequence[int], margin: float, n_steps: int
+) -> Difference | None:
+    """Raises NotApplicableError if later steps could not be compared, or follow a schedule."""
+    steps = second_steps(kernel, deciding, margin)
+    differing = [step for step in steps if not step.agrees]
+    if len({step.follows_a_move for step in differing}) == 1:
+        for step in differing[:_TRIALS]:
+            if _other_history_agrees(kernel, step):
+                return _stale(step)
+    if inherited := _inherited_numbers(kernel, steps):
+        return inherited
+    if differing:
+        raise NotApplicableError(SCHEDULE)
+    if not any(step.moves for step in steps):
+        raise NotApplicableError("no first step could be made to accept and to reject")
+    return _in_long_calls(kernel, steps, n_steps)
 
 
-def _long_call(kernel: Kernel, x: Array, taken: int, n_steps: int) -> Staleness | None:
-    """One long call against its single steps, if each step takes so many normals.
+def _stale(step: LaterStep) -> Difference:
+    after = "a move" if step.follows_a_move else "a rejection"
+    words = (
+        f"after {after}, step {step.call.n_steps} of a call does not do what a first step does "
+        "from the same state, with the same random numbers."
+    )
+    return step.difference(words, after)
 
-    A step that differs counts only if a later move agrees again. That shows that the normals were
-    where they were taken to be.
-    """
-    numbers = _levelled(kernel, n_steps, kernel.rng.uniform(0.2, 0.8))
-    path, suspect = np.vstack([x, kernel.chain(x, numbers, n_steps)]), None
-    for n in range(1, n_steps):
-        own, opposite = (_from(numbers, n * taken, sign=sign) for sign in (1, -1))
-        if any(abs(kernel(path[n], v) - path[n + 1]).max() <= SAME_STEP for v in (own, opposite)):
-            if suspect and is_move(path[n], path[n + 1]):
-                return suspect
-        elif not suspect and all(_is_settled(kernel, path[n], v) for v in (own, opposite)):
-            calls = [numbers.as_call(x, n_steps), own.as_call(path[n])]
-            suspect = Staleness(
-                n + 1, is_move(path[n - 1], path[n]), "ends in another state", calls
-            )
+
+def _other_history_agrees(kernel: Kernel, step: LaterStep) -> bool:
+    """Whether that step, with those uniforms, moves like a first one after the other outcome."""
+    for call in _random_calls(kernel, _TRIES):
+        call = replace(call, uniform=step.call.uniform, n_steps=step.call.n_steps)
+        with contextlib.suppress(FailedCallError):
+            if step.call.apart:
+                others = _both_ways(kernel, call, step.call.apart[0][0])
+            else:
+                others = [LaterStep.of(kernel, replace(call, normal=call.normal / call.n_steps))]
+            for other in others:
+                if other.moves and other.follows_a_move != step.follows_a_move:
+                    return other.agrees
+    return False
+
+
+def _inherited_numbers(kernel: Kernel, steps: list[LaterStep]) -> Difference | None:
+    """Equal numbers hide a normal that serves twice. So one of a rejected first step is changed."""
+    rejected = [step for step in steps if not step.follows_a_move]
+    stuck = [step for step in rejected if not step.agrees]
+    if len({step.call.normal for step in stuck}) >= _TRIALS and not any(s.moves for s in rejected):
+        return stuck[0].difference("after a rejection it rejects again, whatever its new uniforms.")
+    for step in [step for step in rejected if step.moves][:_TRIALS]:
+        (index, end), x = step.call.apart[0], step.call.x
+        accepting = replace(step.call, apart=((index, sum(ENDS) - end),))
+        nudged = [
+            c.numbers.with_normals([0], 1.1 * c.normal + 0.05) for c in (accepting, step.call)
+        ]
+        with contextlib.suppress(FailedCallError):
+            moved, (first, second) = (kernel.chain(x, numbers, 2) for numbers in nudged)
+            is_first_steps = not _is_same(moved[0], accepting.path(kernel)[1])
+            if is_first_steps and not is_move(x, first) and not _is_same(second, step.path[2]):
+                calls = [
+                    step.call.numbers.as_call(x, 2) | {"note": "a rejection, and one more step"},
+                    nudged[1].as_call(x, 2) | {"note": "the same, with another first proposal"},
+                ]
+                return Difference(
+                    "a step depends on the proposal that was rejected before it.", calls
+                )
     return None
 
 
-def _is_settled(kernel: Kernel, x: Array, numbers: Numbers) -> bool:
-    """Neither a decision at its very threshold, nor a choice that comes from the seed."""
-    near = (replace(numbers, uniforms=numbers.uniforms * factor) for factor in (0.999, 1.001))
-    seeded = (replace(numbers, seed=numbers.seed // 2 + n) for n in range(_OTHER_SEEDS))
-    first = kernel(x, numbers)
-    return all(is_move(x, kernel(x, n)) == is_move(x, first) for n in near) and all(
-        kernel.is_same(kernel(x, n), first) for n in seeded
-    )
+def _in_long_calls(kernel: Kernel, steps: list[LaterStep], n_steps: int) -> Difference | None:
+    """One call that only just rejects, and one whose steps are so small that they move."""
+    staying = [step.call for step in steps if not (step.follows_a_move or step.moves)]
+    moving = [step.call for step in steps if step.follows_a_move and step.moves]
+    calls = staying[-1:] + [
+        replace(c, normal=np.copysign(_NORMALS[0], c.normal)) for c in moving[:1]
+    ]
+    for call in (replace(call, n_steps=n_steps, apart=()) for call in calls):
+        with contextlib.suppress(FailedCallError):
+            path = call.path(kernel)
+            for n in range(2, n_steps + 1):
+                if not (is_move(*path[n - 2 : n]) or is_move(*path[n - 1 : n + 1])):
+                    continue
+                if LaterStep.of(kernel, call, path[: n + 1]).agrees:
+                    continue
+                # A port may draw for all its steps at once, and still these numbers are the same.
+                if (step := LaterStep.of(kernel, replace(call, n_steps=n))).surely_differs(kernel):
+                    is_soon = n <= _SHORT_MEMORY and not step.follows_a_move
+                    if is_soon and _other_history_agrees(kernel, step):
+                        return _stale(step)
+                    raise NotApplicableError(SCHEDULE)
+    return None

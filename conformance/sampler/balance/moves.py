@@ -2,21 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import N_THETA, log_prior_of, score_of
 
-from ...posterior.likelihood import log_likelihood_and_gradient
 from ..exactness import (
     COARSEST_MARGIN,
     DEVIATIONS,
     FLOAT32,
     SAME_STEP,
     NotApplicableError,
-    least_margin,
 )
 from .acceptance import (
     ENDS,
@@ -36,19 +32,9 @@ _MOST_IMPLAUSIBLE = 400  # Derived: |w|² - |v|². Such a way back is e⁻²⁰�
 _LEAST_RANK = 1e-6  # Judgement: of the largest singular value. A smaller one is no direction.
 # Cited: the rejected proposal's normals on the way back, as a multiple, or 0 for its point.
 _PAIRINGS = 0, -1, 1
-SEVERAL = (
-    "a step makes several proposals, or has more normals than directions. Sweeps, thinning, "
-    "slice samplers, multiple tries and NUTS are right without this balance: declare sampler = "
-    '"markov" for them. Otherwise, draw the step size from a uniform'
-)
-_NO_NORMALS = (
-    "a move does not depend on the suite's normals. Make the proposal of standard normals, drawn "
-    "from np.random.default_rng(seed) in Python, or from `normals` in a program"
-)
-_NO_WAY_BACK = (
-    "no normals were found that undo a move. If the sampler follows trajectories, fewer leaps "
-    "would let the test apply"
-)
+SEVERAL_PROPOSALS = "a step is not one proposal, made of standard normals, that is accepted or not"
+_NO_NORMALS = "its moves do not depend on the suite's normals"
+_NO_WAY_BACK = "no normals were found that undo a move, as happens with long trajectories"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +52,11 @@ class Decision:
         return (self.numbers.with_uniforms(idle, end) for end in ENDS)
 
 
-class Surveyor:
+class MoveMeter:
     """Measures moves of one kernel. `known` Jacobians save steps where they still hold."""
 
-    def __init__(
-        self, kernel: Kernel, rtol: float, draws: Array, known: Sequence[Jacobian]
-    ) -> None:
-        self.kernel, self._rtol, self._draws, self.known = kernel, rtol, draws, [*known]
+    def __init__(self, kernel: Kernel, known: Sequence[Jacobian]) -> None:
+        self.kernel, self.known = kernel, [*known]
 
     def moves(self, x: Array, numbers: Numbers, y: Array) -> Iterator[Move]:
         """The move from x to y, and the one that its rejection leads to, if there is one."""
@@ -94,33 +78,33 @@ class Surveyor:
         normals = driving_normals(self.kernel, x, numbers, y, self.known)
         if not normals:
             raise UnsuitableMoveError(_NO_NORMALS)
-        if len(normals) >= 2 * N_THETA or self._looks_aside(x, forth, y, normals):
-            return self._past_a_rejection(x, forth, y, normals), forth
+        if len(normals) >= 2 * len(x) or self._depends_on_other_normals(x, forth, y, normals):
+            return self._second_stage(x, forth, y, normals), forth
         jacobian = self._jacobian(x, numbers, y, normals)
         start = numbers.with_normals(jacobian.normals, -numbers.normals[jacobian.normals])
-        return self._closed(x, forth, y, jacobian, start), forth
+        return self._with_way_back(x, forth, y, jacobian, start), forth
 
     def _decision(self, x: Array, numbers: Numbers, y: Array, held: Sequence[int] = ()) -> Decision:
-        kernel, outcome = self.kernel, partial(self.kernel, x)
-        continuous, jumps = uniforms_that_matter(kernel, outcome, numbers, y, held)
+        kernel = self.kernel
+        continuous, jumps = uniforms_that_matter(kernel, x, numbers, y, held)
         is_mask, choices = len(jumps) > MOST_TESTS, list[int]()
         if is_mask:
             choices, jumps = jumps[:-1], jumps[-1:]
-        box = [interval_of(kernel, outcome, numbers, y, index) for index in jumps]
-        check_box(kernel, outcome, numbers, y, box)
+        box = [interval_of(kernel, x, numbers, y, index) for index in jumps]
+        check_box(kernel, x, numbers, y, box)
         safest = numbers.with_uniforms(jumps, [interval.safest for interval in box])
         decision = Decision(safest, [*held, *continuous, *choices], box)
         if is_mask:
             cells = abs(y - x) > kernel.tolerance
             changes = self._changes_elsewhere(next(decision.fills()))
             if cells.all() or any(((abs(d) > SAME_STEP) != cells).sum() > 1 for d in changes):
-                raise NotApplicableError(SEVERAL)
+                raise NotApplicableError(SEVERAL_PROPOSALS)
         return decision
 
     def _changes_elsewhere(self, numbers: Numbers) -> list[Array]:
         """The moves from other starts, with other normals and the same uniforms."""
         changes = []
-        for x in self.kernel.rng.choice(self._draws, _OTHER_STARTS):
+        for x in self.kernel.rng.choice(self.kernel.target.draws, _OTHER_STARTS):
             y = self.kernel(x, replace(numbers, normals=Numbers.drawn(self.kernel.rng).normals))
             changes += [y - x] if is_move(x, y) else []
         return changes
@@ -130,17 +114,20 @@ class Surveyor:
         sizes = jacobian.singular_values
         if not len(sizes):
             raise UnsuitableMoveError("the states have too few digits")
-        if len(jacobian.normals) > N_THETA:
-            raise NotApplicableError(SEVERAL)
+        if len(jacobian.normals) > len(x):
+            raise NotApplicableError(SEVERAL_PROPOSALS)
         if sizes.min() < _LEAST_RANK * sizes.max():
-            raise UnsuitableMoveError(SEVERAL)
+            raise UnsuitableMoveError(SEVERAL_PROPOSALS)
         self.known.insert(0, jacobian)
         return jacobian
 
-    def _looks_aside(self, x: Array, decision: Decision, y: Array, normals: list[int]) -> bool:
+    def _depends_on_other_normals(
+        self, x: Array, decision: Decision, y: Array, normals: list[int]
+    ) -> bool:
         """Whether the decision depends on normals that do not move y."""
-        others = [n for n in range(len(decision.numbers.normals)) if n not in normals]
-        for _ in range(2):
+        self.kernel(x, decision.numbers)
+        others = [n for n in self.kernel.used(decision.numbers)[0] if n not in normals]
+        for _ in range(2 * bool(others)):
             numbers = decision.numbers.with_normals(
                 others, self.kernel.rng.standard_normal(len(others))
             )
@@ -165,7 +152,7 @@ class Surveyor:
                 found.append(other)
         return found
 
-    def _closed(
+    def _with_way_back(
         self,
         x: Array,
         forth: Decision,
@@ -188,36 +175,37 @@ class Surveyor:
             raise UnsuitableMoveError(_NO_WAY_BACK)
         end = kernel(y, found[0])
         back = self._decision(y, found[0], end, forth.held)
-        if back.held != forth.held or self._looks_aside(y, back, end, [*at, *rejected]):
-            raise UnsuitableMoveError(SEVERAL)
+        if back.held != forth.held or self._depends_on_other_normals(
+            y, back, end, [*at, *rejected]
+        ):
+            raise UnsuitableMoveError(SEVERAL_PROPOSALS)
         reverse = self._jacobian(y, found[0], end, at)
-        if len(at) < N_THETA:  # Volumes within a subspace compare only if all are parallel.
+        if len(at) < len(x):  # Volumes within a subspace compare only if all are parallel.
             span = np.linalg.qr(jacobian.matrix)[0]
             changes = self._changes_elsewhere(forth.numbers)
             if any(abs(d - span @ (d @ span)).max() > SAME_STEP for d in changes) or not changes:
                 raise UnsuitableMoveError("a step moves in directions that depend on the state")
 
         ends = np.array([x, y])
-        likelihood, gradient = log_likelihood_and_gradient(ends)
-        density = likelihood + log_prior_of(ends) + ends.sum(axis=1)
+        density, score = kernel.target.log_density_and_score(ends)
         flows = (
             Flow(x, forth.numbers, forth.box, jacobian, density[0]),
             Flow(y, replace(back.numbers, normals=found[0].normals), back.box, reverse, density[1]),
         )
         noise = max(jacobian.noise, reverse.noise, found[1] / DEVIATIONS)
-        deviation = noise * np.linalg.norm(score_of(ends, gradient), axis=1).sum()
+        deviation = noise * np.linalg.norm(score, axis=1).sum()
         deviation += min(noise, FLOAT32) * abs(density).max()  # It may hold its densities so too.
         for flow in flows:
             deviation += replace(flow.jacobian, noise=noise).error(flow.numbers.normals[at])
-        margin = least_margin(x, self._rtol) + DEVIATIONS * deviation
+        margin = kernel.target.least_margin(x) + DEVIATIONS * deviation
         margin += volume_error(forth.box + back.box, min(2 * noise, 2 * FLOAT32))
         if margin > COARSEST_MARGIN:
             raise UnsuitableMoveError(
                 "the states have too few digits, or the tolerance is too wide"
             )
-        return Move(*flows, float(margin), bool(rejected), len(forth.held) >= MOST_TESTS)
+        return Move(*flows, float(margin), bool(rejected))
 
-    def _past_a_rejection(self, x: Array, forth: Decision, y: Array, normals: list[int]) -> Move:
+    def _second_stage(self, x: Array, forth: Decision, y: Array, normals: list[int]) -> Move:
         """The second stage of delayed rejection.
 
         The way back has a rejected proposal too: the same point (Tierney and Mira, 1999), or the
@@ -229,14 +217,18 @@ class Surveyor:
                 x, numbers, point, driving_normals(kernel, x, numbers, point, self.known)
             )
             own = [n for n in normals if n not in first.normals]
-            if own and not self._looks_aside(x, forth, y, [*own, *first.normals]):
+            if own and not self._depends_on_other_normals(x, forth, y, [*own, *first.normals]):
                 break
         else:
-            raise NotApplicableError(SEVERAL) if forks else UnsuitableMoveError(SEVERAL)
-        if self._looks_aside(
+            raise (
+                NotApplicableError(SEVERAL_PROPOSALS)
+                if forks
+                else UnsuitableMoveError(SEVERAL_PROPOSALS)
+            )
+        if self._depends_on_other_normals(
             x, self._decision(x, numbers, point, forth.held), point, first.normals
         ):
-            raise NotApplicableError(SEVERAL)
+            raise NotApplicableError(SEVERAL_PROPOSALS)
 
         jacobian, v = self._jacobian(x, forth.numbers, y, own), forth.numbers.normals[first.normals]
         start, moves = forth.numbers.with_normals(own, -forth.numbers.normals[own]), []
@@ -250,7 +242,7 @@ class Surveyor:
                 reverse = self._jacobian(y, found[0], kernel(y, found[0]), first.normals)
                 shift = float(v @ v - w @ w) / 2 + first.log_volume - reverse.log_volume
             try:
-                move = self._closed(
+                move = self._with_way_back(
                     x, forth, y, jacobian, start.with_normals(first.normals, w), first.normals
                 )
             except UnsuitableMoveError as error:

@@ -8,7 +8,7 @@ import numpy as np
 from poisson64.fixtures import Array
 
 from ..exactness import DEVIATIONS
-from .kernel import Kernel, Numbers, UnsuitableMoveError, influential, is_move
+from .kernel import FailedCallError, Kernel, Numbers, UnsuitableMoveError, influential, is_move
 
 NUDGE = 0.01  # Judgement: of a normal. It moves a proposal visibly, and changes no decision.
 _AFFINE_STEP = 0.5  # Judgement: differences of an affine map are exact, so they may be wide.
@@ -59,9 +59,11 @@ def driving_normals(
         nudged = numbers.normals[[*at]] + NUDGE * kernel.rng.standard_normal(len(at))
         return not kernel.is_same(kernel(x, numbers.with_normals(at, nudged)), y)
 
-    every = range(len(numbers.normals))
+    kernel(x, numbers)
+    every = kernel.used(numbers)[0]
     for guess in {tuple(jacobian.normals) for jacobian in known}:
-        if not matters([n for n in every if n not in guess]):
+        others = [n for n in every if n not in guess]
+        if {*guess} <= {*every} and not (others and matters(others)):
             return [*guess]
     return influential(every, matters, finest=8)
 
@@ -126,8 +128,15 @@ def normals_leading_to(
 ) -> tuple[Numbers, float] | None:
     """Numbers that take x to the goal, and the residual, by Broyden's method from those given."""
     at, matrix = guide.normals, guide.matrix.copy()
-    v, y = numbers.normals[at], kernel(x, numbers)
     best: tuple[Numbers, float] = numbers, np.inf
+
+    def tried(v: Array) -> Array:
+        try:
+            return kernel(x, numbers.with_normals(at, v))
+        except FailedCallError:  # It ends the search, and is no part of what is found.
+            return x
+
+    y = tried(v := numbers.normals[at])
     for _ in range(_MOST_ITERATIONS):
         if not is_move(x, y):
             break
@@ -139,7 +148,7 @@ def normals_leading_to(
         if residual < _LEAST_NOISE or not step.any():
             break
         step /= max(1, abs(step).max() / DEVIATIONS)
-        v, before, y = v + step, y, kernel(x, numbers.with_normals(at, v + step))
+        v, before, y = v + step, y, tried(v + step)
         matrix += np.outer(y - before - matrix @ step, step) / (step @ step)
     return best if best[1] < max(_CONVERGED, DEVIATIONS * guide.noise) else None
 

@@ -1,5 +1,6 @@
 """What the test of balance has measured, as plain data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from poisson64.fixtures import Array
 
+from ..exactness import Ratios
 from .acceptance import Interval, log_volume
 from .kernel import Numbers
 from .proposal import Jacobian
@@ -22,7 +24,7 @@ class Flow:
     numbers: Numbers  # With each deciding uniform at its safest.
     box: list[Interval]
     jacobian: Jacobian
-    log_posterior: float  # At the start, in ln θ.
+    log_density: float  # At the start.
     # The log density of the normals of a rejected proposal on the way, in delayed rejection.
     log_rejected: float = 0.0
 
@@ -34,12 +36,17 @@ class Flow:
 
     @property
     def log_flow(self) -> float:
-        return self.log_posterior + self.log_proposal + log_volume(self.box)
+        return self.log_density + self.log_proposal + log_volume(self.box)
 
-    def calls(self) -> list[dict[str, Any]]:
+    def calls(self, way: str) -> list[dict[str, Any]]:
         """For each deciding uniform, a call that just makes the move and one that does not."""
-        edges = [self.numbers.with_uniforms([i.index], u) for i in self.box for u in i.threshold]
-        return [numbers.as_call(self.start) for numbers in edges or [self.numbers]]
+        edges = [
+            (self.numbers.with_uniforms([i.index], u), f"{way}, with uniforms[{i.index}] = {u:.9g}")
+            for i in self.box
+            for u in i.threshold
+        ]
+        edges = edges or [(self.numbers, f"{way}, with any uniforms")]
+        return [numbers.as_call(self.start) | {"note": note} for numbers, note in edges]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +55,6 @@ class Move:
     back: Flow
     margin: float
     has_rejected_proposal: bool = False
-    chooses_cells: bool = False  # With a uniform for each, too many to measure one by one.
 
     @property
     def imbalance(self) -> float:
@@ -82,11 +88,31 @@ class Move:
         is_symmetric = abs(self.forth.log_proposal - self.back.log_proposal) <= self.margin
         return is_symmetric and len(self.forth.box) + len(self.back.box) <= 1
 
+    @property
+    def stages(self) -> list[float]:
+        """The log ratio of each test. It rejects in one direction only, and no choice does so."""
+        ways = (1, self.forth, self.back), (-1, self.back, self.forth)
+        return [
+            sign * float(np.log(interval.length))
+            for sign, flow, other in ways
+            for interval in flow.box
+            if not any(map(interval.is_like, other.box))
+        ]
+
+
+def ratios_of(moves: Sequence[Move]) -> Ratios:
+    x, y = np.array([[move.forth.start, move.back.start] for move in moves]).swapaxes(0, 1)
+    rows = [[m.imbalance, m.margin, m.back.log_proposal - m.forth.log_proposal] for m in moves]
+    errors, margins, proposal = np.transpose(rows)
+    return Ratios(x, y, errors, margins, proposal)
+
 
 @dataclass
 class Balance:
     moves: list[Move] = field(default_factory=list)
-    proof: Move | None = None  # An imbalance that was measured again and stood.
+    unbalanced: Move | None = None  # One whose imbalance was measured again, and stood.
+    other_paths: str = ""  # Why its x may reach its y in another way too.
+    has_unmeasured_redraws: bool = False
     obstacle: str = ""  # Why the test does not apply.
     steps: int = 0
 
@@ -96,17 +122,33 @@ class Balance:
 
 
 @dataclass(frozen=True)
-class Staleness:
+class Difference:
     """A later step that differs from a first step with the same state and numbers."""
 
-    step: int  # Counted from 1.
-    after_move: bool
-    what: str
+    words: str
     calls: list[dict[str, Any]]
+    stale_after: str = ""  # "a move" or "a rejection", if the other leaves nothing behind.
 
 
 @dataclass
 class Memory:
-    stale: list[Staleness] = field(default_factory=list)
+    difference: Difference | None = None
     obstacle: str = ""
     steps: int = 0
+
+
+@dataclass(frozen=True)
+class ExactTests:
+    balance: Balance
+    memory: Memory
+
+    @property
+    def steps(self) -> int:
+        return self.balance.steps + self.memory.steps
+
+    @property
+    def settle_it(self) -> bool:
+        """Whether both applied, and found nothing."""
+        balance, memory = self.balance, self.memory
+        doubts = balance.unbalanced or balance.has_unmeasured_redraws or memory.difference
+        return not (balance.obstacle or memory.obstacle or doubts)

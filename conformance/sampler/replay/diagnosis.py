@@ -6,18 +6,17 @@ import numpy as np
 
 from poisson64.reference_impl.problem import log_prior_of
 
-from ...model.causes.evidence import Fit
 from ...posterior.faults import ACCEPT_FIX, DECLARE, SAMPLES_PRIOR, Fault, near
 from ...results import Finding, distinct
 from ..bounds import bounded
-from ..exactness import SAME_STEP
-from .densities import POINTS_FOR_DATA, fit_density, inside, is_followed
+from ..densities import Density, OwnModel, Posterior, Rule
+from ..exactness import SAME_STEP, Ratios
+from ..fitting import RATIOS_FOR_DATA, Explanation, explain
 from .experiment import ReplayResult, edge_bases, extreme_bases
 from .later_causes import later_faults
 from .later_steps import couple
 from .prober import Prober, Step
 from .proofs import intervals, later_margin
-from .ratios import Density, OwnModel, Posterior, Rule
 from .record import Bracket, Probe
 from .rules import Hypothesis, chance_of, weigh_rules
 
@@ -54,9 +53,9 @@ def explain_replay(prober: Prober, outcome: ReplayResult, own: OwnModel | None) 
             density, faults = own.density, own.faults
         elif "density" in outcome.proofs:
             found = _density(prober, known, brackets)
-            if not isinstance(found, Fit):
+            if not isinstance(found, Explanation):
                 return [found]
-            density, faults = found.model, [inside(fault) for fault in found.faults]
+            density, faults = found.density, found.faults
 
     hypotheses = _rule(prober, density)
     best = _likeliest(hypotheses)
@@ -66,7 +65,8 @@ def explain_replay(prober: Prober, outcome: ReplayResult, own: OwnModel | None) 
     faults = [*faults, *_faults_of_rule(hypotheses, _prior_weight(density))]
     if faults:  # What is left in later steps, with those allowed for?
         groups = [couple(*group, best.rule(density)) for group in replay.groups[:2]]
-        is_exact = best.power % 1 == 0 and best.scale in (1, 1 / _prior_weight(density))
+        is_exact = best.power % 1 in (0, _prior_weight(density) % 1)
+        is_exact &= best.scale in (1, 1 / _prior_weight(density))
         later = later_faults(groups, later_margin(replay) + (0.05 if is_exact else 1))
     return distinct([*faults, *later])
 
@@ -75,15 +75,33 @@ def _follows(own: OwnModel, outcome: ReplayResult, brackets: list[Bracket]) -> b
     clashes = [[(p.probes[0], p.probes[1])] for p in outcome.proofs.values() if p.probes[1:]]
     margin = outcome.replay.margin
     return len(brackets) > _TOO_FEW_BRACKETS and all(
-        is_followed(own.density, b, margin) for b in (brackets, *clashes)
+        _is_followed(own.density, b, margin) for b in (brackets, *clashes)
     )
+
+
+def _is_followed(density: Density, brackets: list[Bracket], margin: float) -> bool:
+    """Whether one threshold divides the rejections from the acceptances."""
+    rejected, accepted = (
+        density(np.array([p.x + p.xi for p in side])) - density(np.array([p.x for p in side]))
+        for side in zip(*brackets, strict=True)
+    )
+    return bool(rejected.max() <= accepted.min() + 2 * margin)
+
+
+def _fitted(brackets: list[Bracket], margin: float) -> Explanation | None:
+    """At each flip the port's log ratio is the same ln u. Its error is that less the true one."""
+    x = np.array([(low.x + high.x) / 2 for low, high in brackets])
+    y, ones = x + brackets[0][0].xi, np.ones(len(x))
+    errors = Posterior()(x) - Posterior()(y)
+    fit = explain(Ratios(x, y, errors, margin * ones, 0 * ones, has_constant=True))
+    return fit if fit and all(fault.named for fault in fit.faults) else None
 
 
 def _prior_weight(density: Density) -> float:
     return density.prior if isinstance(density, Posterior) else 1.0
 
 
-def _density(prober: Prober, known: Probe, brackets: list[Bracket]) -> Fit[Posterior] | Finding:
+def _density(prober: Prober, known: Probe, brackets: list[Bracket]) -> Explanation | Finding:
     margin = prober.replay.margin
     thresholds = [low.ratio for low, _ in brackets]
     if (len(brackets) <= _TOO_FEW_BRACKETS or np.ptp(thresholds) > _NO_LIKELIHOOD) and (
@@ -91,19 +109,16 @@ def _density(prober: Prober, known: Probe, brackets: list[Bracket]) -> Fit[Poste
     ):
         return ignored
     # A fit with no fault is right at these starts, and wrong at others.
-    if (
-        len(brackets) > _TOO_FEW_BRACKETS
-        and (fit := fit_density(brackets, margin))
-        and fit.complexity
-    ):
+    fit = _fitted(brackets, margin) if len(brackets) > _TOO_FEW_BRACKETS else None
+    if fit and fit.rank[0]:
         return fit
     if brackets and (place := _where_it_is_wrong(prober, known, brackets)):
         return place
     if len(brackets) > _TOO_FEW_BRACKETS and np.ptp(thresholds) > _CLEAR_SPREAD * margin:
-        more = prober.rng.choice(prober.bases, POINTS_FOR_DATA)
+        more = prober.rng.choice(prober.bases, RATIOS_FOR_DATA)
         more += 0.05 * prober.rng.standard_normal(more.shape)
         many = [b for b in prober.brackets(known, [*more], margin) if b]
-        if fit := fit_density([*brackets, *many], margin):
+        if fit := _fitted([*brackets, *many], margin):
             return fit
         return Finding.of(
             "where-sample",

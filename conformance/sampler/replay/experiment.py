@@ -11,7 +11,7 @@ from poisson64.reference_impl.problem import N_THETA
 
 from ...harness.lab import Lab, log_bank, once
 from ..exactness import COARSEST_MARGIN, GROSS, NotApplicableError
-from ..runs import submit_chains
+from ..spending import REPLAY_FIRST
 from .later_steps import CoupledProposals, couple, evidence_for_one_uniform, stay_in_step
 from .prober import Prober
 from .proofs import (
@@ -24,7 +24,6 @@ from .proofs import (
 )
 from .record import Precision, Probe, Replay
 
-FIRST_STEPS = 900  # Judgement: about as many as the stages before the long search take.
 _REPEATS = 12  # Derived: a fresh u would repeat both halves of a proof once in 4¹² times.
 _BATCH = 450  # Judgement: seeds that are tried between two looks at the record.
 _FEWEST_SEEDS = 3  # Derived: two to compare thresholds, and one for the long search.
@@ -121,13 +120,12 @@ def _stages(prober: Prober, known: list[Probe], outcome: ReplayResult) -> Iterat
             yield later(18)
     prober.survey(known, right, with_law=True)
     odds = 0.0
-    while replay.steps < FIRST_STEPS - _LAST_BATCH or (odds > 0 and replay.steps < 2 * FIRST_STEPS):
+    while replay.steps < REPLAY_FIRST - _LAST_BATCH or (
+        odds > 0 and replay.steps < 2 * REPLAY_FIRST
+    ):
         prober.survey(prober.discover(30), right, with_law=True)
         odds = log_bayes_factor(replay, right.density)
         yield [*first_step_proofs(replay), *law_proofs(replay, odds)]
-    submit_chains(
-        prober.lab
-    )  # No gross fault so far: spare copies may start on the statistical tests.
     for probe in known[2 : 3 + effort.replays // 2000]:
         _compare_thresholds(prober, probe, 24)
     yield [*first_step_proofs(replay), *later(effort.shared_seed)]

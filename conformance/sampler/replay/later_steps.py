@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from poisson64.fixtures import Array
 
+from ..densities import Rule
 from ..exactness import SAME_STEP
 from ..paths import moves
-from .ratios import Rule
 
 _CONVINCING = 6  # Judgement: steps that agree although the chains had gone uphill unequally often.
 _NO_DRAW = -20  # Judgement: below this log ratio, a port may reject without drawing u.

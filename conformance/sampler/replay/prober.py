@@ -12,8 +12,8 @@ from poisson64.fixtures import Array
 
 from ...harness.lab import Lab, bank, log_bank
 from ...posterior.faults import SMALLEST_MOVE
-from ..exactness import SAME_STEP, NotApplicableError, least_margin
-from .ratios import FARTHEST, LogRatioCurve, Posterior, Rule, aim
+from ..densities import FARTHEST, LogRatioCurve, Posterior, Rule, aim
+from ..exactness import SAME_STEP, NotApplicableError, benchmark
 from .record import Bracket, Precision, Probe, Replay
 
 _STEEP = 0.08  # Judgement: a shift of the start at which the sign of the ratio, and not u, decides.
@@ -26,7 +26,9 @@ class Prober:
     def __init__(self, lab: Lab) -> None:
         self.lab, self.rng, self.right = lab, lab.rng("replay"), Rule(Posterior())
         self.bases = [*log_bank()[self.rng.choice(len(bank()), 48, replace=False)]]
-        self.replay = Replay(Precision.seen_in([], least_margin(self.bases[0], lab.options.rtol)))
+        self.replay = Replay(
+            Precision.seen_in([], benchmark(lab.options.rtol).least_margin(self.bases[0]))
+        )
         self._seeds = iter(self.rng.choice(2**31, 2 * lab.effort.replays + 20_000, replace=False))
 
     def new_seed(self) -> int:
@@ -182,4 +184,7 @@ def _survey(
             middle = math.sqrt(low * high)
             low, high = (low, middle) if accepts(middle) else (middle, high)
     elif at_edge and with_law:
-        accepts(-1.5 if accepts(-0.45) else -0.12)
+        if not accepts(-0.45):
+            accepts(-0.12)
+        elif accepts(-1.5):
+            accepts(-3.5)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...harness.budget import alarm_rate
+from ..densities import Density
 from ..exactness import GROSS, call
 from .later_steps import (
     CoupledProposals,
@@ -17,7 +18,6 @@ from .later_steps import (
     stay_in_step,
     wrongly_rejected,
 )
-from .ratios import Density
 from .record import Probe, Replay
 from .rules import interval, weigh_rules
 

@@ -6,6 +6,7 @@ known faults can be weighed against each other, and against rules that are not M
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ from scipy import special
 from poisson64.fixtures import Array
 
 from ...posterior.faults import NO_PRIOR, Fault, hastings, prior_power, tempered
-from .ratios import Density, Rule
+from ..densities import Density, Rule
 from .record import Probe
 
 _SIZES = np.geomspace(0.001, 4, 200)
@@ -125,6 +126,11 @@ def _other_rules(seen: Intervals, prior: float) -> Iterator[Hypothesis]:
     yield weigh(one, one, lambda ratio: _metropolis(ratio + shifts * size))
     yield weigh(np.ones(2), np.zeros(2), lambda ratio: _metropolis(ratio + np.outer([-1, 1], size)))
     yield weigh(np.ones(2), np.arange(2.0), special.expit)  # Barker's.
+    # A uniform from a part of (0, 1), or from more than that.
+    ends = product(np.linspace(-0.5, 0.9, 29).round(2), [0.3, 0.5, 0.7, 0.9, 1, 1.1, 1.5, 2])
+    low, high = np.transpose([(a, b) for a, b in ends if a < b and (a, b) != (0, 1)])[..., None]
+    one = np.ones(len(low))
+    yield weigh(one, one, lambda r: np.clip((np.exp(np.minimum(r, 9)) - low) / (high - low), 0, 1))
     # Any other law of the threshold, such as a constant, and any noise on top of a right one.
     grid = np.meshgrid(np.linspace(-3, 1, 17), np.geomspace(0.02, 100, 12), [-1, 0, 1, 2])
     mean, sd, power = (values.ravel() for values in grid)

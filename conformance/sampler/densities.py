@@ -1,4 +1,4 @@
-"""The log ratio of a proposal ξ from x = ln θ, as the start slides to x + s in every cell."""
+"""The densities that a sampler may have inside, and their change by a step ξ from x + s."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.plain import plain_solver
 from poisson64.reference_impl.problem import SIGMA, SIGMA_PRIOR, Z_HAT, log_prior_of
 
-from ...results import Finding
+from ..results import Finding
 
 LogRatioCurve = Callable[[float], float]
 FARTHEST = 3.0  # Judgement: of s. Beyond it the log ratio changes too fast to aim at.

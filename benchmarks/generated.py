@@ -1,0 +1,149 @@
+"""The evidence on generated samplers. Its seeds begin far from those that the tests use."""
+
+import argparse
+from collections import Counter
+
+import numpy as np
+from scipy import stats
+
+from poisson64.conformance.sampler.small.laws import Law
+from tests.catalogue import check, named, tuned_suite
+from tests.generated import kernels, metropolis
+
+from .resumable import resumable
+from .timing import print_table
+
+FIRST_SEED, COUNT, FAULTY_KERNELS = 100_000, 500, 160
+
+
+def try_metropolis(task):
+    """At `quick`. Where the advice is to declare it `markov`, that is tried too."""
+    made = metropolis.generate(*task)
+    with tuned_suite():
+        report = check(made.port, effort="quick", seed=task[0])
+        advised = None
+        if not made.fault and "suspected" in {d["id"] for d in report["diagnoses"]}:
+            advised = check(
+                made.port, effort="quick", seed=task[0], option=[("sampler", "markov")]
+            )["verdict"]
+    return {
+        "seed": task[0],
+        "fault": made.fault,
+        "is_gross": made.is_gross,
+        "verdict": report["verdict"],
+        "tested": report["facts"].get("sampler_tested"),
+        "named": sorted(named(report)),
+        "false": sorted(named(report) - made.causes),
+        "advised": advised,
+        "steps": report.steps,
+    }
+
+
+def exact_tests(first=FIRST_SEED, count=COUNT):
+    tasks = [
+        (seed, is_faulty) for seed in range(first, first + count) for is_faulty in (False, True)
+    ]
+    runs = resumable("generated-metropolis", try_metropolis, tasks)
+    groups = {
+        "Right": [run for run in runs if not run["fault"]],
+        "With a gross fault": [run for run in runs if run["fault"] and run["is_gross"]],
+        "With a slight fault": [run for run in runs if run["fault"] and not run["is_gross"]],
+    }
+    print_table(
+        ["", "Samplers", "Pass", "Inconclusive", "Fail", "Named rightly", "Named falsely"],
+        [
+            [
+                name,
+                len(group),
+                *(
+                    sum(run["verdict"] == v for run in group)
+                    for v in ("pass", "inconclusive", "fail")
+                ),
+                sum(bool(run["named"]) and not run["false"] for run in group),
+                sum(bool(run["false"]) for run in group),
+            ]
+            for name, group in groups.items()
+        ],
+    )
+    print("Passes:", Counter((r["fault"], r["tested"]) for r in runs if r["verdict"] == "pass"))
+    print(
+        "Advised:", Counter(r["advised"] for r in groups["Right"] if r["verdict"] == "inconclusive")
+    )
+    for run in runs:
+        is_wrong = run["verdict"] in ("error", "pass" if run["fault"] else "fail")
+        if (
+            (is_wrong and (run["is_gross"] or not run["fault"]))
+            or run["false"]
+            or run["advised"] not in (None, "pass")
+        ):
+            print("Misjudged:", run)
+
+
+def try_kernel(task):
+    """The small targets alone: right kernels at `quick`, and faulty ones at `standard`."""
+    made, effort = kernels.generate(*task), "standard" if task[1] else "quick"
+    report = check(made.port, "sampler[small", effort=effort, seed=task[0])
+    found = {"seed": task[0], "fault": made.fault, "status": report["checks"][0]["status"]}
+    return found | made.recipe | report["facts"] | {"left_out": report["not_checked"][:1]}
+
+
+def bias_in_a_long_run(task):
+    """The largest bias of any statistic, in 2,000,000 steps on each of three targets."""
+    made, worst = kernels.generate(*task), (0, 0, 0, "")
+    info, rng = made.port["INFO"], np.random.default_rng(0)
+    for shape, width in (("gaussian", 1), ("skewed", 1.5), ("banana", 3)):
+        law, means = Law(shape, width * made.recipe["h"], info["small_dim"]), []
+        walkers = [info["walkers"]] * (info["sampler"] == "ensemble")
+        for seed, x in enumerate(law.draws(rng, 100, *walkers)):
+            n_steps = 20_000 // int(np.prod(walkers))
+            states = [np.array(x) for x in made.port["sample_from"](law.target(), x, n_steps, seed)]
+            means.append(
+                law.statistics(np.reshape(states[n_steps // 10 :], (-1, law.dim))) / law.sd
+            )
+        bias, error = np.mean(means, axis=0), stats.sem(means)
+        k = np.argmax(abs(bias / error))
+        worst = max(worst, (abs(bias[k] / error[k]), bias[k], error[k], f"{law.names[k]}, {shape}"))
+    return worst
+
+
+def small_targets(first=FIRST_SEED, count=COUNT, faulty=FAULTY_KERNELS):
+    tasks = [(first + n, True) for n in range(faulty)] + [(first + n, False) for n in range(count)]
+    runs = resumable("generated-kernels", try_kernel, tasks)
+    rows = []
+    for name in (*kernels.KERNELS, None):
+        group = [run for run in runs if name in (run["kernel"], None)]
+        right, wrong = ([r for r in group if bool(r["fault"]) is b] for b in (False, True))
+        caught = [run["small_target_steps"] for run in wrong if run["status"] == "fail"]
+        passed = sum(run["status"] == "pass" for run in right)
+        rows.append(
+            [
+                name or "All",
+                f"{passed} of {len(right)}",
+                f"{len(caught)} of {len(wrong)}",
+                f"{np.median(caught or 0):,.0f}",
+            ]
+        )
+    print_table(
+        ["Kernel", "Right ones that pass", "Faulty ones that fail", "Their steps, median"], rows
+    )
+    right = [run for run in runs if not run["fault"]]
+    z = np.array([run["small_target_z"] for run in right if "small_target_z" in run])
+    print(f"Confirming z: mean {z.mean():.2f}, sd {z.std():.2f}, largest {z.max():.2f}")
+    print("Their steps:", np.quantile([run["small_target_steps"] for run in right], [0.5, 0.9, 1]))
+    misjudged = [run for run in runs if run["status"] != ("fail" if run["fault"] else "pass")]
+    for run in misjudged:
+        print("Misjudged:", {k: v for k, v in run.items() if not k.startswith("sampler")})
+    return [(run["seed"], True) for run in misjudged if run["fault"]]
+
+
+def main(first=FIRST_SEED):
+    exact_tests(first)
+    missed = small_targets(first)
+    for task, found in zip(missed, resumable("long-runs", bias_in_a_long_run, missed), strict=True):
+        print(kernels.generate(*task).fault, "z = {:.1f}: {:+.4f} ± {:.4f} in {}".format(*found))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
+    main(parser.parse_args().first_seed)

@@ -1,0 +1,79 @@
+"""The targets in the arrays of JAX and of PyTorch. Neither is imported until it is asked for."""
+
+from __future__ import annotations
+
+import importlib
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+_FLOAT32 = (
+    "x is in float32, so the log density is rounded to about 1e-5{native}. Sampling works, but "
+    "the checks of a model fail, and the exact tests of a sampler are less sharp. For float64, "
+    "{advice}."
+)
+
+
+class Backend(ABC):
+    """What the targets need of a library. `target` is a `LogThetaPosterior`."""
+
+    xp: Any  # Its namespace of array functions.
+    advice: str  # How to get float64.
+    _has_warned = False
+
+    @abstractmethod
+    def as_array(self, x: Any) -> Any:
+        """Of floats."""
+
+    @abstractmethod
+    def like(self, values: Any, x: Any) -> Any:
+        """A NumPy array with the type and on the device of x."""
+
+    @abstractmethod
+    def solve(self, matrix: Any, right: Any) -> Any: ...
+
+    @abstractmethod
+    def log_density(self, target: Any, x: Any, with_gradient: bool) -> Any: ...
+
+    @abstractmethod
+    def forward(self, target: Any, x: Any) -> Any: ...
+
+    @abstractmethod
+    def small_density(self, target: Any, shapes: list[str], x: Any) -> Any:
+        """The value and the gradient of a `SmallTarget`."""
+
+    def register(  # noqa: B027
+        self, kind: type, flatten: Callable[..., Any], unflatten: Callable[..., Any]
+    ) -> None:
+        """Let objects of this kind be arguments of compiled functions."""
+
+    def checked(self, given: Any, dim: int) -> Any:
+        x = self.as_array(given)
+        if tuple(x.shape[-1:]) != (dim,):
+            raise ValueError(f"x must have shape ({dim},) or (..., {dim}), not {tuple(x.shape)}")
+        return x
+
+    def for_a_solve(self, given: Any, target: Any) -> Any:
+        x = self.checked(given, target.dim)
+        if self.xp.finfo(x.dtype).bits < 64 and not self._has_warned:
+            self._has_warned = True
+            native = ", and the native solve may be off by 0.1 or more" * target.native
+            warnings.warn(_FLOAT32.format(native=native, advice=self.advice), stacklevel=4)
+        return x
+
+
+@cache
+def backend_named(name: str) -> Backend | None:
+    """None for NumPy."""
+    if name not in ("numpy", "jax", "torch"):
+        raise ValueError(f'backend must be "numpy", "jax" or "torch", not {name!r}')
+    if name == "numpy":
+        return None
+    try:
+        importlib.import_module(name)
+    except ImportError as error:
+        raise ImportError(f'backend="{name}" needs the package {name}: {error}') from None
+    backend: Backend = importlib.import_module(f"{__name__}.in_{name}").Library()
+    return backend

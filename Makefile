@@ -5,7 +5,7 @@ DEV := .venv/bin
 # The tests start Python hundreds of times, and each would compile everything anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: check test test-slow lint fixtures posterior tuning means speed evidence leaderboard
+.PHONY: check test test-slow lint fixtures posterior tuning means log-evidence speed evidence leaderboard
 
 check: .venv-core/ready  ## The main job, on an example port.
 	cd examples/python && ../../$(CORE)/pytest -q --impl=adapter
@@ -42,6 +42,9 @@ means: .venv/ready  ## The reference means of θ. It takes two CPU-hours, and ca
 		--burn-in 200 --thin 100 --seed 2028 $(if $(wildcard runs/means/run.json),--resume)
 	$(DEV)/python tools/make_means.py runs/means
 
+log-evidence: .venv/ready  ## It takes twenty CPU-minutes, and can be resumed.
+	$(DEV)/python -m tools.make_log_evidence
+
 speed: .venv/ready
 	$(DEV)/python -m benchmarks.solver
 	$(DEV)/python -m benchmarks.transports
@@ -53,7 +56,8 @@ evidence: .venv/ready
 	$(DEV)/python -m benchmarks.evidence
 
 leaderboard: .venv/ready
-	$(DEV)/python examples/samplers/leaderboard.py runs/leaderboard --page docs/leaderboard.md
+	$(DEV)/python examples/samplers/leaderboard.py runs/leaderboard --page docs/leaderboard.md \
+		--ship fixtures/data/leaderboard.json
 
 .venv-core/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-core

@@ -14,7 +14,7 @@ from poisson64 import fixtures
 from poisson64.conformance.options import Options
 from poisson64.conformance.posterior.statistics import NAMES, statistics
 from poisson64.conformance.run.suite import Suite
-from poisson64.conformance.sampler import experiments, plan, runs
+from poisson64.conformance.sampler import diagnosis, experiments, runs
 from poisson64.conformance.sampler.invariance import Drift, changes
 from poisson64.conformance.sampler.replay import prober
 from poisson64.reference_impl.model import best_solver
@@ -91,7 +91,7 @@ def sampler_checks(seed, effort="standard", only="sampler[", **fault):
         tuned_suite(),
         mock.patch.object(runs, "chain_jobs", jobs),
         mock.patch.object(prober, "_first_steps", first_steps),
-        mock.patch.object(plan, "diagnose", lambda *_: []),
+        mock.patch.object(diagnosis, "diagnose", lambda *_: []),
         contextlib.closing(
             Suite(Options(f"{__name__}:PORT", effort, seed, in_process=True))
         ) as suite,

@@ -24,7 +24,7 @@ from tests.catalogue import (
     tuned_suite,
 )
 
-from . import balance, batched, chain_calibration, kind_calibration, thresholds
+from . import balance, batched, chain_calibration, generated, kind_calibration, thresholds
 from .resumable import resumable
 from .timing import print_table
 
@@ -170,6 +170,7 @@ def power(name):
 
 
 PARTS = {
+    "generated": generated.main,
     "catalogue": catalogue,
     "authors-kind": authors_kind,
     "balance": balance.main,

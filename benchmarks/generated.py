@@ -8,7 +8,7 @@ from scipy import stats
 
 from poisson64.conformance.sampler.small.laws import Law
 from tests.catalogue import check, named, tuned_suite
-from tests.generated import kernels, metropolis
+from tests.generated import kernels, libraries, metropolis
 
 from .resumable import resumable
 from .timing import print_table
@@ -136,8 +136,31 @@ def small_targets(first=FIRST_SEED, count=COUNT, faulty=FAULTY_KERNELS):
     return [(run["seed"], True) for run in misjudged if run["fault"]]
 
 
+def try_library(task):
+    """As it is, the whole of `quick`. With a fault, the small targets at `standard`."""
+    only, effort = ("sampler[small", "standard") if task[1] else ("", "quick")
+    report = check(libraries.port(*task), only, effort=effort)
+    [found] = (each for each in report["checks"] if each["name"] == "sampler[small-targets]")
+    verdict = found["status"] if task[1] else report["verdict"]
+    return (
+        verdict,
+        report["facts"].get("small_target_steps"),
+        found["message"] or report["headline"],
+    )
+
+
+def real_libraries():
+    tasks = [(name, is_faulty) for name in libraries.LIBRARIES for is_faulty in (False, True)]
+    rows = [
+        [*task, *found]
+        for task, found in zip(tasks, resumable("libraries", try_library, tasks), strict=True)
+    ]
+    print_table(["Library", "With a fault", "Verdict", "Steps", "Message"], rows)
+
+
 def main(first=FIRST_SEED):
     exact_tests(first)
+    real_libraries()
     missed = small_targets(first)
     for task, found in zip(missed, resumable("long-runs", bias_in_a_long_run, missed), strict=True):
         print(kernels.generate(*task).fault, "z = {:.1f}: {:+.4f} ± {:.4f} in {}".format(*found))

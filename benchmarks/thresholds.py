@@ -7,7 +7,7 @@ import numpy as np
 
 from poisson64 import fixtures
 from poisson64.conformance import judge_chains
-from poisson64.conformance.chains.particles import Relatives
+from poisson64.conformance.chains.particles import Kinship
 from poisson64.conformance.harness.intervals import LEAST_SCATTER
 
 from .batched import walk
@@ -23,13 +23,13 @@ def scatter(folder):
 def main():
     rng, bank = np.random.default_rng(0), fixtures.posterior_draws()
     x = np.log(bank)
-    by_chance = Relatives.among(x, np.ones(len(x)))
+    by_chance = Kinship.among(x, np.ones(len(x)))
     print(f"_EXCESS_BY_CHANCE: {by_chance.excess.mean():.3g} over the bank")
     print(f"_CLOSE_BY_CHANCE: {by_chance.close.mean():.1g} over the bank")
     for size, rho in product((5, 10, 30), (0.3, 0.5, 0.7, 0.9)):
         ancestors = np.repeat(x[: 3000 // size] - x.mean(axis=0), size, axis=0)
         relatives = rho**0.5 * ancestors + (1 - rho) ** 0.5 * (x[-3000:] - x.mean(axis=0))
-        found = Relatives.among(relatives, np.ones(3000)).design_effect
+        found = Kinship.among(relatives, np.ones(3000)).design_effect
         true = 1 + (size - 1) * rho
         print(f"_COVER: families of {size} with ρ = {rho} have {true:.1f}, and get {found:.1f}")
 

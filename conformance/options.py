@@ -12,6 +12,18 @@ from typing import Any
 RTOL = 1e-11  # Cited: what the authors' own ports reach (the paper's appendix A.4).
 REPORTS_ARE_OURS = "POISSON64_ANNOUNCED"  # In the environment while xdist starts its workers.
 _MOST_JOBS = 256
+PLOTS = (
+    "means",
+    "variances",
+    "traces",
+    "autocovariance",
+    "correlation",
+    "spectrum",
+    "marginals",
+    "pairs",
+    "convergence",
+    "bias",
+)
 REPORT_SUFFIXES = (".json", ".html", ".md", ".svg")
 _USELESS_RTOL = 0.1  # Judgement: a tolerance that would pass a wrong mesh.
 
@@ -76,9 +88,11 @@ def _tolerance(text: str) -> float:
     return value
 
 
-def report_path(text: str) -> Path:
-    if Path(text).suffix.lower() not in REPORT_SUFFIXES:
-        raise argparse.ArgumentTypeError(f"{text!r} must end in .json, .html, .md or .svg")
+def report_path(text: str, suffixes: Sequence[str] = REPORT_SUFFIXES) -> Path:
+    if Path(text).suffix.lower() not in suffixes:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} must end in {', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        )
     if Path(text).is_dir():
         raise argparse.ArgumentTypeError(f"{text!r} is a folder")
     return Path(text).expanduser().absolute()

@@ -79,8 +79,7 @@ class LogThetaPosterior:
     def log_likelihood(self, x: ArrayLike) -> Any:
         """With `log_prior`, it adds up to the whole density."""
         if self._library:
-            value, xp = self(x), self._library.xp
-            return xp.where(xp.isfinite(value), value - self.log_prior(x), -math.inf)
+            return self._library.without_prior(self, x)
         with np.errstate(all="ignore"):
             return as_density(log_likelihood_of(self._z(shaped(x, "x"))))
 

@@ -18,6 +18,8 @@ SIGMA = 0.05
 SIGMA_PRIOR = 2.0
 SIGMA_PROPOSAL = 0.0725
 ERROR_CONSTANT = 1.9e8  # The paper's sampler has e(n)² ≈ 1.9e8 / n.
+# ln ∫ exp(x - x²/2σ²) dx over all cells: the mass of the prior as `LogThetaPosterior` has it.
+LOG_PRIOR_MASS = N_THETA * float(SIGMA_PRIOR**2 + np.log(2 * np.pi * SIGMA_PRIOR**2)) / 2
 
 Z_HAT = fixtures.z_hat()
 

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from .backends import backend_named
+from .model import as_density
 
 SHIFT, SHEAR = 1.0, 0.5
 _PRIOR_SD = 3.0  # In units of the scale.
@@ -110,7 +111,7 @@ def _in_the_plane(xp: Any, name: str, level: Any, a: Any, b: Any) -> tuple[Any, 
     is_within = (-reach < a) & (a < top) & (abs(b) < reach)
     a, b = xp.where(is_within, a, 0.0), xp.where(is_within, b, 0.0)
     value, by_a, by_b = SHAPES[name](xp, a, b)
-    is_within &= value > -math.inf
+    is_within = is_within & (value > -math.inf)
     if not isinstance(level, int) or level:
         power = _COARSER**level
         pull = (1 - power) / _PRIOR_SD**2
@@ -161,11 +162,10 @@ class SmallTarget:
         return (((x - self.prior_mean) / self.prior_sd) ** 2).sum(-1) / -2
 
     def log_likelihood(self, x: Any) -> Any:
-        xp, x = self._library.xp if self._library else np, self._array(x)
-        value = self(x)
-        is_inside = value > -math.inf
-        rest = value - self.log_prior(xp.where(xp.asarray(is_inside)[..., None], x, 0.0))
-        return rest if self._library or x.ndim > 1 else float(rest)
+        if self._library:
+            return self._library.without_prior(self, x)
+        with np.errstate(all="ignore"):
+            return as_density(self(x) - self.log_prior(x))
 
     def coarser(self) -> SmallTarget:
         if self._coarser is None:

@@ -76,7 +76,8 @@ class InChild(Connection):
             for name in (worker.LOG, worker.STACK)
         )
         reaper = self._undo.enter_context(contextlib.closing(Reaper()))
-        forks = not hosting.python and can_fork()
+        # An object reaches a child only by a fork. If it is started again, the threads are ours.
+        forks = not hosting.python and (not isinstance(self._spec, str) or can_fork())
         self._coverage = None if hosting.python else covering.running()
         conftests = () if forks or hosting.python else hosting.conftests
         settings = self._coverage and self._coverage.config

@@ -152,14 +152,16 @@ class Sampling:
         backend: str,
         most_evaluations: float,
     ) -> Array:
-        """A chain from each start, with shape (chain, step, …)."""
-        density, chains = self._target(backend, target), []
-        with in_other_libraries(None, self._namespace), self._meter.limited_to(most_evaluations):
+        """A chain from each start, with shape (chain, step, …). The limit is on each chain."""
+        density, chains, count = self._target(backend, target), [], 0
+        with in_other_libraries(None, self._namespace):
             for x, seed in zip(starts, seeds):
                 given = seed if self._takes.get(False, int) is int else GivenNumbers(seed=seed)
-                answer = _listed(self._sample_from(density, x.copy(), n_steps, given), n_steps)
+                with self._meter.limited_to(most_evaluations):
+                    answer = _listed(self._sample_from(density, x.copy(), n_steps, given), n_steps)
                 chains.append(checked_numbers("sample", answer, (n_steps, *x.shape)))
-        self.usage = Usage(self._meter.count)
+                count += self._meter.count
+        self.usage = Usage(count)
         return np.array(chains)
 
     def close(self) -> None:

@@ -10,6 +10,7 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
 from .arrangement import lagged_products
+from .cost import Cost
 from .draws import FEWEST_DRAWS, PostWarmupDraws
 from .running_moments import RunningMoments
 
@@ -19,16 +20,14 @@ _POINTS = 300  # Judgement: of a curve.
 _WINDOW_END = 0.01  # Cited: the paper's section 3 sums the autocovariance until it falls to 1%.
 
 
-def figures(
-    draws: PostWarmupDraws, runs: list[RunningMoments], spent: list[float] | None
-) -> dict[str, Any]:
+def figures(draws: PostWarmupDraws, runs: list[RunningMoments], spent: Cost) -> dict[str, Any]:
     if draws.length < FEWEST_DRAWS:
         return {}
     x, bank = draws.states.resampled().reshape(-1, N_THETA), np.log(fixtures.posterior_draws())
     summary = {
         name: fixtures.posterior_summary(name)[0] for name in ("sd", "log_sd", "log_correlation")
     }
-    cost = sum(spent) / sum(trace.rows for trace in draws.chains) if spent else None
+    cost = sum(spent.by_chain or ()) / sum(trace.rows for trace in draws.chains) or None
     with np.errstate(all="ignore"):
         covariance, sd = np.cov(x.T), summary["log_sd"]
         found = {
@@ -47,7 +46,11 @@ def figures(
             found |= {
                 "traces": _traces(draws),
                 "autocovariance": _autocovariance(draws) | {"evaluations_per_row": cost},
-                "convergence": _convergence(runs) | {"evaluations_per_row": by_run},
+                "convergence": _convergence(runs)
+                | {
+                    "evaluations_per_row": by_run,
+                    "evaluations_before": (spent.warm_up or 0) / len(runs),
+                },
             }
     return dict(shortened(found))
 

@@ -10,26 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from poisson64 import fixtures
 from poisson64.reference_impl.problem import N_THETA
 
 from ..reports.outcome import Outcome
-from ..reports.record import Record, make_record
-from .analysis import figures, shortened
-from .convergence import not_converged
-from .cost import cost_of
-from .efficiency import efficiency
-from .estimates import bias, distinct, scores, without_copies
-from .judge import judge, run_check
+from ..reports.record import Record
 from .read_options import ChainError, ReadOptions, parsed_options
-from .readers import files_behind, read_chains
+from .readers import files_behind, read_chains, read_each
 from .readers.binary import in_memory, unmasked
 from .readers.frames import is_frame, labelled_arrays, read_frame
 from .readers.intake import Intake
 from .readers.variables import Variable, read_variables
-from .running_moments import running_moments
+from .records import chains_record, replicates_record
 from .traces import Traces
-from .understood import understood
 
 
 @dataclass(frozen=True)
@@ -42,7 +34,7 @@ class Judgement(Outcome):
 
 
 def judge_chains(
-    draws: ArrayLike | Mapping[str, ArrayLike] | PathLike[str],
+    draws: ArrayLike | Mapping[str, ArrayLike] | PathLike[str] | Sequence[Any],
     *,
     log_theta: bool = False,
     burn_in: int | None = None,
@@ -61,6 +53,10 @@ def judge_chains(
     columns: str | tuple[int, int] | None = None,
     select: str | Sequence[str] | Mapping[str, object] = (),
     estimates: bool = False,
+    warm_up_evaluations: int | str | Mapping[int, float] | None = None,
+    log_evidence: float | Sequence[float] | None = None,
+    replicates: bool = False,
+    plot: str | None = None,
 ) -> Judgement:
     """Judge and score an array of shape (draw, 64) or (chain, draw, 64), named ones, or a file.
 
@@ -68,7 +64,8 @@ def judge_chains(
 
     The keywords are the options of `poisson64 chains`. With an array, `log_posterior`, `weights`
     and `log_weights` have a value for each draw; otherwise `weights` is a name. `evaluations` may
-    be a count for each mesh, such as {32: 1500, 16: 20000}. Bad input raises ValueError.
+    be a count for each mesh, such as {32: 1500, 16: 20000}. With `replicates`, `draws` is a list of
+    runs, or a folder. Bad input raises ValueError.
     """
     is_text = isinstance(evaluations, str | Mapping)
     counts = {"burn_in": (burn_in, 0), "thin": (thin, 1), "walkers": (walkers, 2)}
@@ -90,6 +87,11 @@ def judge_chains(
                 "burn_in": burn_in and int(burn_in),
                 "thin": thin and int(thin),
                 "evaluations": evaluations if is_text else evaluations and str(evaluations),
+                "warm_up_evaluations": warm_up_evaluations
+                if isinstance(warm_up_evaluations, Mapping | None)
+                else str(warm_up_evaluations),
+                "log_evidence": None if log_evidence is None else np.ravel(log_evidence).tolist(),
+                "replicates": replicates,
                 "axes": _joined(",", axes),
                 "variable": variable,
                 "weights": weights if isinstance(weights, str) else None,
@@ -102,18 +104,50 @@ def judge_chains(
                 "select": [select] if isinstance(select, str) else select,
             }
         )
-        traces = _read(draws, options, {k: v for k, v in beside.items() if v is not None})
+        record = _record(draws, options, {k: v for k, v in beside.items() if v is not None})
     except ChainError as error:
         raise ChainError(_as_keywords(str(error))) from None
-    source = str(draws) if isinstance(draws, str | PathLike) else "an array"
-    record = chains_record(traces, source, ["poisson64.conformance.judge_chains"])
-    inputs = files_behind([Path(draws).absolute()] if isinstance(draws, str | PathLike) else [])
+    inputs = files_behind(path.absolute() for path in _paths(draws))
     judgement = Judgement(
         record["verdict"], record["headline"], record["facts"].get("speed_up"), record, inputs
     )
     if report:
-        judgement.save(report)
+        judgement.save(report, plot)
+    elif plot:
+        raise ChainError("plot needs a report that ends in .svg or .pdf")
     return judgement
+
+
+def record_of_files(paths: Sequence[Path], options: ReadOptions, command: Sequence[str]) -> Record:
+    source = str(paths[0]) + (f" and {len(paths) - 1} more" if paths[1:] else "")
+    if not options.replicates:
+        return chains_record(read_chains(paths, options), source, command)
+    return replicates_record(read_each(paths, options), len(files_behind(paths)), source, command)
+
+
+def _paths(draws: Any) -> list[Path]:
+    items = draws if isinstance(draws, list | tuple) else [draws]
+    return [*map(Path, items)] if all(isinstance(item, str | PathLike) for item in items) else []
+
+
+def _record(draws: Any, options: ReadOptions, beside: dict[str, Any]) -> Record:
+    command = ["poisson64.conformance.judge_chains"]
+    if paths := _paths(draws):
+        if beside:
+            raise ChainError(f"with a file, {next(iter(beside))} must be in it too")
+        return record_of_files(paths, options, command)
+    if not options.replicates:
+        return chains_record(_read(draws, options, beside), "an array", command)
+    is_listed = isinstance(draws, list | tuple) or np.ndim(draws) > 2
+    if not is_listed or any(len(each) != len(draws) for each in beside.values()) or not len(draws):
+        raise ChainError(
+            "with replicates, give a list of runs, and one of weights if they have any"
+        )
+    runs = (
+        (f"run {n}", _read(run, options, {name: each[n] for name, each in beside.items()}))
+        for n, run in enumerate(draws)
+    )
+    return replicates_record(runs, len(draws), "arrays", command)
 
 
 def _joined(mark: str, parts: str | Sequence[object] | None) -> str | None:
@@ -121,17 +155,14 @@ def _joined(mark: str, parts: str | Sequence[object] | None) -> str | None:
 
 
 def _as_keywords(message: str) -> str:
-    message = re.sub(r"--(log-theta|particles|estimates)", r"\1=True", message)
+    message = re.sub(r"--(log-theta|particles|estimates|replicates)", r"\1=True", message)
     names = "axes|weights|ignore|variable|chains-by|columns|select"
     message = re.sub(rf"--({names}) (?!is\b|asks|names|keeps)([\w,:=.]*\w)", r'\1="\2"', message)
+    message = message.replace("--warm-up-evaluations", "warm_up_evaluations")
     return message.replace("log-theta", "log_theta").replace("chains-by", "chains_by")
 
 
 def _read(draws: Any, options: ReadOptions, beside: dict[str, Any]) -> Traces:
-    if isinstance(draws, str | PathLike):
-        if beside:
-            raise ChainError(f"with a file, {next(iter(beside))} must be in it too")
-        return read_chains([Path(draws)], options)
     intake = Intake(Traces(options))
     if is_frame(draws):
         if beside:
@@ -160,73 +191,3 @@ def _array(draws: ArrayLike, options: ReadOptions, beside: dict[str, Any]) -> Va
         if np.shape(values) != shape:
             raise ChainError(f"{name} must have shape {shape}, not {np.shape(values)}")
     return Variable.of(array, axes=axes, is_assumed=not (options.axes or options.walkers))
-
-
-def chains_record(traces: Traces, source: str, command: Sequence[str]) -> Record:
-    if traces.options.estimates:
-        return _estimates_record(traces, source, command)
-    outcome = judge(traces)
-    draws = outcome.draws
-    runs, cost = running_moments(draws), cost_of(draws)
-    rated = efficiency(draws, runs, cost, outcome.verdict == "agrees")
-    subject = {
-        "name": source,
-        "source": source,
-        "arrangement": draws.kind,
-        "chains": len(draws.chains),
-        "rows": traces.rows_read
-        if draws.kind == "particles"
-        else sum(t.rows for t in draws.chains),
-        "burn_in_rows": sum(min(trace.rows, draws.burn_in(trace)) for trace in draws.chains),
-    }
-    return make_record(
-        "chains",
-        outcome.verdict,
-        outcome.message,
-        subject,
-        outcome.checks,
-        command,
-        understood=understood(draws, cost),
-        warnings=rated.warnings + not_converged(outcome.facts),
-        notes=draws.notes + rated.notes,
-        not_checked=[check.message for check in outcome.checks if check.status == "skip"],
-        facts=outcome.facts | rated.facts,
-        figures=figures(draws, runs, cost.by_chain) | shortened(rated.figures),
-    )
-
-
-def _estimates_record(traces: Traces, source: str, command: Sequence[str]) -> Record:
-    if not traces.estimates:
-        raise ChainError("there are no estimates to judge")
-    given = np.concatenate([rows.values for rows in traces.estimates])
-    values = without_copies(given)
-    counted = sum(0 if rows.cost is None else float(rows.cost.sum()) for rows in traces.estimates)
-    if counted > (traces.options.evaluations or np.inf):
-        traces.note("--evaluations is less than the file's own count, which is used instead.")
-    cost = max(traces.options.evaluations or 0, counted) * len(values) / len(given) or None
-    checks = [
-        run_check("bias", bias, values),
-        run_check("distinct", distinct, len(given), len(values)),
-    ]
-    result = checks[0] if checks[0].status == "fail" or checks[1].status == "pass" else checks[1]
-    facts = scores(values, cost)
-    spent = f"{cost:,.0f} evaluations in all" if cost else "not known. State it with --evaluations"
-    return make_record(
-        "chains",
-        {"pass": "agrees", "fail": "disagrees"}.get(result.status, "inconclusive"),
-        result.message,
-        {"name": source, "source": source, "arrangement": "estimates", "rows": len(values)},
-        checks,
-        command,
-        understood=[
-            ["Estimates", f"{len(values):,}, each of the 64 means of θ, taken to be independent"],
-            ["Cells", "; ".join(traces.origins.get("cells", ["in their order"]))],
-            ["Cost", spent],
-            ["Passed over", ", ".join(traces.origins.get("passed over") or ["nothing"])],
-        ],
-        notes=traces.notes,
-        facts=facts,
-        figures=shortened(
-            {"means": {"chains": values.mean(axis=0), "reference": fixtures.reference_means()[0]}}
-        ),
-    )

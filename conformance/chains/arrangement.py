@@ -8,7 +8,7 @@ from scipy import signal
 
 from poisson64.fixtures import Array
 
-from .particles import Relatives, fingerprints
+from .particles import Kinship, fingerprints
 
 _MOST_WALKERS = 4096  # Judgement: the longest lag that is looked at.
 _FEWEST_ROWS = 24  # Judgement: fewer show no pattern.
@@ -91,7 +91,7 @@ def arrangement_of(x: Array, is_weighted: bool) -> Arrangement:
             return Arrangement("particles", why=f"{lead} they have weights")
         if len(distinct) < max(_DISTINCT_SHARE * is_new.sum(), len(x) / 2):
             return Arrangement("particles", why=f"{lead} many are copies")
-        if Relatives.among(x[distinct], np.ones(len(distinct))).are_many:
+        if Kinship.among(x[distinct], np.ones(len(distinct))).are_many:
             return Arrangement("particles", why=f"{lead} yet many are alike")
     return Arrangement("one chain")
 

@@ -14,19 +14,35 @@ _FAR_FROM_CONVERGED = 1.7
 # Judgement: one cell may mix so many times slower than the slowest cells do on average.
 # benchmarks/chain_calibration.py shows how much of the limit right chains then use.
 _SLOWER = 2.0
+_SUPERCHAINS = 8  # Judgement: the files do not say which chains shared a start.
 _SELDOM = 1e-4  # Judgement: the chance that such a cell exceeds the limit on its R-hat.
 
 
 def r_hat_facts(draws: PostWarmupDraws) -> dict[str, Any]:
+    facts = {"nested_r_hat": nested_r_hat(draws)[0]} if draws.are_many_and_short else {}
     if draws.kind == "particles" or draws.length < FEWEST_DRAWS:
-        return {"largest_r_hat": None}
+        return facts | {"largest_r_hat": None}
     cell = int(draws.r_hats.argmax())
-    return {"largest_r_hat": draws.r_hats[cell], "largest_r_hat_cell": cell}
+    return facts | {"largest_r_hat": draws.r_hats[cell], "largest_r_hat_cell": cell}
 
 
-def not_converged(facts: dict[str, Any]) -> list[str]:
-    """A warning, if R-hat calls for one."""
-    if not (facts["largest_r_hat"] or 0) > CONVERGED:
+def nested_r_hat(draws: PostWarmupDraws) -> tuple[float, float]:
+    """The largest over the cells, and its limit (Margossian and others, Bayesian Analysis, 2025).
+
+    It is √(1 + B/W), for the variances between and within superchains of M neighbouring chains.
+    If the chains are in equilibrium and independent, B/W is about χ²/(ν M) at most.
+    """
+    each = len(draws.x) // _SUPERCHAINS
+    x = draws.x[: each * _SUPERCHAINS].reshape(_SUPERCHAINS, each, -1, draws.x.shape[-1])
+    within = x.mean(axis=2).var(axis=1, ddof=1) + x.var(axis=2, ddof=draws.length > 1).mean(axis=1)
+    ratios = x.mean(axis=(1, 2)).var(axis=0, ddof=1) / (within.mean(axis=0) + 1e-300)
+    excess = stats.f.isf(_SELDOM, _SUPERCHAINS - 1, _SUPERCHAINS * (each - 1)) / each
+    return float(np.sqrt(1 + ratios.max())), float(np.sqrt(1 + excess))
+
+
+def not_converged(facts: dict[str, Any], agrees: bool) -> list[str]:
+    """A warning, if R-hat calls for one. Many short chains are judged by the nested one."""
+    if not (facts["largest_r_hat"] or 0) > CONVERGED or (agrees and "nested_r_hat" in facts):
         return []
     cell, r_hat = facts["largest_r_hat_cell"], facts["largest_r_hat"]
     return [

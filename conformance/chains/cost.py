@@ -3,34 +3,104 @@
 from dataclasses import dataclass, field, replace
 from statistics import median
 
+import numpy as np
+
+from poisson64 import fixtures
+
+from ..posterior.likelihood import log_likelihoods
 from .draws import PostWarmupDraws
-from .traces import Trace
+from .traces import LOG_MEAN, PRECISION, Trace
 
 # Measured: benchmarks/thresholds.py. In ln θ, a walk wider than this accepts under 1% of its steps.
 _RANDOM_WALK = 0.3
 # Judgement: in ln θ, as a root mean square over the cells. One leap of a well-tuned HMC moves half
 # as far, and k leaps at most k times that.
 _FARTHEST = 0.5
+# Judgement: a state is outside the bulk if it is further out than this share of the bank, or its
+# log-likelihood is so many standard deviations too low. The first rows of so many chains are tried.
+_BULK, _POOR_FIT, _FIRST_ROWS = 0.999, 6, 15
 _ROUNDED = 0.99  # Judgement: a stated cost may be rounded down to this share.
+
+
+WARM_UP_UNKNOWN = (
+    "The cost of the warm-up is unknown: the first saved row is already in the posterior. The "
+    "scores leave that cost out. State it with --warm-up-evaluations, which may be 0."
+)
 
 
 @dataclass(frozen=True)
 class Cost:
-    by_chain: list[float] | None  # Evaluations, burn-in included.
+    by_chain: list[float] | None  # Evaluations for the saved rows, burn-in included.
     origin: str
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    warm_up: float | None = None  # Before those rows, in all chains. None if that is unknown.
+    warm_up_origin: str = ""
+
+    @property
+    def total(self) -> float:
+        return sum(self.by_chain or ()) + (self.warm_up or 0)
 
 
 def cost_of(draws: PostWarmupDraws) -> Cost:
-    cost = _cost(draws)
+    cost, notes = _with_warm_up(draws, *_of_the_rows(draws)), []
     if draws.options.thin and "--thin" not in cost.origin:
-        note = f"--thin had no effect: the cost is taken from {cost.origin}."
-        return replace(cost, notes=[*cost.notes, note])
-    return cost
+        notes.append(f"--thin had no effect: the cost is taken from {cost.origin}.")
+    if draws.options.warm_up_evaluations and not cost.by_chain:
+        notes.append("--warm-up-evaluations counts only once the cost of the saved rows is known.")
+    unknown = [WARM_UP_UNKNOWN] * bool(cost.by_chain and cost.warm_up is None)
+    return replace(cost, notes=cost.notes + notes, warnings=cost.warnings + unknown)
 
 
-def _cost(draws: PostWarmupDraws) -> Cost:
+def _with_warm_up(draws: PostWarmupDraws, cost: Cost, counted: Cost | None) -> Cost:
+    """`counted` is the file's own count of the saved rows. --evaluations includes the warm-up."""
+    if not cost.by_chain:
+        return cost
+    chains, origins, spent = draws.chains, draws.traces.origins, sum(cost.by_chain)
+    stated, is_all = draws.options.warm_up_evaluations, cost.origin == "--evaluations"
+    stated = stated and stated * len(chains) / len(draws.every_chain)
+    is_total = "a running total" in origins.get("cost", [])
+    share = sum(t.rows_before for t in chains) / sum(t.rows for t in chains)
+    saved = (
+        0
+        if is_total
+        else sum(t.cost_before * max(1, t.thin or draws.options.thin or 1) for t in chains)
+    )
+    found: float | None
+    if stated is not None and stated >= _ROUNDED * saved:
+        found, origin = stated, "--warm-up-evaluations"
+    elif saved or (share and not counted):
+        found, origin = saved or spent * share / (1 + share * is_all), origins["warm-up"][0]
+        if stated is not None:
+            warning = "--warm-up-evaluations is less than the file's own count, which is used."
+            cost = replace(cost, warnings=[*cost.warnings, warning])
+    elif is_total or draws.kind == "particles" or _are_saved_from_their_start(chains):
+        found, origin = 0, ""
+    elif is_all:
+        found = max(0, spent - counted.total) if counted else 0
+        origin = "what --evaluations has beyond the file's own count"
+    else:
+        found, origin = None, ""
+    rest = max(spent - (found or 0), counted.total if counted else 1) / spent if is_all else 1
+    by_chain = [rest * each for each in cost.by_chain or ()]
+    return replace(cost, by_chain=by_chain, warm_up=found, warm_up_origin=origin)
+
+
+def _are_saved_from_their_start(chains: list[Trace]) -> bool:
+    """As the file says, or as most first rows show by lying outside the posterior's bulk."""
+    if all(trace.warm_up or trace.running_mean is not None for trace in chains):
+        return True
+    first = np.array([trace.first for trace in chains[:_FIRST_ROWS]])
+    far = np.quantile((np.log(fixtures.posterior_draws()) - LOG_MEAN) ** 2 @ PRECISION, _BULK)
+    mean, sd = (fixtures.posterior_summary(f"log_likelihood_{n}")[0] for n in ("mean", "sd"))
+    is_out = ((first - LOG_MEAN) ** 2 @ PRECISION > far) | (
+        log_likelihoods(first) < mean - _POOR_FIT * sd
+    )
+    return bool(is_out.mean() > 1 / 2)
+
+
+def _of_the_rows(draws: PostWarmupDraws) -> tuple[Cost, Cost | None]:
+    """Their cost, and the file's own count of it."""
     options, chains, origins = draws.options, draws.chains, draws.traces.origins
 
     def rows(trace: Trace) -> float:
@@ -55,31 +125,26 @@ def _cost(draws: PostWarmupDraws) -> Cost:
         if (thin := thinning(chains[0])) > 1 and not is_total:
             why = "--thin" if thin == options.thin else "the thinning"
             origin += f", times {thin:.3g} for " + (origins.get("thinning") or [why])[0]
-        is_whole = chains[0].running_mean is not None or chains[0].warm_up or is_total
-        notes = (
-            []
-            if is_whole
-            else ["The cost is that of the saved rows: any warm-up before them is left out."]
-        )
-        shown = Cost(
-            [(trace.evaluations or 0) * (1 if is_total else thinning(trace)) for trace in chains],
-            origin,
-            notes,
-        )
+        each = [(t.evaluations or 0) * (1 if is_total else thinning(t)) for t in chains]
+        shown = Cost(each, origin)
 
     if options.evaluations:
         share = options.evaluations / sum(map(rows, draws.every_chain))
         stated = Cost([share * rows(trace) for trace in chains], "--evaluations")
     elif shown:
-        return shown
+        return shown, shown
     elif options.thin:
         stated = Cost([options.thin * rows(trace) for trace in chains], "--thin")
     elif draws.kind != "particles" and all(_is_a_whole_walk(draws, t, steps(t)) for t in chains):
         note = "One evaluation a step is assumed; --evaluations states another."
-        return Cost([*map(rows, chains)], "assumed, since most steps repeat the state", [note])
+        return Cost(
+            [*map(rows, chains)], "assumed, since most steps repeat the state", [note]
+        ), None
     else:
-        return Cost(None, "not known. State it with --thin (steps a row) or --evaluations (in all)")
-    return _held_against_the_file(draws, stated, shown, [*map(steps, chains)])
+        return Cost(
+            None, "not known. State it with --thin (steps a row) or --evaluations (in all)"
+        ), None
+    return _held_against_the_file(draws, stated, shown, [*map(steps, chains)]), shown
 
 
 def _is_a_whole_walk(draws: PostWarmupDraws, trace: Trace, steps: float) -> bool:

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
+from ..harness.budget import CONVERGED
 from ..posterior.likelihood import log_likelihood_and_gradient
-from .particles import Relatives
+from .particles import Kinship
 from .read_options import ChainError
 from .traces import Trace, Traces, one_from_each
 
@@ -19,6 +20,7 @@ BURN_IN_SHARE = 0.2  # Judgement: where neither the user nor the file states one
 FEWEST_DRAWS = 12  # Judgement: fewer give no estimate of an autocorrelation.
 SLOW_CELLS = 12  # Judgement: about as many cells have the prior's width, and mix slowest.
 _SHORTEST_SHARE = 0.25  # Judgement: of the longest chain. A shorter one would coarsen all others.
+_MANY_CHAINS = 32  # Judgement: the scatter of so many means is known to about an eighth.
 _CONSTANT = 1e-11  # Judgement: a series with a smaller standard deviation is only rounding.
 _SOLVES = 1500  # Judgement: states at which the likelihood is computed. They take a second.
 
@@ -142,10 +144,16 @@ class PostWarmupDraws:
             evenly,
         )
 
-    def burn_in(self, trace: Trace) -> int:
+    def stated_burn_in(self, trace: Trace) -> int | None:
+        """By the user or the file. After a warm-up that was not saved with the rows, it is 0."""
         if self.options.burn_in is not None or self.kind == "particles":
             return self.options.burn_in or 0
-        return trace.warm_up or int(BURN_IN_SHARE * trace.rows)
+        is_over = trace.rows_before or self.options.warm_up_evaluations
+        return trace.warm_up or (0 if is_over else None)
+
+    def burn_in(self, trace: Trace) -> int:
+        stated = self.stated_burn_in(trace)
+        return int(BURN_IN_SHARE * trace.rows) if stated is None else stated
 
     def span(self, trace: Trace) -> slice:
         return trace.blocks_after(self.burn_in(trace))
@@ -181,7 +189,8 @@ class PostWarmupDraws:
 
         For chains, the error is the `mcse` of the influences. Walkers are not independent, but
         their average is one series, so theirs is the larger of the two. For n particles it is √(D Σ
-        influence²) / n, with the design effect D.
+        influence²) / n, with the design effect D. For many short chains it comes from the scatter
+        of their means, which are independent however slowly each chain mixes.
         """
         series = blocks or states
         if self.kind == "particles":
@@ -191,10 +200,20 @@ class PostWarmupDraws:
             return Estimate(
                 series.mean, np.maximum(error, least) * self.design_effect**0.5, states.sd
             )
+        if self.are_many_and_short:
+            error = series.influence.mean(axis=1).std(axis=0, ddof=1) / len(self.chains) ** 0.5
+            return Estimate(series.mean, error, states.sd)
         error = mcse(series.influence)
         if self.kind == "walkers":
             error = np.maximum(error, mcse(series.influence.mean(axis=0, keepdims=True)))
         return Estimate(series.mean, error, states.sd)
+
+    @cached_property
+    def are_many_and_short(self) -> bool:
+        """As on a GPU: too short for the usual R-hat, but so many that they can be pooled."""
+        if self.kind != "chains" or len(self.chains) < _MANY_CHAINS or not self.length:
+            return False
+        return self.length < FEWEST_DRAWS or bool(self.r_hats.max() > CONVERGED)
 
     @property
     def own_estimates(self) -> Array | None:
@@ -204,7 +223,7 @@ class PostWarmupDraws:
 
     @cached_property
     def design_effect(self) -> float:
-        return Relatives.among(self.x[0], self.states.weights[0]).design_effect
+        return Kinship.among(self.x[0], self.states.weights[0]).design_effect
 
     @cached_property
     def cells(self) -> Estimate:
@@ -234,6 +253,8 @@ class PostWarmupDraws:
         degrees of freedom as its mean has effective draws. Walkers count for three times their
         average at most.
         """
+        if self.are_many_and_short:
+            return len(self.chains) - 1
         return 2 * min(self.slow_ess, 3 * self.ess_per_chain if self.kind == "walkers" else np.inf)
 
     @cached_property
@@ -252,7 +273,8 @@ class PostWarmupDraws:
             picks = np.searchsorted(np.cumsum(self.states.weights[0]), marks)
             at, counts = np.unique(picks.clip(max=self.length - 1), return_counts=True)
             return WeightedSample.of(self.x[:, at], counts[None].astype(np.float64)), at
-        each = min(self.length, max(FEWEST_DRAWS, most // len(self.x)))
+        fewest = 1 if self.are_many_and_short else FEWEST_DRAWS
+        each = min(self.length, max(fewest, most // len(self.x)))
         at = one_from_each(np.arange(self.length), np.arange(each) * self.length // each)
         return WeightedSample.of(self.x[:, at], self.states.weights[:, at]), at
 

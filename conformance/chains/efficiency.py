@@ -11,7 +11,7 @@ from ..harness.intervals import interval
 from .cost import Cost, too_far
 from .draws import PostWarmupDraws
 from .paper_speed_up import paper_facts
-from .running_moments import RunningMoments, cost_to_low_error, median_bias
+from .running_moments import RunningMoments, cost_to_low_error, median_bias, pooled_squared_bias
 
 # Measured: benchmarks/chain_calibration.py. Evaluations for one effective draw of ln θ by the
 # paper's sampler (width 0.0725), averaged over the cells.
@@ -58,17 +58,19 @@ def efficiency(
         by_run = [float(summary(each[-1])) for _, each in terms]
         found.facts[name] = float(np.median(by_run))
         found.facts[f"{name}_interval"] = interval(name, found.facts[name], by_run)
+    found.facts["pooled_squared_bias"] = pooled_squared_bias(runs, rows)
     errors = np.array([run.squared_error()[1][-1] for run in runs])
     if (own := draws.own_estimates) is not None:
         errors = squared_error(own)
         found.notes.append(_OWN_SUMS)
-    found.facts |= paper_facts(errors, sum(cost.by_chain or ()) / len(runs))
+    found.facts |= paper_facts(errors, cost.total / len(runs))
     if cost.by_chain is None:
         return found
     spent = np.array([sum(cost.by_chain)] if len(runs) == 1 else cost.by_chain)
     if draws.kind == "particles":  # They come all at once.
         curves = [(share[-1:], bias[-1:]) for share, bias in curves]
-    curves = [(s * share, bias) for s, (share, bias) in zip(spent, curves, strict=True)]
+    before = (cost.warm_up or 0) / len(runs)
+    curves = [(before + s * share, bias) for s, (share, bias) in zip(spent, curves, strict=True)]
     costs, biases = median_bias(curves)
     shown = np.unique(np.linspace(0, len(costs) - 1, 100).astype(int))
     found.figures = {"bias": {"evaluations": costs[shown], "squared_bias": biases[shown]}}
@@ -79,18 +81,21 @@ def efficiency(
         )
     found.facts |= {
         "evaluations_to_low_error": low,
-        "evaluations": float(spent.sum()),
-        "squared_error_of_the_papers_law": float(np.mean(ERROR_CONSTANT / spent)),
+        "evaluations": cost.total,
+        "warm_up_evaluations": cost.warm_up,
+        "squared_error_of_the_papers_law": float(np.mean(ERROR_CONSTANT / (before + spent))),
     }
     found.notes += [_FLATTERY] * (not found.facts["paper_speed_up"])
     found.notes += ["Only draws that agree get a speed-up."] * (not agrees)
     if agrees:
-        _add_speed_up(found, draws, cost.by_chain)
+        _add_speed_up(found, draws, cost.by_chain, cost.total)
     found.warnings += too_far(draws, cost)
     return found
 
 
-def _add_speed_up(found: Efficiency, draws: PostWarmupDraws, spent: list[float]) -> None:
+def _add_speed_up(
+    found: Efficiency, draws: PostWarmupDraws, spent: list[float], total: float
+) -> None:
     """speed-up = PAPER_COST / mean over the cells of (cost after burn-in / ESS).
 
     Its 95% interval is a factor exp(2 √(_ESS_BIAS² + 2/degrees of freedom)) either way.
@@ -103,8 +108,8 @@ def _add_speed_up(found: Efficiency, draws: PostWarmupDraws, spent: list[float])
         "speed_up": PAPER_COST / cost,
         "speed_up_interval": [PAPER_COST / cost / reach, PAPER_COST / cost * reach],
     }
-    if (share := after_burn_in / sum(spent)) < _LEAST_SHARE_KEPT:
+    if (share := after_burn_in / total) < _LEAST_SHARE_KEPT:
         found.warnings.append(
-            f"The speed-up leaves out a burn-in that took {1 - share:.0%} of the cost. With it, "
+            f"The speed-up leaves out a warm-up that took {1 - share:.0%} of the cost. With it, "
             f"it would be {share * PAPER_COST / cost:.3g}."
         )

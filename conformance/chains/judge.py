@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..harness.budget import FALSE_ALARM_RATE, SUSPICIOUS
-from ..results import Finding, Result
-from .convergence import r_hat_facts
+from ..results import Finding, Measurement, Result
+from .convergence import nested_r_hat, r_hat_facts
 from .draws import PostWarmupDraws
 from .excursions import OUTLASTS_AN_EXCURSION, may_be_one_excursion
 from .logged import logged_values
@@ -26,6 +26,10 @@ _AGREES = (
     "{visible_share_of_hastings_factor:.0%} of the Hastings factor missing, a log-likelihood "
     "{visible_error_in_likelihood_scale:.0%} too large, or a typical cell's mean off by "
     "{visible_shift_in_a_typical_cell:.2g} standard deviations."
+)
+_DIFFER_WHEN_POOLED = (
+    " Pooled, the chains differ from the reference: either the warm-up is too short, or the "
+    "sampler is wrong."
 )
 _TO_SETTLE = 4  # Derived: so many times the draws double a fault's t, and leave chance as it is.
 
@@ -62,7 +66,7 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
     outcome = Verdict(draws, [*premises, *others], facts=premises[0].facts | r_hat_facts(draws))
     if all(premise.status == "pass" for premise in premises):
         _compare(outcome, rate)
-    else:
+    elif not _agree_when_pooled(outcome, rate):
         note = "means and spreads: their errors cannot be estimated from these draws."
         outcome.checks.append(Result("skip", note, name="means"))
 
@@ -78,7 +82,25 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
     return outcome
 
 
-def _compare(outcome: Verdict, rate: float) -> None:
+def _agree_when_pooled(outcome: Verdict, rate: float) -> bool:
+    """Many short chains can agree. They cannot disagree, since their warm-up may be too short."""
+    draws, [*unmet] = outcome.draws, (c for c in outcome.checks if c.status == "inconclusive")
+    if not draws.are_many_and_short or [c.name for c in unmet] != ["mixing"] or unmet[0].findings:
+        return False
+    if not (nested := Measurement("the nested R-hat", *nested_r_hat(draws))).within:
+        return False
+    _compare(pooled := Verdict(draws, []), rate, can_disagree=False)
+    if any(check.status not in ("pass", "skip") for check in pooled.checks):
+        unmet[0].message += _DIFFER_WHEN_POOLED * (pooled.facts["p_value"] < SUSPICIOUS)
+        return False
+    unmet[0].status, unmet[0].message, unmet[0].measurements = "pass", "", [nested]
+    unmet[0].claim = "The chains are too short to mix alone, but their superchains agree."
+    outcome.checks += pooled.checks
+    outcome.facts |= pooled.facts
+    return True
+
+
+def _compare(outcome: Verdict, rate: float, can_disagree: bool = True) -> None:
     draws, tests = outcome.draws, mean_tests(outcome.draws)
     results = [test.result(rate) for test in tests.values()]
     farthest = min(results, key=lambda result: tests[result.name].p_value)
@@ -96,22 +118,22 @@ def _compare(outcome: Verdict, rate: float) -> None:
         for result in failed:
             result.status = "inconclusive"
             result.message += f" But a right chain this short may stay in one cell's tail. {advice}"
-    elif failed:
+    elif failed and can_disagree:
         findings = explain_disagreement(draws, max(failed, key=lambda r: r.closeness).message)
         for result in failed:
             result.findings = findings
         if single_rows.status == "fail" and any(finding.named for finding in findings):
             single_rows.findings = findings
+    elif p_value < SUSPICIOUS:
+        outcome.is_suspicious, farthest.status = True, "inconclusive"
+        farthest.message = (
+            f"the draws look wrong (p = {p_value:.1g} in `{farthest.name}`), but they are too few "
+            f"to rule out chance. {run_longer(draws, _TO_SETTLE)}"
+        )
     elif not has_power(draws, tests["scores"], rate):
         lead = "too short: even half a Hastings factor or a tempered likelihood might not show."
         advice = run_longer(draws, factor_for_power(draws, rate))
         results.append(Result("inconclusive", f"{lead} {advice}", name="resolution"))
-    elif p_value < SUSPICIOUS:
-        outcome.is_suspicious, farthest.status = True, "inconclusive"
-        farthest.message = (
-            f"the draws are far from the reference (p = {p_value:.1g} in `{farthest.name}`), but "
-            f"not far enough to rule out chance. {run_longer(draws, _TO_SETTLE)}"
-        )
 
     hastings, temperature = tests["scores"].minimum_detectable_effect(rate)
     shifts = tests["log-means"].minimum_detectable_effect(rate) / tests["log-means"].reference.sd

@@ -104,12 +104,10 @@ class MeanTest:
         limit, gaps = self.limit(rate), abs(self.difference)
         order = np.argsort(-gaps / limit)[:3]
         n, right = order[0], self.reference
-        off = abs(self.raw_mean[n] - right.mean[n])
         result = Result.of(
             [Measurement(f"the gap in {self.labels[k]}", gaps[k], limit[k]) for k in order],
-            f"{self.labels[n]} has the mean {self.raw_mean[n]:.4g}, where "
-            f"{right.mean[n]:.4g} ± {limit[n]:.2g} is right"
-            + (f": {off / right.sd[n]:.2g} standard deviations off." if right.sd[n] else "."),
+            f"{self.labels[n]} has the mean {self.raw_mean[n]:.4g}, but a right one lies between "
+            f"{right.mean[n] - limit[n]:.4g} and {right.mean[n] + limit[n]:.4g}.",
         )
         result.name, result.claim = self.name, self.claim
         return result
@@ -205,7 +203,7 @@ def mean_tests(draws: PostWarmupDraws) -> dict[str, MeanTest]:
             draws,
             "totals",
             "Sums over all cells have the reference's means.",
-            ["Σ ln θ", "the log-prior", "the spread of all cells"],
+            ["Σ ln θ", "the log-prior", "the cells' mean distance from their means"],
             at_states(_totals(x)),
         ),
         _test(

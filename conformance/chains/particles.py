@@ -11,7 +11,7 @@ from poisson64.reference_impl.problem import N_THETA
 
 from .traces import Rows, Trace
 
-_CAPACITY = 16_384  # Judgement: for memory, and for the pairs that `Relatives` compares.
+_CAPACITY = 16_384  # Judgement: for memory, and for the pairs that `Kinship` compares.
 _FEWEST = 20  # Judgement: fewer particles show no relatives, and get no verdict.
 _WIDEST = np.argsort(fixtures.posterior_summary("log_sd")[0])[-24:]
 _ALIKE = 0.45  # Judgement: a cosine that 1.5% of unrelated pairs pass.
@@ -76,7 +76,7 @@ class ParticleSample:
 
 
 @dataclass(frozen=True)
-class Relatives:
+class Kinship:
     """How far particles descend from one another, as the 24 widest cells show. Those move last.
 
     Two particles are alike if their normal scores there have a cosine above _ALIKE, unlike if it is
@@ -88,7 +88,7 @@ class Relatives:
     close: Array  # And the weight of the others that are close.
 
     @classmethod
-    def among(cls, x: Array, weight: Array) -> "Relatives":
+    def among(cls, x: Array, weight: Array) -> "Kinship":
         w = weight / (weight.sum() + 1e-300)
         # Ranks by weight, or the heavy particles would look alike for lying on one side.
         order = np.argsort(x[:, _WIDEST], axis=0)

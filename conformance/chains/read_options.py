@@ -1,5 +1,6 @@
 """What the user says about saved draws, and the errors of reading them."""
 
+import contextlib
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -39,6 +40,9 @@ class ReadOptions:
     columns: range | None = None  # Counted from 0.
     select: tuple[tuple[str, str], ...] = ()  # Names, and the value that each must have.
     estimates: bool = False
+    warm_up_evaluations: float | None = None
+    log_evidence: tuple[float, ...] = ()
+    replicates: bool = False
 
     def __post_init__(self) -> None:
         if self.particles and (self.walkers or self.burn_in):
@@ -46,12 +50,22 @@ class ReadOptions:
                 "--particles have no order, so neither --walkers nor --burn-in applies"
             )
         if self.estimates:
-            for name in ("log_theta", "burn_in", "thin", "weights", "walkers", "particles"):
+            for name in (
+                "log_theta",
+                "burn_in",
+                "thin",
+                "weights",
+                "walkers",
+                "particles",
+                "replicates",
+            ):
                 if getattr(self, name):
                     raise ChainError(
                         "--estimates are independent means of θ itself, so "
                         f"--{name.replace('_', '-')} does not apply"
                     )
+        if self.evaluations and (self.warm_up_evaluations or 0) >= self.evaluations:
+            raise ChainError("--warm-up-evaluations is a part of --evaluations, so it must be less")
         for axis in set(self.axes or ()) - {*AXES, *dict(self.select)}:
             raise ChainError(
                 f"--axes names {axis!r}, which is none of {', '.join(AXES)}. Say which of its "
@@ -108,11 +122,24 @@ def parse_evaluations(given: str | Mapping[int, float]) -> float:
     )
 
 
+def parse_warm_up(given: str | Mapping[int, float]) -> float:
+    return 0.0 if given in ("0", "0.0") else parse_evaluations(given)
+
+
+def parse_log_evidence(given: Any) -> float:
+    with contextlib.suppress(ValueError, TypeError):
+        if math.isfinite(value := float(given)):
+            return value
+    raise ChainError(f"expected a finite number such as -200.5, not {given!r}")
+
+
 def parsed_options(given: Mapping[str, Any]) -> ReadOptions:
     """From the values of the command line, where None is not given."""
     parsers: dict[str, Callable[[Any], Any]] = {
         "axes": parse_axes,
         "evaluations": parse_evaluations,
+        "warm_up_evaluations": parse_warm_up,
+        "log_evidence": lambda values: tuple(map(parse_log_evidence, values)),
         "ignore": tuple,
         "columns": parse_columns,
         "select": lambda texts: tuple(map(parse_selection, texts)),

@@ -58,7 +58,7 @@ class RunningMoments:
             burn_in,
         )
 
-    def _means(self) -> tuple[Array, np.typing.NDArray[np.intp]]:
+    def means(self) -> tuple[Array, np.typing.NDArray[np.intp]]:
         """From the burn-in up to each block's end, and which ends have something left."""
         is_share = self.burn_in is None
         dropped = np.floor(BURN_IN_SHARE * is_share * self.rows) + (self.burn_in or 0)
@@ -75,23 +75,26 @@ class RunningMoments:
         They are (estimate - truth)² / variance, for each ln θₖ and (ln θₖ - its true mean)². b² is
         their mean, and the worst cell's b² the largest.
         """
-        means, ends = self._means()
+        means, ends = self.means()
         truth, variance = _truth()
         return self.share_of_cost[ends], (means[:, ::2] - truth) ** 2 / variance
 
     def squared_error(self) -> tuple[Array, Array]:
         """Rows so far and the paper's e² there."""
-        means, ends = self._means()
+        means, ends = self.means()
         return self.rows[ends], squared_error(means[:, 1])
 
 
 def running_moments(draws: PostWarmupDraws) -> list[RunningMoments]:
-    def burn_in(trace: Trace) -> int | None:
-        is_stated = draws.options.burn_in is not None or trace.warm_up or draws.kind == "particles"
-        return draws.burn_in(trace) if is_stated else None
-
     runs = [draws.chains] if draws.kind == "walkers" else [[trace] for trace in draws.chains]
-    return [RunningMoments.of(run, burn_in(run[0])) for run in runs]
+    return [RunningMoments.of(run, draws.stated_burn_in(run[0])) for run in runs]
+
+
+def pooled_squared_bias(runs: list[RunningMoments], rows: list[int]) -> float:
+    """b² of all runs' draws together. Each has so many rows after its burn-in."""
+    means = np.average([run.means()[0][-1] for run in runs], axis=0, weights=rows[: len(runs)])
+    truth, variance = _truth()
+    return float(np.mean((means[::2] - truth) ** 2 / variance))
 
 
 def median_bias(curves: list[tuple[Array, Array]]) -> tuple[Array, Array]:

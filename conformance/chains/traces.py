@@ -6,6 +6,7 @@ block is pseudo-random, since a sampler may share any fixed stride.
 """
 
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -22,7 +23,7 @@ _MOST_BLOCKS, _FEWEST_BLOCKS, _BLOCKS_IN_ALL = 4096, 64, 32_768
 _ROWS_AT_ONCE = 16_384  # Judgement: for memory.
 _LARGEST_LOG = 200  # Derived: beyond this ln θ, the squares of θ would overflow soon.
 _TAIL_SIZE = 3000  # Derived: as many weights as Pareto's k uses of a million.
-_PRECISION = fixtures.posterior_summary("log_sd")[0] ** -2
+PRECISION = fixtures.posterior_summary("log_sd")[0] ** -2
 LOG_MEAN = fixtures.posterior_summary("log_mean")[0]
 Kind = Literal["chains", "walkers", "particles"]
 
@@ -108,9 +109,11 @@ class Trace:
         # Of its row that is farthest from the posterior's mean: distance, number, log weight, ln θ.
         self.farthest = np.empty((0, 3 + N_THETA))
         self.largest_log_weights = np.empty(0)
+        self.first = LOG_MEAN  # ln θ in the first row.
         self.step_size = 0.0  # Of a typical move, in ln θ.
         # What the file itself tells.
         self.warm_up, self.thin = 0, 0
+        self.rows_before, self.cost_before = 0, 0.0  # Of a warm-up that is saved apart.
         self.evaluations: float | None = None
         self.steps: float | None = None
         self.running_mean: Array | None = None
@@ -125,6 +128,7 @@ class Trace:
         values = np.ascontiguousarray(rows.values, dtype=np.float64)
         x = logs_of(values, self.log_theta)
         self._count_moves(values, x)
+        self.first = self.first if self.rows else x[0].copy()
         self.shrink(self.capacity, len(values))
         if rows.cost is not None:
             self.evaluations = (self.evaluations or 0) + float(rows.cost.sum())
@@ -132,7 +136,7 @@ class Trace:
             self.steps = (self.steps or 0) + float(rows.steps.sum())
         ones = np.ones(len(values))
         moments = [x, np.exp(values) if self.log_theta else values, (x - LOG_MEAN) ** 2]
-        distance = moments[2] @ _PRECISION
+        distance = moments[2] @ PRECISION
         number = self.rows + np.arange(len(x)) if rows.number is None else rows.number
         log_weight = 0 * ones if rows.log_weight is None else rows.log_weight
         weight = ones if rows.log_weight is None else self._weights(rows.log_weight)
@@ -232,6 +236,9 @@ class Traces:
         self.has_counts = False  # The weights are whole multiples of the least: they count repeats.
         self.log_unit: float | None = None  # That least weight.
         self.temperatures: set[float] = set()
+        self.log_evidence: dict[str, float] = {}  # The estimates in the files, by their place.
+        self.files: list[Path] = []
+        self.seed: int | None = None  # Of a run of `poisson64 sample`.
         self.notes: list[str] = []
         self.heeded: set[str] = set()  # The options that some reader has followed.
         self.origins: dict[str, list[str]] = {}  # Where each thing came from, by topic.

@@ -1,5 +1,7 @@
 """What was made of the files, and where each thing came from. A report opens with this."""
 
+import re
+
 import numpy as np
 
 from .cost import Cost
@@ -27,7 +29,9 @@ def understood(draws: PostWarmupDraws, cost: Cost) -> list[list[str]]:
     if draws.options.burn_in is not None:
         burn_in += "--burn-in"
     else:
-        burn_in += said("burn-in", "the default of a fifth")
+        is_over = draws.stated_burn_in(chains[0]) == 0
+        burn_in += said("burn-in", "a warm-up before them" if is_over else "the default of a fifth")
+    burn_in = re.sub("^0 rows.*, from (a warm-up)", r"none, after \1", burn_in)
     if draws.kind == "walkers":
         count += " walkers of one ensemble"
     if draws.kind == "particles":
@@ -50,6 +54,12 @@ def understood(draws: PostWarmupDraws, cost: Cost) -> list[list[str]]:
         "Cost": (total + cost.origin).replace("from assumed", "assumed"),
         "Passed over": said("passed over", "nothing"),
     }
+    if cost.warm_up:
+        lines["Cost"] += (
+            f". Before them, {cost.warm_up:,.0f} for the warm-up, from {cost.warm_up_origin}"
+        )
+    if origins.get("evidence") and not draws.options.log_evidence:
+        lines["Log-evidence"] = f"from {said('evidence')}"
     if origins.get("selected"):
         lines["Selected"] = said("selected")
     if left_out := draws.traces.rows_left_out:

@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 
 from ..chains.read_options import (
@@ -11,10 +12,12 @@ from ..chains.read_options import (
     parse_axes,
     parse_columns,
     parse_evaluations,
+    parse_log_evidence,
     parse_selection,
+    parse_warm_up,
     parsed_options,
 )
-from ..options import FLAGS, UsageError, whole_number
+from ..options import FLAGS, PLOTS, REPORT_SUFFIXES, UsageError, report_path, whole_number
 
 _EXIT_CODES = {"agrees": 0, "disagrees": 1, "inconclusive": 3}
 
@@ -39,6 +42,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--burn-in", type=whole_number(0), metavar="ROWS", help="of each chain; default: a fifth")
     add("--thin", type=whole_number(1), metavar="N", help="each row stands for N steps")
     add("--evaluations", type=counts, metavar="N", help="solves in all, or by mesh: 1500,16:20000")
+    add(
+        "--warm-up-evaluations",
+        type=_checked(parse_warm_up),
+        metavar="N",
+        help="those of them before the first saved row",
+    )
+    add(
+        "--log-evidence",
+        type=_checked(parse_log_evidence),
+        action="append",
+        metavar="VALUE",
+        help="the run's own estimate of it; repeatable",
+    )
+    add("--replicates", action="store_true", help="each file is an independent run, scored alone")
     add("--weights", metavar="NAME", help="the column or variable with weights, or their logs")
     add("--walkers", type=whole_number(2), metavar="N", help="the chains or rows are one ensemble")
     add("--particles", action="store_true", help="the rows have no order and no burn-in")
@@ -55,16 +72,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="keep the rows where a column, or an axis that --axes names, has this value",
     )
-    add("--report", **FLAGS["report"], default=[])
+    paths = partial(report_path, suffixes=(*REPORT_SUFFIXES, ".pdf"))
+    add(
+        "--report",
+        type=paths,
+        action="append",
+        default=[],
+        metavar="PATH",
+        help=FLAGS["report"]["help"],
+    )
+    add("--plot", choices=PLOTS, help="a report that ends in .svg or .pdf is this plot alone")
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..chains.api import chains_record
-    from ..chains.readers import files_behind, read_chains
+    from ..chains.api import record_of_files
+    from ..chains.readers import files_behind
     from ..reports import check_destinations, withdraw, write_reports
     from ..reports.terminal import summary
 
-    check_destinations(args.report, "chains", files_behind(args.paths))
+    check_destinations(args.report, "chains", files_behind(args.paths), args.plot)
     withdraw(args.report)  # The system may end a run that is short of memory without a word.
     given = {
         f.name: value for f in fields(ReadOptions) if (value := getattr(args, f.name)) is not None
@@ -74,13 +100,12 @@ def run(args: argparse.Namespace) -> int:
     for name, value in given.items():
         for item in value if isinstance(value, list) else [] if value is False else [value]:
             command.append(f"--{name.replace('_', '-')}" + ("" if item is True else f"={item}"))
-    source = paths[0] + (f" and {len(paths) - 1} more" if paths[1:] else "")
     try:
-        record = chains_record(read_chains(args.paths, parsed_options(given)), source, command)
+        record = record_of_files(args.paths, parsed_options(given), command)
     except ChainError as error:
         raise UsageError(f"{error}.") from None
     try:
         print(summary(record))
     finally:
-        write_reports(record, args.report)
+        write_reports(record, args.report, args.plot)
     return _EXIT_CODES[record["verdict"]]

@@ -8,14 +8,21 @@ from ..options import UsageError
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("reports", nargs="+", type=Path, metavar="REPORT.json", help="each names its run")
+    add("reports", nargs="*", type=Path, metavar="REPORT.json", help="each names its run")
     add(
         "--report",
         type=Path,
         action="append",
         default=[],
         metavar="PATH",
-        help="write a .json, .md or .html table, or the figure as .svg or .pdf; repeatable",
+        help="write a .json, .md, .html or .tex table, or the figure as .svg or .pdf; repeatable",
+    )
+    add(
+        "--baselines",
+        action="append",
+        default=[],
+        metavar="NAME,…",
+        help="add runs of the leaderboard, such as nuts,mala,pcn,smc, or all",
     )
     add("--plot", choices=["bias", "error"], help="a figure has only b², or e(n)², at column width")
 
@@ -25,7 +32,10 @@ def run(args: argparse.Namespace) -> int:
     from ..reports.comparison import as_text, comparison, render
 
     check_destinations(args.report, "comparison", args.reports)
-    record = comparison(args.reports)
+    names = [name.strip().lower() for listed in args.baselines for name in listed.split(",")]
+    if not (args.reports or names):
+        raise UsageError("give the reports of `poisson64 chains` to compare, or --baselines.")
+    record = comparison(args.reports, names)
     for path in args.report:
         try:
             write_whole(path, render(record, path.suffix.lower(), args.plot))

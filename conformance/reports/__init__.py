@@ -11,21 +11,28 @@ from jsonschema import Draft202012Validator
 
 from poisson64 import fixtures
 
-from ..options import REPORT_SUFFIXES, UsageError
+from ..options import PLOTS, REPORT_SUFFIXES, UsageError
 from ..overwriting import refuse_to_overwrite
 from .record import Record
 
-_WITH_PICTURES = {"port": (), "chains": (".html",), "comparison": (".html", ".svg", ".pdf")}
+_IMAGES = ".svg", ".pdf"
 
 
-def check_destinations(paths: Sequence[Path], kind: str, inputs: Iterable[Path]) -> None:
+def check_destinations(
+    paths: Sequence[Path], kind: str, inputs: Iterable[Path], plot: str | None = None
+) -> None:
     """Fail before a long run, not after it. `inputs` are the files that the command reads."""
     refuse_to_overwrite(paths, inputs)
+    images = _IMAGES * bool(plot or kind == "comparison")
+    suffixes = dict.fromkeys([*REPORT_SUFFIXES, *images, *[".tex"] * (kind == "comparison")])
+    if plot and (kind != "chains" or plot not in PLOTS):
+        raise UsageError(f"a plot is of chains, and one of {', '.join(PLOTS)}.")
+    if plot and not any(path.suffix.lower() in images for path in paths):
+        raise UsageError("a plot needs a report that ends in .svg or .pdf.")
     for path in paths:
-        suffixes = (*REPORT_SUFFIXES, *[".pdf"] * (kind == "comparison"))
-        if path.suffix.lower() not in suffixes:
+        if (suffix := path.suffix.lower()) not in suffixes:
             raise UsageError(f"the report {path} must end in {', '.join(suffixes)}.")
-        if path.suffix.lower() in _WITH_PICTURES[kind] and not find_spec("matplotlib"):
+        if suffix in (*images, *[".html"] * (kind != "port")) and not find_spec("matplotlib"):
             raise UsageError('pictures need matplotlib: install poisson64 with "[chains]".')
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -33,12 +40,14 @@ def check_destinations(paths: Sequence[Path], kind: str, inputs: Iterable[Path])
             raise UsageError(f"the report {path} cannot be written: {error.strerror}.") from None
 
 
-def write_reports(record: Record, paths: Iterable[Path]) -> None:
+def write_reports(record: Record, paths: Iterable[Path], plot: str | None = None) -> None:
     problems = []
     for path in paths:
         Draft202012Validator(fixtures.schema("report")).validate(record)
         try:
-            write_whole(path, _render(record, path.suffix.lower()))
+            write_whole(path, _render(record, path.suffix.lower(), plot))
+        except UsageError as error:
+            problems.append(str(error))
         except OSError as error:
             withdraw([path])
             problems.append(f"the report {path} cannot be written: {error.strerror}.")
@@ -56,7 +65,11 @@ def withdraw(paths: Iterable[Path]) -> None:
                 os.truncate(path, 0)
 
 
-def _render(record: Record, suffix: str) -> str:
+def _render(record: Record, suffix: str, plot: str | None) -> str | bytes:
+    if plot and suffix in _IMAGES:
+        from .plots import plot_alone
+
+        return plot_alone(record["figures"], plot, suffix[1:])
     if suffix == ".json":
         return json.dumps(record, indent=1, allow_nan=False) + "\n"
     from .pages import render

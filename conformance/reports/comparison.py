@@ -8,13 +8,13 @@ from typing import Any
 from jsonschema import Draft202012Validator
 from jsonschema.exceptions import best_match
 
-from poisson64 import fixtures
+from poisson64 import __version__, fixtures
 from poisson64.adapters.text import encoding_of
 
 from ..harness.intervals import LEAST_SCATTER, interval
 from ..options import UsageError
 from .ranking import Run, ranks, tables, why_not_ranked
-from .record import Record
+from .record import Record, digests
 from .text import plain
 
 _SCORES = (
@@ -25,7 +25,16 @@ _SCORES = (
     "squared_error",
     "paper_speed_up",
 )
-_OTHERS = "squared_error_of_the_papers_law", "evaluations", "largest_r_hat", "smallest_ess"
+_OTHERS = (
+    *("squared_error_of_the_papers_law", "evaluations", "largest_r_hat", "smallest_ess"),
+    *("nested_r_hat", "pooled_squared_bias", "log_evidence_error", "log_evidence_error_interval"),
+    *(f"{s}{of}" for s in ("mmd", "covariance_error") for of in ("", "_of_independent_draws")),
+)
+_WARM_UP_LEFT_OUT = "any warm-up before them is left out"  # As the notes of 0.1.0 say it.
+_FOR_ESTIMATES = (
+    "estimates of the means have none. They are ranked once e(n)² is below 0.1, which takes longer "
+    "runs. For b², judge the draws themselves."
+)
 _NOTES = (
     "Only runs that agree with the reference and have converged are ranked. Brackets hold 95% "
     "intervals, and runs whose intervals overlap are tied.",
@@ -59,8 +68,14 @@ def _load(path: Path) -> Record:
     return dict(report)
 
 
-def _curve(x: Sequence[Any], y: Sequence[Any], unit: float = 1) -> list[list[float]]:
-    return [[unit * a, float(b)] for a, b in zip(x, y, strict=True) if a and b and min(a, b) > 0]
+def _curve(
+    x: Sequence[Any], y: Sequence[Any], unit: float = 1, before: float = 0
+) -> list[list[float]]:
+    return [
+        [before + unit * a, float(b)]
+        for a, b in zip(x, y, strict=True)
+        if a and b and min(a, b) > 0
+    ]
 
 
 def run_of(name: str, report: Record, is_baseline: bool = False) -> Run:
@@ -71,6 +86,8 @@ def run_of(name: str, report: Record, is_baseline: bool = False) -> Run:
         {key: report["facts"].get(key) for key in keys},
         error.get("evaluations_per_row"),
     )
+    unknown = None if any(_WARM_UP_LEFT_OUT in note for note in report["notes"]) else 0
+    facts["warm_up_evaluations"] = report["facts"].get("warm_up_evaluations", unknown)
     subject = report["subject"]
     count = subject.get("chains", 1) if subject.get("arrangement", "chains") == "chains" else 1
     for score in LEAST_SCATTER:
@@ -87,28 +104,42 @@ def run_of(name: str, report: Record, is_baseline: bool = False) -> Run:
         "warnings": [*map(plain, report["warnings"])],
         "facts": facts,
         "bias": _curve(bias.get("evaluations", []), bias.get("squared_bias", [])),
-        "error": _curve(error["rows"], error["mean"], per_row) if has_curve else last,
+        "error": _curve(error["rows"], error["mean"], per_row, error.get("evaluations_before", 0))
+        if has_curve
+        else last,
     }
 
 
-def comparison(paths: Sequence[Path]) -> Record:
-    stems, runs = [path.stem for path in paths], []
+def _shipped(names: Sequence[str]) -> list[Run]:
+    """The two that are always shown, and those of the leaderboard that are asked for."""
+    known = {run["id"]: run for run in fixtures.document("leaderboard")["runs"]}
+    for name in set(names) - {*known, "all", "hmc", "paper"}:
+        raise UsageError(f"--baselines: {name!r} is none of {', '.join(sorted(known))} and all.")
+    chosen = [run for name, run in known.items() if {name, "all"} & {*names}]
+    return [dict(run) for run in (*chosen, *fixtures.document("baselines")["runs"])]
+
+
+def _warnings(runs: Sequence[Run]) -> list[str]:
+    return [f"{run['name']}: {warning}" for run in runs for warning in run["warnings"]]
+
+
+def comparison(paths: Sequence[Path], baselines: Sequence[str] = ()) -> Record:
+    stems, runs, notes = [path.stem for path in paths], [], []
     for path in paths:
         name = path.stem if stems.count(path.stem) == 1 else str(path.with_suffix(""))
         try:
-            runs.append(run_of(name, _load(path)))
+            runs.append(run := run_of(name, report := _load(path)))
             tables(runs[-1:])
         except (TypeError, ValueError, KeyError, AttributeError, ArithmeticError):
             raise UsageError(f"{path} is damaged: its scores are not numbers.") from None
-    notes = [f"{run['name']}: {warning}" for run in runs for warning in run["warnings"]]
-    for run in runs:
+        are_estimates = report["subject"].get("arrangement") == "estimates"
         if run["facts"]["evaluations"] is None:
-            notes.append(
-                f"{run['name']} is not drawn: judge it again with --thin or --evaluations."
-            )
+            ways = "--evaluations" if are_estimates else "--thin or --evaluations"
+            notes.append(f"{run['name']} is not drawn: judge it again with {ways}.")
         elif run["facts"]["squared_bias"] is None and not run["facts"]["paper_speed_up"]:
-            notes.append(f"{run['name']} has no b² in its report: judge it again to get one.")
-    runs += [dict(run) for run in fixtures.document("baselines")["runs"]]
+            advice = _FOR_ESTIMATES if are_estimates else "judge it again to get one."
+            notes.append(f"{run['name']} has no b² in its report: {advice}")
+    runs += _shipped(baselines)
     for run in runs:
         run |= {"rank": None, "rank_as_estimator": None, "not_ranked": why_not_ranked(run) or None}
     for key, score, sign in (
@@ -117,7 +148,14 @@ def comparison(paths: Sequence[Path]) -> Record:
     ):
         for run, rank in ranks(runs, score, sign):
             run[key] = rank
-    return {"format_version": 1, "kind": "comparison", "runs": runs, "notes": [*notes, *_NOTES]}
+    return {
+        "format_version": 1,
+        "kind": "comparison",
+        "runs": runs,
+        "notes": [*_warnings(runs), *notes, *_NOTES],
+        "version": __version__,
+        "inputs": digests(paths),
+    }
 
 
 def as_text(record: Record) -> str:
@@ -139,6 +177,10 @@ def render(record: Record, suffix: str, plot: str | None = None) -> str | bytes:
     parts = {"tables": tables(record["runs"]), "notes": record["notes"]}
     if suffix == ".md":
         return template("comparison.md").render(parts)
+    if suffix == ".tex":
+        return template("comparison.tex").render(
+            parts, version=__version__, warnings=_warnings(record["runs"])
+        )
     from . import comparison_plots
 
     if suffix == ".html":

@@ -8,7 +8,7 @@ from poisson64.adapters.operations import DENSITIES
 
 from ..harness.budget import CONVERGED
 from .record import Record
-from .text import number, rounded, with_interval
+from .text import number, rounded, signed, with_interval
 
 # A sentence is said if the report has every fact that it names.
 _PORT = [
@@ -68,17 +68,39 @@ _DRAWS = [
     ),
     ("Mixing", "The slowest cell has {smallest_ess} effective draws."),
     ("Mixing", "The largest R-hat is {largest_r_hat}, where 1 is ideal."),
+    (
+        "Mixing",
+        "These are many short chains, so the nested R-hat counts: it is {nested_r_hat:.3f}.",
+    ),
     ("Weights", "Pareto's k is {pareto_k}. The lower, the less they hang on a few draws."),
     ("Error", "The means and variances of ln θ have the squared error b² = {squared_bias}."),
     ("Error", "The worst cell has {worst_squared_bias}."),
     ("Error", "As many independent draws would have b² = {squared_bias_of_independent_draws:.2g}."),
+    ("Error", "All chains together have b² = {pooled:.2g}."),
+    (
+        "Distances",
+        "From {draws_compared:,.0f} draws, the MMD is {mmd:.2g}, where independent ones would "
+        "have {mmd_of_independent_draws:.2g}.",
+    ),
+    (
+        "Distances",
+        "The covariance's error is {covariance_error:.2g}, where they would have "
+        "{covariance_error_of_independent_draws:.2g}.",
+    ),
+    (
+        "Distances",
+        "The covariance's error is infinite, as it is for any 64 draws or fewer.{singular}",
+    ),
+    ("Log-evidence", "The run's estimate is off by {nats} nats."),
     ("Efficiency", "The run took {evaluations} evaluations in all."),
+    ("Efficiency", "Of those, {warm_up} came before the first saved row."),
     (
         "Efficiency",
-        "b² stays below 0.01 after {evaluations_to_low_error} in one chain or ensemble.",
+        "b² stays below 0.01 after {evaluations_to_low_error} evaluations in one chain or "
+        "ensemble.",
     ),
     ("Efficiency", "b² has not come below 0.01 to stay.{never}"),
-    ("Efficiency", "One effective draw takes {evaluations_per_effective_draw:~}."),
+    ("Efficiency", "One effective draw takes {evaluations_per_effective_draw:~} evaluations."),
     ("Speed-up", "This sampler is {speed_up} times as efficient as the paper's."),
     ("Means of θ", "They have the paper's squared relative error e(n)² = {squared_error}."),
     ("Means of θ", "The paper's law for this cost is {squared_error_of_the_papers_law:.2g}."),
@@ -110,7 +132,15 @@ def _derived(record: Record) -> dict[str, Any]:
         found["unsettled"] = ""
     for name, value in known.items():
         if value and (interval := known.get(f"{name}_interval")) and None not in interval:
-            found[name] = with_interval(value, interval)
+            found[name] = (signed if name == "log_evidence_error" else with_interval)(
+                value, interval
+            )
+    if (error := known.get("log_evidence_error")) is not None:
+        found["nats"] = found.get("log_evidence_error", signed(error))
+    found["warm_up"] = known.get("warm_up_evaluations") or None
+    found["singular"] = "" if known.get("covariance_error", 0) is None else None
+    if record["subject"].get("arrangement") == "chains" and record["subject"]["chains"] > 1:
+        found["pooled"] = known.get("pooled_squared_bias")
     if record["verdict"] in ("agrees", "disagrees"):  # The first says it in its headline.
         return found
     shares = (known.get(f"{test}_share_of_hastings_factor") for test in ("replay", "visible"))

@@ -25,11 +25,11 @@ class Outcome:
     def __str__(self) -> str:
         return summary(self.report)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a .json, .html, .md or .svg report."""
+    def save(self, path: str | PathLike[str], plot: str | None = None) -> None:
+        """Write a .json, .html, .md or .svg report, or one `plot` of chains as .svg or .pdf."""
         try:
-            check_destinations([Path(path)], self.report["kind"], self._inputs)
-            write_reports(self.report, [Path(path)])
+            check_destinations([Path(path)], self.report["kind"], self._inputs, plot)
+            write_reports(self.report, [Path(path)], plot)
         except UsageError as error:
             raise ValueError(str(error)) from None
 

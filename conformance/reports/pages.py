@@ -1,6 +1,7 @@
 """The record as Markdown, a badge and a self-contained page."""
 
 import math
+import textwrap
 from importlib.util import find_spec
 from itertools import groupby
 from pathlib import Path
@@ -24,7 +25,7 @@ _GOOD, _BAD, _UNSURE = "#1a7f37", "#c0262d", "#8a6100"
 def template(name: str) -> Template:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=not name.endswith(".md"),
+        autoescape=not name.endswith((".md", ".tex")),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -32,11 +33,25 @@ def template(name: str) -> Template:
     )
     environment.filters |= {
         "md": text.markdown,
+        "tex": text.latex,
+        "stacked": _stacked,
         "code_block": text.code_block,
         "number": text.number,
         "seen_in": terminal.seen_in,
     }
     return environment.get_template(name)
+
+
+def _stacked(cell: str) -> str:
+    """A cell of a LaTeX table. An interval, or half of a long heading, goes on a second line."""
+    first, mark, rest = cell.partition(" (")
+    lines = (
+        [first, f"({rest}"]
+        if mark
+        else textwrap.wrap(cell, 11, break_long_words=False, break_on_hyphens=False)
+    )
+    joined = r" \\ ".join(map(text.latex, lines))
+    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{joined}\end{{tabular}}" if lines[1:] else joined
 
 
 def render(record: Record, suffix: str) -> str:
@@ -47,6 +62,7 @@ def render(record: Record, suffix: str) -> str:
         colour=_GOOD if good else _BAD if verdict in ("fail", "disagrees", "error") else _UNSURE,
         label=verdict + (", with caveats" if record["warnings"] and verdict == "pass" else ""),
         understood=record.get("understood", []),
+        quote=record.get("quote"),
         groups=_groups(record),
         learned=facts(record),
         pictures=_pictures(record) if suffix in (".html", "notebook") else [],

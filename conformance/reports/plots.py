@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import matplotlib
@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import ERROR_CONSTANT
+
+from ..options import UsageError
 
 _OURS, _REFERENCE = "#1f5fa8", "#d9730d"
 _PAPERS_DECAY = 5300  # Steps, in the paper's fit of exp(-s/5300) to tr AC(s).
@@ -137,13 +139,20 @@ def _pairs(figure: Figure, data: Any) -> None:
 
 def _convergence(figure: Figure, data: Any) -> None:
     panel, cost = figure.subplots(), data["evaluations_per_row"]
-    n = _array(data["rows"]) * (cost or 1)
+    n = _array(data["rows"]) * (cost or 1) + data.get("evaluations_before", 0)
     panel.loglog(n, _array(data["chains"]).T, color=_OURS, alpha=0.25, linewidth=0.7)
     panel.loglog(n, _array(data["mean"]), color=_OURS, label="mean over chains")
     if cost:
         panel.loglog(n, ERROR_CONSTANT / n, color=_REFERENCE, label="the paper: 1.9e8 / n")
     panel.set(xlabel="evaluations n in a chain" if cost else "rows", ylabel="e(n)²")
     panel.legend()
+
+
+def _bias(figure: Figure, data: Any) -> None:
+    panel = figure.subplots()
+    panel.loglog(*map(_array, data.values()), color=_OURS, marker="o", markevery=[-1])
+    panel.axhline(0.01, color=_REFERENCE, linestyle=":")
+    panel.set(xlabel="evaluations in one chain or ensemble", ylabel="b² (dotted: 0.01)")
 
 
 _PLOTS: tuple[tuple[str, Callable[[Figure, Any], None], float, str], ...] = (
@@ -166,12 +175,14 @@ _PLOTS: tuple[tuple[str, Callable[[Figure, Any], None], float, str], ...] = (
     ),
     ("pairs", _pairs, 4.8, "Pair histograms of the neighbours (45, 46) and (53, 54)."),
     ("convergence", _convergence, 3.2, "The paper's error e(n)² of the running mean."),
+    ("bias", _bias, 3.2, "The squared error b² of the run, had it stopped at each cost."),
 )
 
 
 STYLE: Any = {
     "font.size": 9,
     "svg.hashsalt": "poisson64",
+    "pdf.fonttype": 42,  # Journals ask for TrueType fonts.
     "text.usetex": False,
     "text.parse_math": True,
 }
@@ -185,16 +196,26 @@ def image_of(figure: Figure, form: str = "svg") -> bytes:
     return image.getvalue()
 
 
-def picture(figure: Figure, caption: str) -> dict[str, str]:
+def picture(figure: Figure, name: str, caption: str) -> dict[str, str]:
     """For a page: an SVG image as a data URL."""
     encoded = base64.b64encode(image_of(figure)).decode()
-    return {"caption": caption, "url": f"data:image/svg+xml;base64,{encoded}"}
+    return {"name": name, "caption": caption, "url": f"data:image/svg+xml;base64,{encoded}"}
+
+
+def _drawn(figures: dict[str, Any]) -> Iterator[tuple[Figure, str, str]]:
+    for name, draw, height, caption in (plot for plot in _PLOTS if plot[0] in figures):
+        draw(figure := Figure((5.4, height), layout="constrained"), figures[name])
+        yield figure, name, caption
 
 
 def pictures(figures: dict[str, Any]) -> list[dict[str, str]]:
-    found = []
     with matplotlib.rc_context(STYLE):
-        for name, draw, height, caption in (plot for plot in _PLOTS if plot[0] in figures):
-            draw(figure := Figure((5.4, height), layout="constrained"), figures[name])
-            found.append(picture(figure, caption))
-    return found
+        return [picture(*drawn) for drawn in _drawn(figures)]
+
+
+def plot_alone(figures: dict[str, Any], name: str, form: str) -> bytes:
+    if name not in figures:
+        there = ", ".join(plot for plot, *_ in _PLOTS if plot in figures) or "none"
+        raise UsageError(f"these draws have no plot {name!r}. They have {there}.")
+    with matplotlib.rc_context(STYLE):
+        return image_of(next(_drawn({name: figures[name]}))[0], form)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..harness.budget import CONVERGED
-from .text import number, with_interval
+from .text import number, signed, with_interval
 
 Run = dict[str, Any]
 # Judgement: effective draws in the slowest cell. The speed-up of a run with fewer rests on an
 # autocorrelation time that is itself uncertain by a third, and tends to be too high.
 _FEWEST_DRAWS = 50
+_DISTANCES = "Covariance error (if independent)", "MMD (if independent)", "Error of ln Z"
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,16 @@ class Table:
     rows: list[list[str]]
 
 
+def is_unpaid(run: Run) -> bool:
+    """Whether its cost is known, but for that of its warm-up."""
+    return bool(run["facts"]["evaluations"] and run["facts"].get("warm_up_evaluations", 0) is None)
+
+
 def title_of(run: Run) -> str:
-    remark = " (baseline, comes tuned)" if run["name"] == "hmc" else " (baseline)"
-    return str(run["name"]) + remark * bool(run["is_baseline"])
+    remarks = ["baseline"] * bool(run["is_baseline"] and "id" not in run)
+    remarks += ["comes tuned"] * bool(run["is_baseline"] and run["name"] == "hmc")
+    remarks += ["warm-up unknown"] * is_unpaid(run)
+    return str(run["name"]) + f" ({', '.join(remarks)})" * bool(remarks)
 
 
 def why_not_ranked(run: Run) -> str:
@@ -30,7 +38,7 @@ def why_not_ranked(run: Run) -> str:
     r_hat, draws = facts.get("largest_r_hat") or 1, facts.get("smallest_ess") or _FEWEST_DRAWS
     if run["verdict"] == "disagrees":
         return "it disagrees with the reference"
-    if r_hat > CONVERGED:
+    if r_hat > CONVERGED and not (facts.get("nested_r_hat") and run["verdict"] == "agrees"):
         return f"not converged: its largest R-hat is {r_hat:.3g}"
     if draws < _FEWEST_DRAWS:
         return f"not converged: its slowest cell has {draws:.0f} effective draws"
@@ -38,6 +46,8 @@ def why_not_ranked(run: Run) -> str:
         return "its verdict is inconclusive"
     if facts["evaluations"] is None:
         return "its cost is not known: judge it again with --thin or --evaluations"
+    if is_unpaid(run):
+        return "its warm-up is unknown: judge it again with --warm-up-evaluations"
     if facts["evaluations_to_low_error"] or facts.get("paper_speed_up"):
         return ""
     if facts["squared_bias"] is None:
@@ -59,10 +69,26 @@ def ranks(runs: Sequence[Run], score: str, sign: int = 1) -> list[tuple[Run, lis
 def _row(run: Run, scores: Sequence[str], last: str) -> list[str]:
     facts = run["facts"]
     cells = [
-        with_interval(facts[s], facts[f"{s}_interval"]) if facts.get(s) else "-" for s in scores
+        with_interval(facts[s], facts.get(f"{s}_interval")) if facts.get(s) else "-" for s in scores
     ]
     spent = number(float(facts["evaluations"])) if facts["evaluations"] else "-"
     return [title_of(run), run["verdict"], *cells, spent, last]
+
+
+def _distances(run: Run) -> list[str]:
+    """For runs that have particles, an estimate of the evidence, or a bias."""
+    facts, error = run["facts"], run["facts"].get("log_evidence_error")
+    is_approximate = len(run["bias"]) == 1 or run["verdict"] == "disagrees"
+    if error is None and not (is_approximate and facts.get("mmd") is not None):
+        return []
+    cells = [
+        "-"
+        if facts.get(s) is None
+        else f"{facts[s]:.2g} ({facts[f'{s}_of_independent_draws']:.2g})"
+        for s in ("covariance_error", "mmd")
+    ]
+    nats = "-" if error is None else signed(error, facts.get("log_evidence_error_interval"))
+    return [title_of(run), run["verdict"], *cells, nats]
 
 
 def tables(runs: Sequence[Run]) -> list[Table]:
@@ -78,10 +104,16 @@ def tables(runs: Sequence[Run]) -> list[Table]:
     biases = {"squared_bias": "b²", "worst_squared_bias": "Worst cell's b²"}
     draws = {"evaluations_to_low_error": "Cost to b² < 0.01", "speed_up": "Speed-up"} | biases
     means = {"paper_speed_up": "Paper's speed-up", "squared_error": "e(n)²"}
+    biases = {"squared_bias": "b²", "pooled_squared_bias": "b², all chains"}
     rest = [_row(run, [*biases], why) for run in runs if (why := why_not_ranked(run))]
     found = [
         ranked("As samplers", draws, 1),
         ranked("As estimators of the means of θ", means, -1),
         Table("Not ranked", ["Run", "Verdict", *biases.values(), "Evaluations", "Reason"], rest),
+        Table(
+            "Distances from the posterior",
+            ["Run", "Verdict", *_DISTANCES],
+            [*filter(None, map(_distances, runs))],
+        ),
     ]
     return [table for table in found if table.rows]

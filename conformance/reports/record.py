@@ -1,13 +1,16 @@
 """The one record behind every summary and report. Its schema is `report.schema.json`."""
 
+import contextlib
+import hashlib
 import math
 import platform
 import shlex
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from poisson64 import __version__
@@ -58,7 +61,41 @@ def make_record(
         "checks": [_check(result) for result in results],
         "figures": {},
     }
-    return dict(_storable(record | parts | {"run": run | parts.get("run", {})}))
+    record |= parts | {"run": run | parts.get("run", {})}
+    return dict(_storable(record | ({} if verdict == "error" else {"quote": _quote(record)})))
+
+
+def _quote(record: Record) -> str:
+    run, verdict, tested = record["run"], record["verdict"], record["facts"].get("sampler_tested")
+    by, of = f"poisson64 {__version__}", "the benchmark of Aristoff and Bangerth (2023)"
+    caveats = ", with the warnings in its report" * bool(record["warnings"])
+    if record["kind"] == "port":
+        found = {"pass": "passes", "fail": "fails"}.get(verdict, "has an inconclusive result in")
+        how = {"exactly": "exactly", "statistically": "statistically"}.get(tested, "partly exactly")
+        return (
+            f"Our implementation of {of} {found} the checks of {by} (effort {run['effort']}, seed "
+            f"{run['seed']}{f', sampler tested {how}' * bool(tested)}){caveats}."
+        )
+    found = {"agrees": "agree", "disagrees": "disagree"}.get(
+        verdict, "neither clearly agree nor disagree"
+    )
+    seed = f"sampler's seed {run['seed']}" if "seed" in run else "its own seed is fixed at 0"
+    what = "estimates" if record["subject"].get("arrangement") == "estimates" else "draws"
+    return (
+        f"Our {what} {found} with the reference posterior of {of}, as judged by {by} "
+        f"({seed}){caveats}."
+    )
+
+
+def digests(files: Iterable[Path]) -> list[dict[str, str | None]]:
+    def sha256(file: Path) -> str | None:
+        with contextlib.suppress(OSError):
+            if file.is_file():  # A pipe can be read only once.
+                with file.open("rb") as stream:
+                    return hashlib.file_digest(stream, "sha256").hexdigest()
+        return None
+
+    return [{"path": plain(str(file)), "sha256": sha256(file)} for file in dict.fromkeys(files)]
 
 
 def _check(result: Result) -> dict[str, Any]:
@@ -103,6 +140,7 @@ def port_record(
     results: list[Result],
     stopped: str,
     seconds: float,
+    inputs: list[dict[str, str | None]],
     not_checked: list[str],
     warnings: list[str],
     notes: list[str],
@@ -148,7 +186,7 @@ def port_record(
         facts=facts,
         figures=({"error_map": worst.facts["error_map"]} if worst else {})
         | {name: figure for result in results for name, figure in result.figures.items()},
-        run=_settings(options) | {"seconds": round(seconds, 2)},
+        run=_settings(options) | {"seconds": round(seconds, 2), "inputs": inputs},
     )
 
 

@@ -136,4 +136,6 @@ def summary(record: Record) -> str:
     lines += [f"Note: {note}" for note in record["notes"]]
     if record["kind"] == "port":
         lines.append(f"Repeat with: {record['run']['command']}")
+    elif record["verdict"] != "inconclusive" and "quote" in record:
+        lines.append(f"To quote: {record['quote']}")
     return "\n".join(lines).rstrip()

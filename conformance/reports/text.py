@@ -1,6 +1,7 @@
 """Text from a port or a file stays text, wherever it is shown."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from poisson64.adapters.text import without_credentials
@@ -9,6 +10,9 @@ from poisson64.adapters.text import without_credentials
 _UNSAFE = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
+_LATEX = {sign: rf"\texttt{{\symbol{{{ord(sign)}}}}}" for sign in '\\{}~^"|'}
+_LATEX |= {"<": "$<$", ">": "$>$", "²": "$^2$", "…": r"\ldots{}", "ß": r"\ss{}", "×": r"$\times$"}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
 
 def plain(text: str) -> str:
@@ -44,8 +48,33 @@ def rounded(value: float, digits: int = 2) -> str:
     return f"{short:,.0f}" if 10 <= short < 1e9 else f"{short:.{digits}g}"
 
 
-def with_interval(value: float, interval: Sequence[float]) -> str:
+def with_interval(value: float, interval: Sequence[float] | None) -> str:
     """Two digits, or one if the interval spans a factor of three."""
+    if not interval:
+        return rounded(value)
     low, high = interval
     digits = 1 if high > 3 * low else 2
     return "{} ({} to {})".format(*(rounded(part, digits) for part in (value, low, high)))
+
+
+def signed(value: float, interval: Sequence[float] | None = None) -> str:
+    return f"{value:+.3g}" + (" ({:+.3g} to {:+.3g})".format(*interval) if interval else "")
+
+
+def latex(text: object) -> str:
+    """One line that pdfLaTeX sets as it is written. What its fonts lack is given as a code."""
+
+    def escaped(sign: str) -> str:
+        greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(sign, ""))
+        letter, *accents = [*unicodedata.normalize("NFD", sign)]
+        if sign in _LATEX or sign in "#$%&_":
+            return _LATEX.get(sign, f"\\{sign}")
+        if sign.isascii():
+            return f"{{{sign}}}" if sign in "[]*`'-" else sign  # No argument, and no ligature.
+        if greek:
+            return f"$\\{greek[1].lower().replace('lamda', 'lambda')}$"
+        if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
+            return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
+        return f"U+{ord(sign):04X}"
+
+    return "".join(map(escaped, " ".join(plain(str(text)).split())))

@@ -20,7 +20,7 @@ from ..harness.lab import Lab
 from ..options import Options, UsageError
 from ..overwriting import files_of_a_check
 from ..reports import check_destinations, write_reports
-from ..reports.record import Record, error_record, port_record
+from ..reports.record import Record, digests, error_record, port_record
 from ..reports.text import plain
 from ..results import Result
 from . import plan
@@ -51,6 +51,7 @@ class Suite:
         self._adapter_faults: dict[str, str] = {}  # The check that first showed each.
         hosting = hosting or Hosting()
         self._path = hosting.path
+        self._inputs = digests(files_of_a_check(options.impl, options.xfail))
         hosting = replace(
             hosting, in_process=hosting.in_process or options.in_process, python=options.python
         )
@@ -127,7 +128,7 @@ class Suite:
         return result if first == result.name else skipped
 
     def _look_ahead(self) -> None:
-        """Spare copies begin on the sampler while the model's checks are still being told."""
+        """Spare copies start the sampler's checks while the first copy runs the model's."""
 
         def work() -> None:
             # Whatever goes wrong here does so again when the check's turn comes.
@@ -178,6 +179,7 @@ class Suite:
             results,
             self.stopped,
             time.monotonic() - self._began,
+            self._inputs,
             **plan.remarks(self.lab, results),
         )
 

@@ -111,7 +111,7 @@ def unshare_generators(lab: Lab) -> None:
     n_steps = within_the_solves(lab, as_planned(lab)).seed_steps[-1]
 
     def chain(port: Port) -> Array:
-        counted = port.steps  # The facts must not depend on the number of copies.
+        counted = port.steps, port.solves  # The facts must not depend on the number of copies.
         try:
             return port.sample(
                 start if lab.info.walkers else start[0],
@@ -119,7 +119,7 @@ def unshare_generators(lab: Lab) -> None:
                 seeds.pop(),
             )
         finally:
-            port.steps = counted
+            port.steps, port.solves = counted
 
     with contextlib.suppress(PortError):
         one, other = lab.copies.on_two(chain)

@@ -3,15 +3,16 @@
 import blackjax
 import jax
 import numpy as np
-from jax_density import for_jax
 
 from poisson64.conformance import judge_chains
 from poisson64.reference_impl import LogThetaPosterior
 
+jax.config.update("jax_enable_x64", True)
+
 
 def run(steps, seed):
     """A fifth of the steps is warm-up. Returns the arguments of `judge_chains`."""
-    log_density, warm_up = for_jax(LogThetaPosterior()), steps // 5
+    log_density, warm_up = LogThetaPosterior(backend="jax"), steps // 5
     keys = jax.random.split(jax.random.key(seed), 1 + steps - warm_up)
     adaptation = blackjax.window_adaptation(blackjax.nuts, log_density)
     (state, tuning), early = adaptation.run(keys[0], np.zeros(64), warm_up)

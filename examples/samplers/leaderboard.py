@@ -5,6 +5,7 @@ Each finished chain is saved, so the same command goes on after an interruption.
 
 import argparse
 import importlib
+import json
 import math
 import multiprocessing
 import os
@@ -19,13 +20,17 @@ import numpy as np
 
 from poisson64.conformance import judge_chains
 
-# A name, its module, its chains, and the steps of each. The slowest come first.
+# By its name for `compare --baselines`: a title, a module, its runs, and the steps of each. The
+# slowest come first.
 ENTRIES = {
-    "tinyDA multilevel": ("tinyda_multilevel", 1, 16_000),
-    "pints adaptive Metropolis": ("pints_adaptive", 1, 1_800_000),
-    "emcee": ("emcee_ensemble", 1, 100_000),
-    "BlackJAX NUTS": ("blackjax_nuts", 4, 2000),
-    "Laplace": ("laplace", 1, 4000),
+    "tinyda": ("tinyDA multilevel", "tinyda_multilevel", 1, 16_000),
+    "emcee": ("emcee", "emcee_ensemble", 1, 100_000),
+    "pcn": ("pCN", "pcn", 1, 1_200_000),
+    "pints": ("pints adaptive Metropolis", "pints_adaptive", 1, 1_800_000),
+    "nuts": ("BlackJAX NUTS", "blackjax_nuts", 4, 2000),
+    "smc": ("tempered SMC", "tempered_smc", 4, 1024),
+    "mala": ("MALA", "mala", 1, 120_000),
+    "laplace": ("Laplace", "laplace", 1, 4000),
 }
 TILTED, TILTED_STEPS = "tilted_hmc (comes tuned)", 6000
 FEWEST_STEPS = 20
@@ -47,6 +52,9 @@ def joined(chains):
     if len(chains) == 1:
         return chains[0]
     first, draws = chains[0] | {"axes": "chain,draw,theta"}, [chain["draws"] for chain in chains]
+    if first.get("particles"):
+        cost = round(np.median([chain["evaluations"] for chain in chains]))
+        return chains[0] | {"draws": draws, "evaluations": cost, "replicates": True}
     if isinstance(first["draws"], dict):  # These hold the cost of each row too.
         return first | {"draws": {name: np.stack([d[name] for d in draws]) for name in draws[0]}}
     return first | {"draws": np.stack(draws), "evaluations": sum(c["evaluations"] for c in chains)}
@@ -58,11 +66,12 @@ def main():
     parser.add_argument("--share", type=float, default=1, help="of the chains and the steps")
     parser.add_argument("--workers", type=int, help="chains at once; by default one for each core")
     parser.add_argument("--page", type=Path, help="Markdown whose tables and figure to renew")
+    parser.add_argument("--ship", type=Path, help="the file that `compare --baselines` reads")
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
 
     jobs = {}
-    for name, (module, chains, steps) in ENTRIES.items():
+    for name, module, chains, steps in ENTRIES.values():
         chains = math.ceil(args.share * chains)
         steps = max(FEWEST_STEPS, round(args.share * steps))
         paths = [args.folder / f"{module}-{steps}-{seed}.pickle" for seed in range(chains)]
@@ -90,9 +99,19 @@ def main():
 
     table = args.folder / "leaderboard.md"
     figure = (args.page or table).with_suffix(".svg")
-    reports = [args.folder / f"{name}.json" for name in (*ENTRIES, TILTED)]
-    compare = [*POISSON64, "compare", *reports]
-    subprocess.run([*compare, "--report", table, "--report", figure], check=True)
+    titles = {name: entry[0] for name, entry in ENTRIES.items()} | {"tilted_hmc": TILTED}
+    reports = [args.folder / f"{title}.json" for title in titles.values()]
+    record = args.folder / "comparison.out.json"
+    written = [f"--report={path}" for path in (table, record)]
+    subprocess.run([*POISSON64, "compare", *reports, *written], check=True)
+    subprocess.run(
+        [*POISSON64, "compare", *reports, "--plot=bias", f"--report={figure}"], check=True
+    )
+    if args.ship:
+        runs = zip(titles, json.loads(record.read_text())["runs"], strict=False)
+        shipped = [run | {"id": name, "is_baseline": True} for name, run in runs]
+        head = {"$schema": "../schemas/comparison.schema.json", "format_version": 1}
+        args.ship.write_text(json.dumps(head | {"runs": shipped}) + "\n", "utf-8")
     if args.page:
         rows = re.compile(r"(?m)(?:^### .*\n\n(?:\|.*\n)+\n)+")
         old, new = args.page.read_text("utf-8"), rows.search(table.read_text("utf-8"))[0]

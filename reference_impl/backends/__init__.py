@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -54,6 +55,11 @@ class Backend(ABC):
         if tuple(x.shape[-1:]) != (dim,):
             raise ValueError(f"x must have shape ({dim},) or (..., {dim}), not {tuple(x.shape)}")
         return x
+
+    def without_prior(self, target: Any, given: Any) -> Any:
+        """The log-likelihood. Where it is -inf, x may be too, and must not reach the gradient."""
+        value = target(x := self.checked(given, target.dim))
+        return value - target.log_prior(self.xp.where(value[..., None] > -math.inf, x, 0))
 
     def for_a_solve(self, given: Any, target: Any) -> Any:
         x = self.checked(given, target.dim)

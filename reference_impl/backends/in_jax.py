@@ -71,7 +71,7 @@ def _called_back(function: Callable[..., Any], x: Any, *tails: tuple[int, ...]) 
     results = [jax.ShapeDtypeStruct(x.shape[:-1] + tail, x.dtype) for tail in tails]
 
     def values(given: Any) -> Any:
-        found = function(np.asarray(given, np.float64))
+        found = function(np.asarray(given).astype(np.float64, copy=False))
         return found if len(tails) > 1 else [found]
 
     def fill(_: Any, buffers: Any, given: Any) -> None:

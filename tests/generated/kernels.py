@@ -21,11 +21,9 @@ def leap(target, x, p, slope, h):
 def nuts(target, x, n_steps, rng, fault, h, is_slice=False, depth=5):
     """Hoffman and Gelman (2014), or with multinomial weights as in Betancourt (2017)."""
 
-    def turns(left, right):
-        span = right[0] - left[0]
-        return span @ left[1] < 0 or (
-            fault != "U-turn seen at one end only" and span @ right[1] < 0
-        )
+    def turns(old, new, way):
+        span, is_lazy = way * (new[0] - old[0]), fault == "U-turn seen at the new end only"
+        return span @ new[1] < 0 or (not is_lazy and span @ old[1] < 0)
 
     def tree(edge, way, level):
         """Its near and far ends, a point of it, its weight, and whether it may be used."""
@@ -44,7 +42,7 @@ def nuts(target, x, n_steps, rng, fault, h, is_slice=False, depth=5):
         total = weight if fault == "later half favoured inside a sub-tree" else weight + more
         point = other if rng.random() * total < more else point
         if fault != "no U-turn check in sub-trees":
-            is_good = is_good and not turns(*(near, far)[::way])
+            is_good = is_good and not turns(near, far, way)
         return near, far, point, weight + more, is_good
 
     here, slope = target.value_and_grad(x)
@@ -61,7 +59,7 @@ def nuts(target, x, n_steps, rng, fault, h, is_slice=False, depth=5):
             ) and rng.random() * weight < more:
                 point = other
             weight += more
-            if not is_good or turns(ends[-1], ends[1]):
+            if not is_good or turns(ends[-way], ends[way], way):
                 break
         x, _, slope, here = point
         yield x
@@ -83,14 +81,12 @@ def slices(target, x, n_steps, rng, fault, h, limit=4):
             low, left = low - 1, left - 1
         while right and target(x + high * way) > level:
             high, right = high + 1, right - 1
-        while (there := target(x + (t := low + (high - low) * rng.random()) * way)) <= level:
+        for _ in range(40):  # It then gives up, and stays.
+            if (there := target(y := x + (t := low + (high - low) * rng.random()) * way)) > level:
+                is_stale = fault == "level from the best density so far" and there > here - 0.3
+                x, here = y, max(here, there) if is_stale else there
+                break
             low, high = (t, high) if t < 0 else (low, t)
-        x = x + t * way
-        here = (
-            max(here, there)
-            if fault == "level from the best density so far" and there > here - 0.3
-            else there
-        )
         yield x
 
 
@@ -236,7 +232,7 @@ def tempering(target, x, n_steps, rng, fault, h, powers=(1.0, 0.3)):
 
 OF_NUTS = (
     "no U-turn check in sub-trees",
-    "U-turn seen at one end only",
+    "U-turn seen at the new end only",
     "point from a sub-tree that turned",
     "later half favoured inside a sub-tree",
     "weights without the kinetic energy",

@@ -4,10 +4,11 @@ A format yields either named columns or named arrays. `roles` says what each is 
 sorts the rows into chains, walkers or particles.
 """
 
+import contextlib
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +65,7 @@ def read_chains(paths: Iterable[Path], options: ReadOptions) -> Traces:
     intake.has_several_files = len(paths) > 1 or any(path.is_dir() for path in paths)
     for path in paths:
         try:
-            if (path / SETTINGS_FILE).exists() and not is_report(path / SETTINGS_FILE):
+            if _is_a_run(path):
                 _read_run(intake, path)
             elif path.is_dir():
                 _read_folder(intake, path)
@@ -75,6 +76,25 @@ def read_chains(paths: Iterable[Path], options: ReadOptions) -> Traces:
         except RunError as error:
             raise ChainError(str(error).rstrip(".")) from None
     return intake.finish()
+
+
+def _is_a_run(path: Path) -> bool:
+    return (path / SETTINGS_FILE).exists() and not is_report(path / SETTINGS_FILE)
+
+
+def read_each(paths: Iterable[Path], options: ReadOptions) -> Iterator[tuple[str, Traces]]:
+    """Every file alone, and every run of `poisson64 sample`, with its name."""
+    for path in paths:
+        found = 0
+        for file in (
+            sorted(files_in(path, _SUFFIXES)) if path.is_dir() and not _is_a_run(path) else ()
+        ):
+            with contextlib.suppress(NoDrawsError):
+                if not file.name.startswith(".") and file.name not in options.ignore:
+                    yield str(file), read_chains([file], options)
+                    found += 1
+        if not found:
+            yield str(path), read_chains([path], options)
 
 
 def _read_folder(intake: Intake, folder: Path) -> None:
@@ -132,6 +152,7 @@ def _read_file(intake: Intake, file: Path) -> None:
     if intake.traces.rows_read == before:
         selected = " that --select keeps" * bool(intake.traces.options.select)
         raise NoDrawsError(f"{file} holds no draws{selected}")
+    intake.traces.files.append(file)
 
 
 def _has_a_user_block(file: Path) -> bool:
@@ -170,7 +191,8 @@ def _read_run(intake: Intake, folder: Path) -> None:
                     1,
                     mean,
                 )
-    intake.trusts_order = False
+    intake.trusts_order, traces.seed = False, run.settings.seed
+    traces.files += [folder / SETTINGS_FILE, *sorted(folder.glob("checkpoint-*"))]
     traces.origins["chains"] = ["a run of poisson64 sample"]
     traces.tell("cost", "the run's own count")
     if not run.is_finished():

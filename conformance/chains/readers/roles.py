@@ -22,7 +22,8 @@ _ROLES = {
     "chain": r"(chain|walker)s?(_?(id|idx|index|no|num|number))?",
     "step": r"iter|iteration|step|draw",
     "accepted": r"accepted",
-    "warm-up": r"(is_)?(warm_?up|tune|burn_?in)",
+    "warm-up": r"(is_)?(warm_?up|tune|tuning|burn_?in)|is_adapt",
+    "evidence": r"(log|ln)_?(z|evidence|marginal_?likelihood|ml|normali[sz]\w+_const(ant)?)",
     "temperature": r"betas?|(inv(erse)?_?)?temp(erature)?s?(_?(id|idx|index))?|rung|replica|level",
 }
 _MAY_BE_WEIGHTS = re.compile(
@@ -88,6 +89,7 @@ class Roles:
     """The name that plays each part, among those that have a value for each draw."""
 
     names: Mapping[str, str]
+    source: str
     selected: Mapping[str, str]  # The value that --select asks of a name.
 
     @classmethod
@@ -125,7 +127,7 @@ class Roles:
             traces.tell(topics[role], repr(found[role]))
         selected = {asked_for[name]: value for name, value in options.select if name in asked_for}
         traces.tell("selected", *(f"{name} = {value}" for name, value in selected.items()))
-        return cls(found, selected)
+        return cls(found, source, selected)
 
     @property
     def used(self) -> set[str]:
@@ -151,6 +153,8 @@ class Roles:
             read(self.names[role]) if role in self.names else None
             for role in ("logged", "weight", "cost", "temperature")
         )
+        if name := self.names.get("evidence"):
+            note_log_evidence(traces, self.source, name, read(name))
         if temperature is not None:
             _refuse_several(traces, self.names["temperature"], temperature)
         if logged is not None and bare(self.names["logged"]).startswith(("minus", "neg")):
@@ -161,6 +165,13 @@ class Roles:
             if not re.search(r"log|^ln|^lw", bare(self.names["weight"])):
                 log_weight = np.log(log_weight)
             return Rows(values, logged, log_weight, cost, _repeat_counts(traces, log_weight))
+
+
+def note_log_evidence(traces: Traces, place: str, name: str, values: Array) -> None:
+    """Nested sampling and SMC save a running value, and the last is the estimate."""
+    for value in values[np.isfinite(values)][-1:]:
+        traces.log_evidence[place] = float(value)
+        traces.tell("evidence", repr(name) + ", its last value" * (values.size > 1))
 
 
 def _refuse_several(traces: Traces, name: str, temperatures: Array) -> None:

@@ -13,6 +13,7 @@ from poisson64.reference_impl.problem import N_THETA
 from ..read_options import AXES, ChainError, NoDrawsError
 from ..traces import Rows, Traces
 from .axes import ambiguous, axes_from_shape, seems_turned
+from .beside import WARM_UP, read_log_evidence, read_warm_up
 from .columns import grouped
 from .intake import MOST_CHAINS, Intake, RowStream
 from .labels import cell_order, families
@@ -240,12 +241,16 @@ def read_variables(intake: Intake, source: str, variables: Mapping[str, Variable
     if len(arrays) > 1:
         traces.tell("chains", "one in each numbered variable")
     others = {other: variable for other, variable in variables.items() if other not in members}
-    used: set[str] = set()
+    used, before, rows = set[str](), len(traces.chains), traces.rows_read
+    of_draws = {n: v for n, v in others.items() if not (n.startswith(WARM_UP) and "/" in n)}
     for label, array in arrays.items():
         where = f"{source}, {label}" if len(arrays) > 1 else source
         used |= _read_array(
-            intake, where, array, others, in_logs, len(arrays) == 1, {} if is_cells else labels
+            intake, where, array, of_draws, in_logs, len(arrays) == 1, {} if is_cells else labels
         )
+    chains = traces.chains[before:]
+    used |= read_warm_up(traces, chains, others) if members[0].startswith("posterior/") else set()
+    used |= read_log_evidence(traces, source, of_draws, len(chains), traces.rows_read - rows)
     traces.tell(
         "passed over", *map(repr, grouped([n for n in (*others, *ignored) if n not in used]))
     )
@@ -286,7 +291,7 @@ def _read_array(
         traces.kind = "walkers"
 
     beside = {name: fitted for name, v in others.items() if (fitted := _fitted(v, shape, theta))}
-    parts = ["logged", "weight", "cost", "temperature", *["chain"] * (count == 1)]
+    parts = ["logged", "weight", "cost", "temperature", "warm-up", *["chain"] * (count == 1)]
     roles = Roles.among(traces, source, [*beside, *_misfits(others, beside)], parts)
     if count > 1 and "chain" in roles.names:
         raise ChainError(f"{source} has an axis of chains already: leave out --chains-by")
@@ -319,19 +324,24 @@ def _read_array(
                 continue
             mine = {name: extra[kept] for name, extra in mine.items()}
             rows = roles.rows(traces, values[n][kept], mine.__getitem__)
+            is_warm_up = mine.get(roles.names.get("warm-up", ""), np.zeros(len(rows))) == 1
             if by := roles.names.get("chain"):
                 traces.tell("chains", f"told apart by {by!r}")
                 for label in np.unique(mine[by]):
                     new = RowStream(intake, f"{source}, chain {label:g}", in_logs)
-                    _add(labelled.setdefault(label, new), rows[mine[by] == label], start)
+                    at_label = mine[by] == label
+                    _add(
+                        labelled.setdefault(label, new), rows[at_label], is_warm_up[at_label], start
+                    )
             else:
-                _add(sequence, rows, start)
+                _add(sequence, rows, is_warm_up, start)
     for sequence in (*sequences, *labelled.values()):
         sequence.finish()
     return roles.used | used_labels
 
 
-def _add(sequence: RowStream, rows: Rows, start: int) -> None:
+def _add(sequence: RowStream, rows: Rows, is_warm_up: Any, start: int) -> None:
+    sequence.warm_up += int(is_warm_up.sum())
     try:
         sequence.add(rows)
     except ChainError as error:

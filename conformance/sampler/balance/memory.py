@@ -24,14 +24,17 @@ from .record import Difference
 
 _TRIES = 120  # Judgement: starts, in search of first steps that can be made to accept and reject.
 _TRIALS, _TRIALS_IF_DIFFERENT = 3, 6  # Judgement: such starts at which second steps are compared.
+_HALVINGS = (
+    10  # Judgement: of the range of the normals, in search of a step that may go either way.
+)
 _MOST_STEPS = 700  # Judgement: for that search, once a second step has moved.
 _NORMALS = 0.02, 3.0  # Judgement: the range of their one value. Some of it suits any step size.
 _UNIFORMS = 0.004, 0.996  # Judgement: the same. At an end, a random step size might be zero.
 _SLACK = 0.003  # Judgement: of a uniform. Rounding moves a threshold by far less.
-_ROUNDING = (
-    1e-5  # Derived: in ln θ. A later step starts from a state that a first one gets rounded.
-)
+# Derived: in ln θ. A later step starts from a state that a first one gets rounded.
+_ROUNDING = 1e-5
 _SHORT_MEMORY = 5  # Judgement: a step after more rejections than this may have been tuned.
+_SEEDS = 987_654_321, 876_543_210  # Judgement: far from any that a port uses for its constants.
 SCHEDULE = "the proposal changes from step to step, as with a schedule or an adaptation"
 
 
@@ -44,7 +47,7 @@ class Call:
     uniform: float
     n_steps: int = 1
     apart: tuple[tuple[int, float], ...] = ()
-    seed: int = 0
+    seed: int = _SEEDS[0]
 
     @property
     def numbers(self) -> Numbers:
@@ -88,9 +91,10 @@ class LaterStep:
         if self.agrees:
             return False
         first = self.call.first_step(self.path[-2])
-        end, reseeded = first.path(kernel)[1], replace(self.call, seed=1).path(kernel)
+        end, reseeded = first.path(kernel)[1], replace(self.call, seed=_SEEDS[1]).path(kernel)
         if not (
-            _is_same(reseeded, self.path) and _is_same(replace(first, seed=1).path(kernel)[1], end)
+            _is_same(reseeded, self.path)
+            and _is_same(replace(first, seed=_SEEDS[1]).path(kernel)[1], end)
         ):
             raise NotApplicableError("a step also draws numbers that the suite cannot supply")
         gap = abs(end - self.path[-1]).max()
@@ -200,17 +204,26 @@ def _stale(step: LaterStep) -> Difference:
 
 
 def _other_history_agrees(kernel: Kernel, step: LaterStep) -> bool:
-    """Whether that step, with those uniforms, moves like a first one after the other outcome."""
-    for call in _random_calls(kernel, _TRIES):
+    """Whether that step, with those uniforms, moves like a first one after the other outcome.
+
+    Both outcomes are possible near the size of normals at which a first step stops moving.
+    """
+    for call in _random_calls(kernel, _TRIES // _HALVINGS):
+        low, high = np.copysign(_NORMALS, call.normal)
         call = replace(call, uniform=step.call.uniform, n_steps=step.call.n_steps)
         with contextlib.suppress(FailedCallError):
-            if step.call.apart:
-                others = _both_ways(kernel, call, step.call.apart[0][0])
-            else:
-                others = [LaterStep.of(kernel, replace(call, normal=call.normal / call.n_steps))]
-            for other in others:
-                if other.moves and other.follows_a_move != step.follows_a_move:
-                    return other.agrees
+            for _ in range(_HALVINGS):
+                if step.call.apart:
+                    others = _both_ways(kernel, call, step.call.apart[0][0])
+                else:
+                    smaller = replace(call, normal=call.normal / call.n_steps)
+                    others = [LaterStep.of(kernel, smaller)]
+                for other in others:
+                    if other.moves and other.follows_a_move != step.follows_a_move:
+                        return other.agrees
+                moves = is_move(*call.first_step(call.x).path(kernel))
+                low, high = (call.normal, high) if moves else (low, call.normal)
+                call = replace(call, normal=(low + high) / 2)
     return False
 
 

@@ -59,7 +59,7 @@ class Runner:
                     n_steps=n_steps,
                     seeds=seeds[part].tolist(),
                     target=(law.shape, law.scale, law.dim),
-                    most_evaluations=_MOST_EVALUATIONS * size * len(seeds[part]),
+                    most_evaluations=_MOST_EVALUATIONS * size,
                 )
             except PortError as error:
                 return error

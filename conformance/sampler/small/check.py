@@ -47,8 +47,9 @@ def small_targets(found: SmallTargets) -> Result:
         name = "t of the lasting bias" if found.units == "batches" else "ln of the e-value"
         measured = Measurement(f"the {name}", max(last.evidence, 0), last.limit)
         message = (
-            f"{where}, {last.law.names[last.statistic]} is off by {last.bias:+.3f} ± {last.error:.3f} "
-            f"standard deviations, in {last.chains:,} fresh chains of {last.n_steps:,} steps."
+            f"{where}, {last.law.names[last.statistic]} is off by {last.bias:+.3f} ± "
+            f"{last.error:.3f} standard deviations, in {last.chains:,} fresh chains of "
+            f"{last.n_steps:,} steps."
         )
         facts |= {
             "small_target_bias": last.bias,

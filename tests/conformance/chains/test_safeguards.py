@@ -117,8 +117,8 @@ def test_particles_have_the_larger_of_two_error_bars(sign):
 
 def test_relatives_raise_the_design_effect_unless_they_are_too_few_to_tell():
     family = held_for(X[:6], 10) + 0.01 * RNG(0).standard_normal((60, 64))
-    assert particles.Relatives.among(family, np.ones(60)).design_effect > 5
-    assert particles.Relatives.among(family[::4], np.ones(15)).design_effect == 1
+    assert particles.Kinship.among(family, np.ones(60)).design_effect > 5
+    assert particles.Kinship.among(family[::4], np.ones(15)).design_effect == 1
 
 
 def families(seed, count, rho, rows=1500):
@@ -133,7 +133,7 @@ def families(seed, count, rho, rows=1500):
 def test_the_design_effect_covers_near_and_distant_relatives_whatever_the_seed(count, rho):
     for seed in range(10):
         x, true = families(seed, count, rho)
-        assert 0.95 < particles.Relatives.among(x, np.ones(len(x))).design_effect / true < 2
+        assert 0.95 < particles.Kinship.among(x, np.ones(len(x))).design_effect / true < 2
 
 
 @pytest.mark.parametrize("count, rho", [(1000, 0.99), (30, 0.4)])

@@ -1,6 +1,7 @@
 """`poisson64 compare`."""
 
 import json
+import re
 from xml.etree import ElementTree
 
 import jsonschema
@@ -10,7 +11,7 @@ import pytest
 from poisson64 import fixtures
 from poisson64.conformance import judge_chains
 from tests.conformance.reports.test_reports import browse_file
-from tests.helpers import command
+from tests.helpers import command, need, run
 from tests.released.test_promises import FIRST, stored_report
 
 ODD = "<img src=x> $_a^$ | b"
@@ -120,3 +121,42 @@ def test_estimates_are_ranked_by_the_papers_measure(tmp_path):
 def test_a_plot_alone_has_the_width_of_a_column(reports, tmp_path, plot):
     command("compare", *reports, "--plot", plot, "--report", tmp_path / "a.svg")
     assert ElementTree.parse(tmp_path / "a.svg").getroot().get("width") == "244.8pt"
+
+
+def test_a_run_keeps_its_colour_in_any_order(reports, tmp_path):
+    def strokes(order):
+        command("compare", *order, "--report", tmp_path / "a.svg")
+        legend = (tmp_path / "a.svg").read_text().partition('id="legend_1"')[2]
+        return dict(re.findall(r"(?s)stroke: (#\w+)(?:(?!<path d).)*?<!-- (.*?) -->", legend))
+
+    assert len(first := strokes(reports)) > 3 and first == strokes(reports[::-1])
+
+
+def test_the_leaderboards_runs_are_shipped(tmp_path):
+    done = command("compare", "--baselines=nuts,mala", "--baselines=pcn,smc")
+    assert (
+        all(name in done.out for name in ("NUTS", "MALA", "pCN", "SMC")) and "emcee" not in done.out
+    )
+    assert "none of emcee" in command("compare", "--baselines=nut").err
+
+
+def test_the_advice_for_estimates_works(tmp_path):
+    rows = fixtures.reference_means()[0] * np.random.default_rng(0).normal(1, 0.1, (32, 64))
+    judge_chains(rows, estimates=True, evaluations=32_000, report=tmp_path / "mine.json")
+    said = command("compare", tmp_path / "mine.json").out
+    assert "judge the draws themselves" in said and "again to get one" not in said
+
+
+@pytest.mark.slow
+def test_the_latex_table_compiles_with_every_name_as_text(reports, tmp_path):
+    need("pdflatex")
+    names = [r"\input{x} 100% a_b & #1 ~^", "[é] θ--中 `*'"]
+    for name in names:
+        (tmp_path / f"{name}.json").write_bytes(reports[1].read_bytes())
+    given = [*reports, *tmp_path.iterdir()]
+    assert command("compare", *given, "--baselines=all", "--report", tmp_path / "t.tex").code == 0
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\textwidth=17cm\begin{document}\input{t}\end{document}"
+    )
+    done = run(["pdflatex", "-interaction=nonstopmode", "paper"], tmp_path)
+    assert done.returncode == 0 and "Overfull \\hbox" not in done.stdout, done.stdout

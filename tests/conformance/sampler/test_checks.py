@@ -5,8 +5,8 @@ import pytest
 
 from poisson64.conformance.posterior.statistics import NAMES
 from poisson64.conformance.sampler import checks
+from poisson64.conformance.sampler.densities import Posterior, Rule, aim
 from poisson64.conformance.sampler.invariance import Drift, ShortChains
-from poisson64.conformance.sampler.replay.ratios import Posterior, Rule, aim
 from poisson64.conformance.sampler.replay.rules import weigh_rules
 from poisson64.reference_impl import log_posterior, sample
 

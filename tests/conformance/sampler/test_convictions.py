@@ -1,0 +1,111 @@
+"""An exact test convicts only on sure evidence, and tests the sampler that its user will run."""
+
+import os
+import re
+import runpy
+import time
+
+import numpy as np
+import pytest
+
+from poisson64.conformance import check_port
+from poisson64.fixtures import GivenNumbers
+from poisson64.reference_impl import LogThetaPosterior
+from tests.catalogue import check, named
+from tests.generated.sources import SOURCES
+from tests.helpers import command
+
+TARGET = LogThetaPosterior()
+INFO = {"sampler": "metropolis", "parameterization": "log_theta"}
+EXACT = ("sampler[balance", "sampler[memory")
+
+
+def walk(source, power=1.0, reseeds=False, uniform=lambda rng: rng.uniform()):
+    def sample(x, n_steps, seed):
+        rng, here = source(seed), TARGET(x)
+        for _ in range(n_steps):
+            rng = source(seed) if reseeds else rng
+            there = TARGET(y := x + 0.07 * rng.normal(64))
+            if np.log(uniform(rng)) < power * (there - here):
+                x, here = y, there
+            yield x
+
+    return {"INFO": INFO, "sample": sample}
+
+
+@pytest.mark.parametrize("source", sorted(SOURCES.keys() - {"uniforms from Python"}))
+def test_every_usual_way_to_draw_reaches_the_suites_numbers(source):
+    report = check(walk(SOURCES[source], 1.001), EXACT[0], effort="quick")
+    assert (report["verdict"], named(report)) == ("fail", {"tempered"})
+
+
+@pytest.mark.parametrize("source", ["default_rng", "np.random", "RandomState"])
+def test_a_sampler_that_reseeds_in_each_step_is_named(source):
+    report = check(walk(SOURCES[source], reseeds=True), effort="quick")
+    assert (report["verdict"], named(report)) == ("fail", {"reseeded"})
+
+
+def test_a_fault_of_the_uniform_gets_no_false_cause():
+    report = check(
+        walk(SOURCES["default_rng"], uniform=lambda rng: 0.3 + 0.7 * rng.uniform()), effort="quick"
+    )
+    assert (report["verdict"], named(report)) == ("fail", set())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "trouble",
+    [lambda: 1 / 0, lambda: os._exit(1), lambda: time.sleep(60)],
+    ids=["raises", "crashes", "hangs"],
+)
+def test_what_goes_wrong_only_with_the_suites_numbers_is_not_the_ports_failure(trouble):
+    def source(seed):
+        if type(np.random.default_rng(seed)) is GivenNumbers:
+            trouble()
+        return SOURCES["default_rng"](seed)
+
+    checked = check_port(walk(source), effort="quick", timeout=3)
+    assert checked.verdict == "pass" and "only statistically" in checked.message
+
+
+def test_exactness_can_be_required():
+    port = walk(SOURCES["uniforms from Python"])
+    assert check(port, "exact", effort="quick", require=("exact",))["verdict"] == "fail"
+    assert (
+        check(walk(SOURCES["default_rng"]), "exact", effort="quick", require=("exact",))["checks"][
+            0
+        ]["status"]
+        == "pass"
+    )
+
+
+@pytest.mark.parametrize("name", ["metropolis_mala_without_correction", "metropolis_stale_density"])
+def test_a_failure_takes_a_few_lines_and_its_script_shows_both_outcomes(name, capsys):
+    said = command("check", f"tests.catalogue:{name}", "--effort=quick").out
+    assert len(said) < 2500
+    runpy.run_path(re.search(r"To see it: python (.*)", said)[1])
+    assert len({line.rpartition(":")[2] for line in capsys.readouterr().out.splitlines()}) > 1
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: (rng.standard_exponential(out=(out := np.zeros(3))), out)[1] > 0,
+        lambda rng: rng.random((2, 3), np.float32),
+        lambda rng: rng.normal([1, 2], size=(3, 2)),
+        lambda rng: rng.integers(3, dtype=np.uint8),
+        lambda rng: rng.choice(["a", "b"], 2, False),
+        lambda rng: rng.normal(0, -1),
+        lambda rng: rng.integers(3, 2),
+        lambda rng: rng.standard_normal(3, out=np.zeros(2)),
+    ],
+)
+def test_given_numbers_answer_and_refuse_as_numpy_does(draw):
+    def outcome(rng):
+        try:
+            values = draw(rng)
+        except ValueError as error:
+            return str(error)
+        return type(values), values.dtype, values.shape, values.dtype == bool and values.all()
+
+    assert outcome(GivenNumbers([0.5] * 9, [0.5] * 9)) == outcome(np.random.default_rng(0))

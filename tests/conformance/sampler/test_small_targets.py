@@ -1,0 +1,144 @@
+"""`sample_from`, and the small targets."""
+
+import json
+import re
+import runpy
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from poisson64.conformance import check_port
+from poisson64.conformance.sampler.small.evidence import log_e_value
+from poisson64.conformance.sampler.small.laws import Law
+from poisson64.reference_impl import LogThetaPosterior
+from poisson64.reference_impl.small_targets import SHAPES
+from tests.catalogue import check, named
+from tests.generated import kernels
+from tests.helpers import command
+
+WALK = """
+import numpy as np
+
+def sample_from(target, x, n_steps, seed):
+    rng, here = np.random.default_rng(seed), target(x)
+    for _ in range(n_steps):
+        there = target(y := x + 0.07 * rng.standard_normal(target.dim))
+        if np.log(rng.random()) < POWER * (there - here):
+            x, here = y, there
+        yield x
+"""
+
+
+def walk(power=1):
+    exec(WALK, namespace := {"POWER": power})
+    return namespace["sample_from"]
+
+
+def small(sample_from, **info):
+    return check({"sample_from": sample_from, "INFO": info}, "sampler[small", effort="quick")
+
+
+@pytest.mark.parametrize("dim", [2, 5])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_exact_draws_follow_the_density_and_each_statistic_has_the_mean_zero(shape, dim):
+    law, rng = Law(shape, 0.3, dim), np.random.default_rng(0)
+    x, target = law.draws(rng, 20_000), law.target()
+    values = law.statistics(x[:, None])
+    assert abs(stats.ttest_1samp(values, 0).statistic).max() < 4.5
+    assert np.all(abs(values) <= law.bounds)
+    # Draws of the density are those that a Metropolis step on it leaves as they are.
+    y = x + 0.3 * rng.standard_normal(x.shape)
+    y = np.where((np.log(rng.random(len(x))) < target(y) - target(x))[:, None], y, x)
+    assert abs(stats.ttest_1samp(law.statistics(y[:, None]) - values, 0).statistic).max() < 4.5
+
+
+@pytest.mark.parametrize("shape", [*SHAPES, "the benchmark"])
+def test_every_target_has_the_members_that_a_sampler_is_promised(shape, draws):
+    law = Law(shape, 0.3, 3)
+    target = law.target() if shape in SHAPES else LogThetaPosterior()
+    x = law.draws(np.random.default_rng(0), 4) if shape in SHAPES else np.log(draws[:4])
+    value, gradient = target.value_and_grad(x)
+    assert target.evaluations == 4 and isinstance(target(x[0]), float)
+    np.testing.assert_allclose(target.log_prior(x) + target.log_likelihood(x), value)
+    normal = stats.norm.logpdf(x, target.prior_mean, target.prior_sd).sum(axis=1)
+    np.testing.assert_allclose(np.diff(target.log_prior(x)), np.diff(normal))
+    v = 1e-5 * np.cos(np.arange(target.dim))
+    np.testing.assert_allclose((target(x + v) - target(x - v)) / 2, gradient @ v, rtol=1e-4)
+    assert 0 < np.ptp(target.coarser()(x) - value) < 10
+
+
+def test_the_e_value_keeps_its_level_for_skewed_scores_and_any_stopping():
+    scores = np.where(np.random.default_rng(0).random((400, 200)) < 0.9, 1 / 9, -1)
+    reached = [max(log_e_value(row[:n], 1) for n in range(20, 201, 20)) for row in scores]
+    assert np.mean(np.array(reached) > np.log(20)) < 1 / 20 < np.mean(np.array(reached) > 0)
+
+
+def test_a_failure_shows_its_bias_in_words_a_picture_and_a_script(tmp_path, capsys):
+    (port := tmp_path / "mine.py").write_text(WALK.replace("POWER", "0.3"))
+    reports = [f"--report={tmp_path}/r.{suffix}" for suffix in ("json", "html")]
+    done = command("check", port, "--effort=quick", *reports)
+    facts = json.loads((tmp_path / "r.json").read_text())["facts"]
+    assert done.code == 1 and facts["small_target_steps"] < 20_000 and len(done.out) < 3000
+    assert (tmp_path / "r.html").read_text().count("The marginal of x[") == 4
+    runpy.run_path(re.search(r"To see it: python (.*)", done.out)[1])
+    bias, error = map(float, re.search(r"off by (\S+) ± (\S+)", capsys.readouterr().out).groups())
+    assert abs(bias - facts["small_target_bias"]) < 6 * error < abs(bias)
+
+
+def test_a_sampler_that_passes_through_a_wall_fails():
+    def sample_from(target, x, n_steps, seed):
+        rng = np.random.default_rng(seed)
+        for _ in range(n_steps):
+            there = target(y := x + 0.07 * rng.standard_normal(target.dim))
+            yield (x := x if np.isfinite(there) and np.log(rng.random()) > there - target(x) else y)
+
+    assert "have the density 0" in small(sample_from)["checks"][0]["message"]
+
+
+@pytest.mark.parametrize("trouble", ["raises", "never returns"])
+def test_a_target_on_which_it_cannot_run_is_left_out_with_the_reason(trouble):
+    def sample_from(target, x, n_steps, seed):
+        while target.dim == 2 and target(x - [10 * target.prior_sd, 0]) == -np.inf:
+            assert trouble != "raises", "no walls, please"
+        return walk()(target, x, n_steps, seed)
+
+    report = small(sample_from)
+    [why] = (line for line in report["not_checked"] if "'wall'" in line)
+    assert report["checks"][0]["status"] == "pass"
+    assert ("no walls, please" if trouble == "raises" else "evaluations") in why
+
+
+def test_a_sampler_for_64_cells_alone_is_not_failed():
+    report = small(lambda target, x, *more: walk()(target, x + np.zeros(64), *more))
+    assert report["checks"][0]["status"] == "skip" and "broadcast" in report["checks"][0]["message"]
+
+
+@pytest.mark.slow
+def test_one_function_is_a_whole_port_wherever_it_runs(tmp_path, project):
+    source = WALK.replace("POWER", "1") + 'INFO = {"sampler": "metropolis"}'
+    done = project(
+        "--impl=mine",
+        "--impl-effort=quick",
+        "--impl-require=exact",
+        "--impl-report=r.json",
+        mine=source,
+    )
+    assert done.returncode == 0 and "tested exactly" in done.stdout, done.stdout
+    facts = json.loads((tmp_path / "r.json").read_text())["facts"]
+    for options in ({"jobs": 2}, {"python": sys.executable}):
+        again = check_port(tmp_path / "mine.py", effort="quick", **options).report["facts"]
+        assert again == pytest.approx(facts, abs=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["markov", "metropolis"])
+def test_nuts_passes_within_the_solves_of_quick_and_is_sent_to_no_other_kind(kind):
+    port = kernels.port("multinomial NUTS", h=0.02, depth=7)
+    report = check(port | {"INFO": {"sampler": kind}}, effort="quick")
+    assert (report["verdict"], named(report)) == ("pass", set()), report["headline"]
+    assert (
+        report["facts"]["sampler_solves"] < 100_000 and "only statistically" in report["headline"]
+    )
+    assert '"metropolis"' not in " ".join(report["not_checked"])

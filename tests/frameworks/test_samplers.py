@@ -1,0 +1,57 @@
+"""Samplers that draw from `jax.random` or from PyTorch are tested as they are."""
+
+import jax
+import pytest
+
+from tests.catalogue import check, named
+
+from . import ports
+
+EXACT = {
+    "BlackJAX MALA": ports.blackjax_port("mala"),
+    "BlackJAX HMC": ports.blackjax_port("hmc"),
+    "PyTorch MALA": ports.torch_mala(),
+}
+FAULTY = {
+    "BlackJAX MALA, stale gradient": (ports.blackjax_port("mala", "stale gradient"), "stale-state"),
+    "BlackJAX HMC, tempered": (ports.blackjax_port("hmc", "tempered"), "tempered"),
+    "BlackJAX MALA, one key": (ports.blackjax_port("mala", "one key"), "reseeded"),
+    "PyTorch MALA, density × 0.999": (ports.torch_mala(0.999), "proposal-density"),
+}
+
+
+@pytest.fixture(autouse=True)
+def in_float64():
+    before = jax.config.jax_enable_x64
+    jax.config.update("jax_enable_x64", True)
+    yield
+    jax.config.update("jax_enable_x64", before)
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_a_right_metropolis_sampler_passes_exactly(name):
+    report = check(EXACT[name], effort="quick", require=("exact",))
+    assert report["verdict"] == "pass", report["headline"]
+
+
+@pytest.mark.parametrize("name", FAULTY)
+def test_a_fault_is_named(name):
+    port, cause = FAULTY[name]
+    report = check(port, effort="quick")
+    assert (report["verdict"], named(report)) == ("fail", {cause})
+
+
+@pytest.mark.parametrize(
+    "port", [ports.blackjax_port("nuts"), ports.numpyro_nuts()], ids=["BlackJAX", "NumPyro"]
+)
+def test_nuts_passes_within_the_solves_of_quick(port):
+    report = check(port, effort="quick")
+    assert report["verdict"] == "pass", report["headline"]
+    assert report["facts"]["small_targets"] == 7 and report["facts"]["sampler_solves"] < 100_000
+
+
+@pytest.mark.filterwarnings("ignore:x is in float32")
+def test_a_right_sampler_passes_in_float32():
+    jax.config.update("jax_enable_x64", False)
+    report = check(ports.blackjax_port("mala"), effort="quick")
+    assert report["verdict"] == "pass", report["headline"]

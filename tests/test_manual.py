@@ -78,6 +78,14 @@ def test_a_new_sampler_gets_a_figure():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("library", ["JAX", "PyTorch", "PyMC"])
+def test_a_user_of_each_library_gets_a_verdict_and_a_score(library):
+    section = (ROOT / "docs/frameworks.md").read_text().split(f"## {library}\n")[1]
+    Path("section.md").write_text(section.partition("\n## ")[0])
+    follow(Path("section.md").absolute())
+
+
+@pytest.mark.slow
 def test_the_readme_finds_the_missing_density_and_passes_an_adapter():
     Path("mypkg").mkdir()
     Path("mypkg/model.py").write_text(

@@ -5,8 +5,11 @@ Monte Carlo. Each gives ln ∫p, and a standard error from the scatter of its in
 
 - Annealing (Neal, 2001) runs both ways, and Bennett's estimator (1976) joins the two sets of
   weights. The way back starts from the bank, and q is fitted to other draws of the bank.
-- Path sampling (Gelman and Meng, 1998) integrates the mean of U over β, with chains in equilibrium
-  at Gauss's nodes. It fits its own q, from θ = 1, and never reads the bank.
+- Replica exchange (Geyer, 1991) keeps chains in equilibrium on a ladder of β, and the geometric
+  bridge (Meng and Wong, 1996) gives each rung's ratio to the next. It fits its own q, from θ = 1,
+  and never reads the bank.
+
+The shipped value is their mean, weighted by precision.
 """
 
 import json
@@ -63,9 +66,9 @@ class Bridge:
         return tuple(np.where(is_taken, new, old) for new, old in zip(there, here, strict=True))
 
 
-def schedule(t):
-    """β and dβ/dt. U varies most at the two ends, so β moves slowly there."""
-    return np.sin(np.pi * t / 2) ** 2, np.pi / 2 * np.sin(np.pi * t)
+def ladder(count):
+    """β from 0 to 1. U varies most at the two ends, so the rungs are closest there."""
+    return np.sin(np.linspace(0, np.pi / 2, count)) ** 2
 
 
 def annealing(bridge, draws, rng, stages=250):
@@ -81,20 +84,25 @@ def annealing(bridge, draws, rng, stages=250):
     def imbalance(c):
         return special.expit(out - c).sum() - special.expit(c - back).sum()
 
-    betas = schedule(np.linspace(0, 1, stages + 1))[0]
+    betas = ladder(stages + 1)
     out, back = work(bridge.q.rvs(len(draws), rng), betas), work(draws, betas[::-1])
     return optimize.brentq(imbalance, np.median(out) - 50, np.median(back) + 50)
 
 
-def path_sampling(bridge, rng, steps=1500, nodes=20, each=2):
-    """The first twentieth of the steps is warm-up."""
-    t, weights = special.roots_sh_legendre(nodes)
-    beta, rate = schedule(t)
-    here, betas, values = bridge.point(bridge.q.rvs(nodes * each, rng)), beta.repeat(each), []
+def replica_exchange(bridge, rng, steps=2000, rungs=32):
+    """Z′/Z = E exp(δU/2) / E′ exp(-δU/2), for neighbours δ apart. A tenth is warm-up."""
+    betas, values = ladder(rungs), []
+    here, gaps = bridge.point(bridge.q.rvs(rungs, rng)), np.diff(betas)
     for n in range(steps):
         here = bridge.move(here, betas[:, None] * min(1, (n + 1) * 60 / steps), rng)
-        values.append(here[2].reshape(nodes, each).mean(axis=1))
-    return np.mean(values[steps // 20 :], axis=0) @ (weights * rate)
+        values.append(u := here[2][:, 0])
+        lower, order = np.arange(n % 2, rungs - 1, 2), np.arange(rungs)
+        lower = lower[gaps[lower] * np.diff(u)[lower] < rng.standard_exponential(len(lower))]
+        order[lower], order[lower + 1] = lower + 1, lower
+        here = tuple(part[order] for part in here)
+    u = np.array(values[steps // 10 :])
+    up, down = special.logsumexp([gaps * u[:, :-1] / 2, -gaps * u[:, 1:] / 2], axis=1)
+    return np.sum(up - down)
 
 
 def own_bridge(target, start, rng, chains=64):
@@ -125,13 +133,13 @@ def job(task):
         draws = np.log(fixtures.posterior_draws()[1 - n % 2 :: 2])
         found = annealing(bridge, draws[n // 2 :: JOBS // 2][:128], rng)
     else:
-        found = path_sampling(bridge, rng)
+        found = replica_exchange(bridge, rng)
     return found - LOG_PRIOR_MASS, bridge.target.evaluations - before, time.process_time() - began
 
 
 def main():
     methods = {}
-    for method in ("annealing", "path sampling"):
+    for method in ("annealing", "replica exchange"):
         runs = np.array(resumable("log-evidence", job, [(method, n) for n in range(JOBS)]))
         methods[method] = {
             "value": round(runs[:, 0].mean(), 4),
@@ -141,11 +149,12 @@ def main():
         }
     values, errors = ([m[key] for m in methods.values()] for key in ("value", "standard_error"))
     assert np.ptp(values) < 3 * np.hypot(*errors), f"the two methods disagree: {methods}"
+    precisions = np.array(errors) ** -2
     document = {
         "$schema": "../schemas/log_evidence.schema.json",
         "format_version": 1,
-        "value": round(np.mean(values), 4),
-        "standard_error": round(np.hypot(*errors) / 2, 4),
+        "value": round(np.average(values, weights=precisions), 4),
+        "standard_error": round(precisions.sum() ** -0.5, 4),
         "methods": methods,
         "seed": SEED,
         "jobs": JOBS,

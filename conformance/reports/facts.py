@@ -14,8 +14,8 @@ from .text import number, rounded, signed, with_interval
 _PORT = [
     (
         "Strictness",
-        "{balance_moves} moves were measured both ways, and their log acceptance ratios are right "
-        "to {balance_error:.0e}. An error of {imbalance:.0e} in each of them would have shown.",
+        "The log acceptance ratio is right to {balance_error:.0e} in the {balance_moves} moves "
+        "that were measured. An error of {imbalance:.0e} in all of them would have shown.",
     ),
     (
         "Strictness",
@@ -30,15 +30,16 @@ _PORT = [
     ),
     (
         "Small targets",
-        "It ran on {small_targets} of them, for {small_target_steps} steps. The statistic that "
-        "looked worst is off by {small_target_bias:+.3f} ± {small_target_error:.3f} standard "
-        "deviations in fresh chains.{is_pass}",
+        "The sampler keeps all {small_targets} that it ran on. The statistic that looked worst "
+        "has a bias of {small_target_bias:+.3f} ± {small_target_error:.3f} standard deviations."
+        "{is_pass}",
     ),
-    ("Steps", "The run asked for {sampler_steps} steps on the benchmark."),
+    ("Steps", "The suite asked for {sampler_steps} steps on the benchmark."),
     ("Steps", "They took {sampler_solves} solves."),
-    ("Steps", "{share_of_steps_that_moved:%} of those in its chains moved."),
+    ("Steps", "In its chains, {share_of_steps_that_moved:%} of the steps moved."),
+    ("Steps", "It asked for {small_target_steps} steps on the small targets."),
     (
-        "Steps",
+        "Caution",
         "No step was rejected.{never_rejects} That is right for a slice sampler, Gibbs or NUTS. "
         "Any other lacks its accept step, and is biased, if perhaps too little to show here.",
     ),
@@ -74,7 +75,7 @@ _DRAWS = [
     ),
     ("Weights", "Pareto's k is {pareto_k}. The lower, the less they hang on a few draws."),
     ("Error", "The means and variances of ln θ have the squared error b² = {squared_bias}."),
-    ("Error", "The worst cell has {worst_squared_bias}."),
+    ("Error", "The worst cell has b² = {worst_squared_bias}."),
     ("Error", "As many independent draws would have b² = {squared_bias_of_independent_draws:.2g}."),
     ("Error", "All chains together have b² = {pooled:.2g}."),
     (
@@ -106,7 +107,7 @@ _DRAWS = [
     ("Means of θ", "The paper's law for this cost is {squared_error_of_the_papers_law:.2g}."),
     ("Means of θ", "By that measure, this is {paper_speed_up} times as efficient as the paper's."),
     ("Means of θ", "A speed-up by that measure needs e(n)² below 0.1.{unsettled}"),
-    ("Intervals", "Those in brackets are for 95%.{squared_error_interval!s:.0}"),
+    ("Intervals", "Brackets hold 95% intervals.{squared_error_interval!s:.0}"),
 ]
 
 
@@ -147,10 +148,8 @@ def _derived(record: Record) -> dict[str, Any]:
     margin = known.get("replay_margin")
     hastings, r_hat = min(filter(None, shares), default=None), known.get("largest_r_hat")
     found["unconverged"] = r_hat if (r_hat or 0) > CONVERGED else None
-    if (
-        record["verdict"] != "pass" and record["kind"] == "port"
-    ):  # What else would have failed is then no news.
-        return found
+    if record["verdict"] != "pass" and record["kind"] == "port":
+        return found  # What else would have failed is then no news.
     return found | {
         "imbalance": 3 * known["balance_margin"] if "balance_margin" in known else None,
         "is_pass": "",

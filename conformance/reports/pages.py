@@ -67,7 +67,7 @@ def render(record: Record, suffix: str) -> str:
         learned=facts(record),
         pictures=_pictures(record) if suffix in (".html", "notebook") else [],
         error_map=_error_map(record),
-        marginals=[*map(_marginal, record["figures"].get("marginals", ()))],
+        marginals=[*map(_marginal, record["figures"].get("small_target", ()))],
     )
 
 

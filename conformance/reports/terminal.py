@@ -14,6 +14,7 @@ from .record import Record
 from .text import plain
 
 _WIDTH = 100
+_ONLY_IN_REPORTS = "Steps", "Proposals", "Drift"
 
 
 def heading(options: Options) -> str:
@@ -131,7 +132,7 @@ def summary(record: Record) -> str:
             c for c in unexplained if not c["name"].startswith(("symmetry", "consistency"))
         ]
     lines += [f"\n{check['name']}: {check['message']}" for check in unexplained[:6]]
-    lines += ["", *_topics(facts(record))]
+    lines += ["", *_topics(pair for pair in facts(record) if pair[0] not in _ONLY_IN_REPORTS)]
     lines += [f"Not checked: {item}" for item in record["not_checked"]]
     lines += [f"Note: {note}" for note in record["notes"]]
     if record["kind"] == "port":

@@ -10,7 +10,6 @@ from . import ports
 EXACT = {
     "BlackJAX MALA": ports.blackjax_port("mala"),
     "BlackJAX HMC": ports.blackjax_port("hmc"),
-    "PyTorch MALA": ports.torch_mala(),
 }
 FAULTY = {
     "BlackJAX MALA, stale gradient": (ports.blackjax_port("mala", "stale gradient"), "stale-state"),
@@ -41,11 +40,9 @@ def test_a_fault_is_named(name):
     assert (report["verdict"], named(report)) == ("fail", {cause})
 
 
-@pytest.mark.parametrize(
-    "port", [ports.blackjax_port("nuts"), ports.numpyro_nuts()], ids=["BlackJAX", "NumPyro"]
-)
-def test_nuts_passes_within_the_solves_of_quick(port):
-    report = check(port, effort="quick")
+def test_numpyros_nuts_passes_within_the_solves_of_quick():
+    """BlackJAX's NUTS, and a right sampler in PyTorch, are in the manual."""
+    report = check(ports.numpyro_nuts(), effort="quick")
     assert report["verdict"] == "pass", report["headline"]
     assert report["facts"]["small_targets"] == 7 and report["facts"]["sampler_solves"] < 100_000
 

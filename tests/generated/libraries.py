@@ -3,6 +3,7 @@
 # ruff: noqa: NPY002
 import random
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 
@@ -24,28 +25,17 @@ def with_emcee(target, x, n_steps, seed, is_faulty):
 
 
 def with_zeus(target, x, n_steps, seed, is_faulty):
-    """The fault: a walker's direction is made from its own position."""
+    """The fault: the slice lies a uniform below the log density, and not an exponential."""
     import zeus
-
-    class Move(zeus.moves.DifferentialMove):
-        def get_direction(self, others, mu):
-            ours = states[-1][(states[-1][:, None] != others).any(axis=2).all(axis=1)]
-            return (
-                (ours[: len(others)] - others, False)
-                if len(ours) == len(others)
-                else super().get_direction(others, mu)
-            )
 
     np.random.seed(seed)
     random.seed(seed)
-    settings = {"tune": False, "vectorize": True, "verbose": False}
     sampler = zeus.EnsembleSampler(
-        len(x), target.dim, target, moves=Move() if is_faulty else None, **settings
+        len(x), target.dim, target, tune=False, vectorize=True, verbose=False
     )
-    states = [x]
-    for state, *_ in sampler.sample(x, iterations=n_steps, progress=False):
-        states.append(state.copy())
-    return states[1:]
+    depth = np.random.uniform if is_faulty else np.random.exponential
+    with mock.patch.object(np.random, "exponential", depth):
+        return [state.copy() for state, *_ in sampler.sample(x, iterations=n_steps, progress=False)]
 
 
 def with_mici(target, x, n_steps, seed, is_faulty):

@@ -64,7 +64,10 @@ def small_targets(found: SmallTargets) -> Result:
             f"{message} That is suspicious, but not certain. Use a higher --impl-effort."
         )
     if result.status != "pass":
-        result.script, result.figures = _script(last, found.units), {"marginals": _marginals(last)}
+        result.script, result.figures = (
+            _script(last, found.units),
+            {"small_target": _marginals(last)},
+        )
     return result
 
 

@@ -124,11 +124,11 @@ def test_squared_bias_is_that_of_independent_draws_and_costs_go_by_mesh():
     ("options", "words"),
     [
         ({"evaluations": 10}, "less than one each"),
-        ({"thin": 1, "burn_in": 800}, "leaves out a burn-in"),
+        ({"thin": 1, "burn_in": 800}, "leaves out a warm-up"),
     ],
 )
 def test_an_option_that_flatters_the_score_is_noticed(options, words):
-    assert words in judge_chains(BANK[:1300], **options).report["warnings"][0]
+    assert words in " ".join(judge_chains(BANK[:1300], **options).report["warnings"])
 
 
 def test_a_chain_saved_twice_earns_no_score():

@@ -127,7 +127,7 @@ def test_a_slow_chain_never_disagrees(seed, hold):
 
 @pytest.mark.parametrize(
     ("chains", "rows", "hold", "half"),
-    [(1, 8, 1, False), (4, 10, 1, True), (1, 150, 1, False), (2, 60, 8, False), (600, 16, 1, True)],
+    [(1, 8, 1, False), (4, 10, 1, True), (1, 150, 1, False), (2, 60, 8, False)],
 )
 def test_running_as_long_as_advised_settles_it(chains, rows, hold, half):
     def run(rows):
@@ -141,6 +141,11 @@ def test_running_as_long_as_advised_settles_it(chains, rows, hold, half):
     first = run(rows)
     advised = int(re.search(r"some ([\d,]+) rows", first.message)[1].replace(",", ""))
     assert first.verdict == "inconclusive" and run(advised).verdict == "agrees"
+
+
+def test_many_short_chains_need_not_run_longer():
+    x = some(0, 600 * 16).reshape(600, 16, 64)
+    assert judged(x, burn_in=8, axes="chain,draw,theta").verdict == "agrees"
 
 
 @pytest.mark.slow

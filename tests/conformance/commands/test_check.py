@@ -77,6 +77,7 @@ def test_a_grid_in_the_wrong_order_is_named(checked):
     assert done.code == 1 and "z is transposed" in done.out
 
 
+@pytest.mark.slow
 def test_tensors_with_a_graph_are_accepted(checked):
     tensors = """
 import torch

@@ -20,7 +20,7 @@ ODD = "<img src=x> $_a^$ | b"
 @pytest.fixture(scope="module")
 def reports(tmp_path_factory, draws):
     folder = tmp_path_factory.mktemp("reports")
-    judge_chains(draws, thin=10, report=folder / "exact.json")
+    judge_chains(draws, thin=10, warm_up_evaluations=0, report=folder / "exact.json")
     judge_chains(draws[:300] * 1.5, particles=True, evaluations=900, report=folder / f"{ODD}.json")
     judge_chains(draws[:9], report=folder / "no cost.json")
     (folder / "old.json").write_text(json.dumps(stored_report(FIRST, "chains")))
@@ -44,6 +44,7 @@ def test_every_form_has_every_run_and_the_baselines(reports, tmp_path):
 
 
 @pytest.mark.parametrize("width", [360, 1200])
+@pytest.mark.slow
 def test_the_page_in_a_browser(reports, tmp_path, width):
     command("compare", *reports, "--report", tmp_path / "page.html")
     page = browse_file(tmp_path, width)

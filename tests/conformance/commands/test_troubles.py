@@ -10,7 +10,7 @@ import time
 import numpy as np
 import pytest
 
-from poisson64.conformance.chains import api
+from poisson64.conformance.chains import records
 from tests.helpers import COMMAND, command, run, wait_for
 from tests.projects import PYTEST, RIGHT, doing, report, write_project
 
@@ -85,7 +85,7 @@ def out_of_memory(*_, **__):
 def test_chains_that_run_out_of_memory_do_not_disagree(tmp_path, monkeypatch, draws):
     np.save("draws.npy", draws)
     (tmp_path / "out.json").write_text(PASSED)
-    monkeypatch.setattr(api, "judge", out_of_memory)
+    monkeypatch.setattr(records, "judge", out_of_memory)
     done = command("chains", "draws.npy", "--report=out.json")
     assert done.code == 2 and "out of memory" in done.err and not (tmp_path / "out.json").exists()
 

@@ -12,7 +12,7 @@ def test_the_checks_join_the_projects_tests_and_leave_no_files(project, tmp_path
     done = project("--impl", "pkg.adapter", "-v", pkg__adapter=RIGHT, test_own="def test_own(): 1")
     assert done.returncode == 0, done.stdout
     assert "test_own PASSED" in done.stdout and "poisson64::log_prior[ramp] PASSED" in done.stdout
-    assert "Not checked: forward is not offered." in done.stdout and "seed 0" in done.stdout
+    assert "Not checked: forward, " in done.stdout and "seed 0" in done.stdout
     left = {path.name for path in tmp_path.iterdir()} - {"__pycache__", ".pytest_cache"}
     assert left == {"pkg", "port.py", "test_own.py"}
 

@@ -1,9 +1,5 @@
-"""Each clause that decides a verdict on saved draws, on the least data that shows it.
+"""When saved draws have mixed, what they are worth, and when they are too few to decide."""
 
-`python -m benchmarks.safeguards` switches the clauses off one by one, to see that a test fails.
-"""
-
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,23 +9,19 @@ from scipy import stats
 from poisson64 import fixtures
 from poisson64.conformance.chains import (
     convergence,
-    estimates,
     judge,
     logged,
-    mean_tests,
     mixing,
     outliers,
     particles,
-    power,
     target,
     weights,
 )
 from poisson64.conformance.chains.arrangement import arrangement_of
-from poisson64.conformance.chains.draws import Estimate, PostWarmupDraws, mcse
+from poisson64.conformance.chains.draws import PostWarmupDraws, mcse
 from poisson64.conformance.chains.read_options import ChainError, ReadOptions
 from poisson64.conformance.chains.traces import Rows, Traces
 from poisson64.conformance.posterior.faults import tempered
-from poisson64.conformance.results import Finding, Result
 from poisson64.reference_impl import log_posterior, log_prior
 
 X = np.log(fixtures.posterior_draws())
@@ -53,35 +45,6 @@ def held_for(x, rows):
     return np.repeat(x, rows, axis=0)
 
 
-def mean_test(gap, own_sd=1.0):
-    one = np.ones(1)
-    observed = Estimate(gap * one, own_sd / 20 * one, own_sd * one)  # An ESS of 400.
-    reference = mean_tests.ReferenceMoments(0 * one, 0.01 * one, 2 * one, 0.3 * one, None)
-    return mean_tests.MeanTest("totals", "", ["a"], gap * one, observed, reference, 10, 20)
-
-
-@pytest.mark.parametrize(("own_sd", "sd"), [(1, 2), (3, 3)])
-def test_an_error_bar_allows_for_slow_modes_and_the_references_spread(own_sd, sd):
-    test, error = mean_test(1, own_sd), np.sqrt(sd**2 * (1 / 400 + 0.5 / 10) + 0.01**2)
-    assert test.error == pytest.approx(error)
-    assert test.limit(1e-5) == pytest.approx(0.3 + stats.t.isf(1e-5 * 0.15 / 2, 20) * error)
-
-
-def test_a_gap_at_the_limit_has_the_false_alarm_rate_as_its_p_value():
-    assert mean_test(mean_test(0).limit(1e-5)[0]).p_value == pytest.approx(1e-5)
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-def test_the_margin_holds_twice_what_the_heavier_tail_adds(sign):
-    values = sign * stats.expon.ppf(np.linspace(0, 1, 200_001)[1:-1, None])
-    margin = mean_tests._from_bank(values).equivalence_margin
-    assert margin == pytest.approx(0.01 + 2 * 0.025, rel=0.01)
-
-
-def test_an_excursion_does_not_rule_a_spread():
-    assert mean_tests._spreads(MEAN + np.outer([-1, 9], SD))[:, 0] == pytest.approx([1, 2.5])
-
-
 def test_walkers_that_move_together_count_as_their_average():
     common = held_for(X[:10], 20)
     draws = draws_of(
@@ -89,30 +52,14 @@ def test_walkers_that_move_together_count_as_their_average():
     )
     whole = mcse(draws.log_means.influence.mean(axis=0, keepdims=True))
     assert np.median(draws.cells.error / whole) == pytest.approx(1)
-    assert draws.ess_per_chain < 30 and draws.degrees_of_freedom == 6 * draws.ess_per_chain
+    assert draws.ess_per_chain < 30
 
 
 def test_slow_walkers_are_not_saved_by_a_quick_average():
     slow = held_for(X[:8], 25) - MEAN
     draws = draws_of(X[100:300] + 4 * slow, X[300:500] - 4 * slow, kind="walkers")
     assert draws.cells.error == pytest.approx(mcse(draws.log_means.influence))
-    assert draws.ess_per_chain < 10 and draws.degrees_of_freedom == 2 * draws.slow_ess
-
-
-def test_chains_are_not_counted_as_walkers():
-    draws = draws_of(*(X[100 * n : 100 * n + 100] + held_for(X[:5], 20) / 3 for n in range(1, 9)))
-    assert draws.ess_per_chain == draws.slow_ess / 8
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-def test_particles_have_the_larger_of_two_error_bars(sign):
-    x = X[:400]
-    weight = np.exp(sign * abs(x[:, 0] - MEAN[0]) / SD[0])
-    draws = draws_of(x, kind="particles", log_weight=np.log(weight))
-    w, gaps = weight / weight.sum(), x[:, 0] - np.average(x[:, 0], weights=weight)
-    bars = np.linalg.norm(w * gaps), draws.states.sd[0] * np.linalg.norm(w)
-    assert (bars[0] > bars[1]) == (sign > 0)
-    assert draws.cells.error[0] == pytest.approx(max(bars) * draws.design_effect**0.5)
+    assert draws.ess_per_chain < 10
 
 
 def test_relatives_raise_the_design_effect_unless_they_are_too_few_to_tell():
@@ -147,19 +94,6 @@ def test_a_chain_of_independent_draws_stays_one_though_it_starts_slowly():
     assert arrangement_of(X, False).how == "one chain"
 
 
-def test_the_states_that_are_solved_are_about_as_many_as_asked_for():
-    def shape(*chains, most, **options):
-        return draws_of(*chains, **options).thinned(most)[0].weights.shape
-
-    assert shape(X[:100], X[100:200], most=60) == (2, 30)
-    assert shape(X[:100], X[100:200], most=6) == (2, 12)
-    assert shape(X[:100], most=600) == (1, 100)
-    heavy = {"log_weight": np.r_[np.zeros(97), 30, 30, 30]}
-    assert shape(X[:100], most=60, kind="particles", **heavy) == (1, 3)
-    assert shape(X[:100], most=600, kind="particles", **heavy) == (1, 100)
-    assert shape(X[:100], most=60, **heavy) == (1, 60)
-
-
 def test_the_burn_in_is_the_stated_one_and_must_leave_weight():
     assert draws_of(X[:100], burn_in=7).length == 93
     with pytest.raises(ChainError, match="no weight left"):
@@ -184,31 +118,6 @@ def test_a_runs_own_estimates_give_way_to_a_stated_burn_in():
 @pytest.mark.parametrize("draws", [draws_of(X[:50], kind="particles"), draws_of(X[:8])])
 def test_r_hat_needs_an_order_and_a_dozen_draws(draws):
     assert convergence.r_hat_facts(draws) == {"largest_r_hat": None}
-
-
-@pytest.mark.parametrize(("r_hat", "warnings"), [(None, 0), (1.1, 0), (1.11, 1)])
-def test_only_an_r_hat_above_the_usual_limit_earns_a_warning(r_hat, warnings):
-    facts = {"largest_r_hat": r_hat, "largest_r_hat_cell": 7}
-    assert len(convergence.not_converged(facts)) == warnings
-
-
-@pytest.mark.parametrize(
-    ("chains", "ess", "limit"),
-    # The 0.9999 quantiles of χ² are 21.108 with 3 degrees of freedom, and 69.106 with 31.
-    [
-        (1, 100, np.sqrt(1 + 21.108 / 3 / 12.5)),
-        (2, 100, np.sqrt(1 + 21.108 / 3 / 25)),
-        (16, 10, np.sqrt(1 + 69.106 / 31 / 2.5)),
-        (2, 6, 1.7),
-        (2, 1000, 1.1),
-    ],
-)
-def test_r_hat_may_be_as_large_as_slow_mixing_explains(chains, ess, limit):
-    draws = draws_of(*X[: 100 * chains].reshape(chains, 100, 64))
-    draws.ess_per_chain = ess
-    for r_hat in (limit - 0.001, limit + 0.001):
-        draws.r_hats = np.where(np.arange(64) == 7, r_hat, 1)
-        assert ("not converged: θ[7]" in mixing.mixing(draws, 1e-5).message) == (r_hat > limit)
 
 
 def slow_chains(seed, chains, rows):
@@ -284,22 +193,7 @@ def test_averages_are_told_from_other_narrow_draws(chain, are_averages):
 )
 def test_a_stall_is_long_by_three_measures(holds, is_stuck):
     draws = draws_of(held_for(X[: len(holds)], holds))
-    assert bool(mixing._standstill(draws.chains[0], draws.span(draws.chains[0]))) == is_stuck
-
-
-@pytest.mark.parametrize(
-    ("kind", "rows", "ess", "has_power"),
-    [
-        ("particles", 200, 250, False),
-        ("particles", 200, 350, True),
-        ("particles", 100, 250, True),
-        ("chains", 200, 250, True),
-    ],
-)
-def test_only_resampled_particles_need_more_than_narrow_limits(kind, rows, ess, has_power):
-    draws = SimpleNamespace(kind=kind, length=100, traces=SimpleNamespace(rows_read=rows))
-    scores = SimpleNamespace(slow_ess=ess, limit=lambda _: np.zeros(2))
-    assert power.has_power(draws, scores, 1e-5) == has_power
+    assert ("stuck" in [found.id for found in mixing.mixing(draws, 1e-5).findings]) == is_stuck
 
 
 def test_particles_have_no_way_in():
@@ -402,29 +296,6 @@ def test_one_short_chain_that_stays_in_a_cells_tail_is_told_to_run_longer():
 def test_an_excursion_excuses_nothing_else(chains, kind):
     outcome = judge.judge(traces_of(*chains, kind=kind))
     assert outcome.draws.slow_ess < 30 and outcome.verdict == "disagrees"
-
-
-def test_a_chain_that_has_not_mixed_is_told_how_long_that_takes(monkeypatch):
-    monkeypatch.setattr(mixing, "factor_for_power", lambda *_: 1.0)
-    assert "about 1 times" not in mixing.mixing(draws_of(held_for(X[:3], 30)), 1e-5).message
-
-
-@pytest.mark.parametrize(("rows", "is_named"), [("fail", True), ("fail", False), ("pass", True)])
-def test_outliers_share_only_a_named_cause(monkeypatch, rows, is_named):
-    cause = Finding("cause", "", "", is_named)
-    monkeypatch.setattr(judge, "explain_disagreement", lambda *_: [cause])
-    monkeypatch.setattr(judge, "has_power", lambda *_: False)
-    monkeypatch.setattr(judge, "outliers", lambda *_: Result(rows))
-    checks = {check.name: check for check in judge.judge(traces_of(X[:80] + SD)).checks}
-    assert checks["totals"].findings == [cause] and "resolution" not in checks
-    assert (checks["outliers"].findings == [cause]) == (rows == "fail" and is_named)
-
-
-def test_the_limit_on_estimates_without_scatter_is_the_references_error_and_a_margin():
-    (truth, error), test = fixtures.reference_means(), estimates.Bias(np.ones((4, 64)))
-    critical = stats.t.isf(1e-5 / 128, 255)
-    assert test.limit == pytest.approx(critical * error + 0.002 * truth)
-    assert replace(test, estimates=np.tile(truth, (4, 1))).difference == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -17,15 +17,18 @@ FIRST_SEED, COUNT, FAULTY_KERNELS = 100_000, 500, 160
 
 
 def try_metropolis(task):
-    """At `quick`. Where the advice is to declare it `markov`, that is tried too."""
-    made = metropolis.generate(*task)
+    """At `quick`. For a right sampler that is left inconclusive, the advice is then followed."""
+    made, options = metropolis.generate(*task), {"effort": "quick", "seed": task[0]}
     with tuned_suite():
-        report = check(made.port, effort="quick", seed=task[0])
-        advised = None
-        if not made.fault and "suspected" in {d["id"] for d in report["diagnoses"]}:
-            advised = check(
-                made.port, effort="quick", seed=task[0], option=[("sampler", "markov")]
-            )["verdict"]
+        report = last = check(made.port, **options)
+        while not made.fault and last["verdict"] == "inconclusive":
+            if "suspected" in {d["id"] for d in last["diagnoses"]} and "option" not in options:
+                options["option"] = [("sampler", "markov")]
+            elif "--impl-effort" in last["headline"] and options["effort"] != "thorough":
+                options["effort"] = "standard" if options["effort"] == "quick" else "thorough"
+            else:
+                break
+            last = check(made.port, **options)
     return {
         "seed": task[0],
         "fault": made.fault,
@@ -34,7 +37,7 @@ def try_metropolis(task):
         "tested": report["facts"].get("sampler_tested"),
         "named": sorted(named(report)),
         "false": sorted(named(report) - made.causes),
-        "advised": advised,
+        "advised": None if last is report else last["verdict"],
         "steps": report.steps,
     }
 

@@ -12,9 +12,9 @@ from .particles import Kinship, fingerprints
 
 _MOST_WALKERS = 4096  # Judgement: the longest lag that is looked at.
 _FEWEST_ROWS = 24  # Judgement: fewer show no pattern.
-# Judgement: a leap is a squared step of a tenth of that between unrelated rows, and far longer than
+# Judgement: a jump is a squared step of a tenth of that between unrelated rows, and far longer than
 # others.
-_LEAST_LEAP, _OVER_MOST_STEPS, _OVER_A_TYPICAL_MOVE = 0.1, 12, 8
+_LEAST_JUMP, _OVER_MOST_STEPS, _OVER_A_TYPICAL_MOVE = 0.1, 12, 8
 _SHORTEST_CHAIN = 4  # Judgement: fewer draws show no direction.
 _NEARLY_BEST = 1.05  # Judgement: a stuck walker is as close at twice its lag.
 _COPY = 1e-9  # Judgement: a squared distance that is only rounding.
@@ -53,21 +53,21 @@ def distances_by_lag(x: Array, most: int) -> Array:
 
 
 def chain_boundaries(x: Array) -> int:
-    """The length of chains that stand end to end, if leaps come at even intervals; else 0."""
+    """The length of chains that stand end to end, if jumps come at even intervals; else 0."""
     steps = np.mean(np.diff(_standardized(x), axis=0) ** 2, axis=1) / 2
     if not steps.any():
         return 0
-    leaps = 1 + np.flatnonzero(
+    jumps = 1 + np.flatnonzero(
         steps
         > max(
-            _LEAST_LEAP,
+            _LEAST_JUMP,
             _OVER_MOST_STEPS * np.quantile(steps, 0.8),
             _OVER_A_TYPICAL_MOVE * np.median(steps[steps > 0]),
         )
     )
-    if len(leaps) < 2 or leaps[0] < _SHORTEST_CHAIN:
+    if len(jumps) < 2 or jumps[0] < _SHORTEST_CHAIN:
         return 0
-    return int(leaps[0]) if np.array_equal(leaps, np.arange(leaps[0], len(x), leaps[0])) else 0
+    return int(jumps[0]) if np.array_equal(jumps, np.arange(jumps[0], len(x), jumps[0])) else 0
 
 
 def arrangement_of(x: Array, is_weighted: bool) -> Arrangement:
@@ -81,7 +81,7 @@ def arrangement_of(x: Array, is_weighted: bool) -> Arrangement:
     ):
         return Arrangement("interleaved", lag, f"each row is close to the one {lag} before it")
     if length := chain_boundaries(x):
-        return Arrangement("end to end", length, f"the draws leap after every {length:,} rows")
+        return Arrangement("end to end", length, f"the draws jump after every {length:,} rows")
 
     is_new = np.r_[True, np.diff(x, axis=0).any(axis=1)]
     distinct = np.unique(fingerprints(x), return_index=True)[1]

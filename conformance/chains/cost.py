@@ -13,8 +13,8 @@ from .traces import LOG_MEAN, PRECISION, Trace
 
 # Measured: benchmarks/thresholds.py. In ln θ, a walk wider than this accepts under 1% of its steps.
 _RANDOM_WALK = 0.3
-# Judgement: in ln θ, as a root mean square over the cells. One leap of a well-tuned HMC moves half
-# as far, and k leaps at most k times that.
+# Judgement: in ln θ, as a root mean square over the cells. One leapfrog step of a well-tuned HMC
+# moves half as far, and k of them at most k times that.
 _FARTHEST = 0.5
 # Judgement: a state is outside the bulk if it is further out than this share of the bank, or its
 # log-likelihood is so many standard deviations too low. The first rows of so many chains are tried.

@@ -23,9 +23,8 @@ _SLOW_SHARES_OF_SCORES = 0.03, 0.01  # Measured: benchmarks/chain_calibration.py
 # standard deviations, but for the scores.
 _MARGINS = {"bank": 0.01, "likelihood": 0.03, "steepness": 0.05, "scores": 0.01}
 _TAIL_SHARE = 0.025  # Judgement: of the draws on each side, whose part in a mean may be missing.
-_LARGEST_SPREAD = (
-    2.5  # Judgement: in standard deviations. It keeps excursions from ruling a spread.
-)
+# Judgement: in standard deviations. It keeps excursions from ruling a spread.
+_LARGEST_SPREAD = 2.5
 _DRAWS_FOR_A_MEAN = 200  # Judgement: for a mean of θ to be normal, times (E θ² / (E θ)²)².
 _PAIRS = np.flatnonzero(np.arange(N_THETA) < MIRROR)
 _CELLS = [f"ln θ[{k}]" for k in range(N_THETA)]

@@ -21,9 +21,8 @@ from .traces import Trace
 # that only wanders off scores about 2.
 LEAST_ESS = 6.0
 _COMFORTABLE_ESS = 20  # Judgement: what advice aims at, and what particles must be worth.
-_LONG_WAIT = (
-    200  # Derived: rows. At an acceptance rate of 10%, so many rejections have the chance 1e-9.
-)
+# Derived: rows. At an acceptance rate of 10%, so many rejections have the chance 1e-9.
+_LONG_WAIT = 200
 # Judgement: a wait is a stall if it also takes this share of the chain, and so many median waits.
 _STALL_SHARE, _STALL_WAITS = 0.1, 40
 # Judgement: a chain copies itself if this share of its states were last seen so long before: a

@@ -26,11 +26,7 @@ from .running_moments import median_bias, running_moments
 from .traces import Traces
 from .understood import understood
 
-_VERDICTS = (
-    "disagrees",
-    "inconclusive",
-    "agrees",
-)  # The first that any replicate has is that of all.
+_VERDICTS = "disagrees", "inconclusive", "agrees"  # The worst comes first.
 
 
 @dataclass(frozen=True)

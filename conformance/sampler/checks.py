@@ -34,7 +34,7 @@ from .steps import REUSED_BY_CHANCE, SKEW_ALLOWANCE, StepStatistics
 
 _P = ParamSpec("_P")
 _IDENTICAL = 1e-9  # Derived: in ln θ. Chains from two seeds never come this near.
-_LEAP = 3  # Judgement: a first step this many times any later one is a leap.
+_JUMP = 3  # Judgement: a first step this many times any later one is a jump.
 # Derived: a cell of the paper's proposal stays put once in 900 times, and in eight proposals once
 # in 10²³. With more cells at rest, it may be another sampler.
 _FEWEST_PROPOSALS, _FEW_CELLS = 8, 8
@@ -80,7 +80,7 @@ def seeds(given: list[int], paths: Array, is_reseeded: bool = False) -> Result:
 def layout(paths: Array) -> Result:
     """Each row is a state, with its cells in the order of θ.
 
-    It fails only if, in all four chains, another order turns a leap into a path of small steps.
+    It fails only if, in all four chains, another order turns a jump into a path of small steps.
     """
     start, states = paths[:, 0], paths[:, 1:]
     by_columns = states.reshape(len(paths), N_THETA, -1).swapaxes(1, 2)
@@ -88,9 +88,9 @@ def layout(paths: Array) -> Result:
     jump = np.linalg.norm(states[:, 0] - start, axis=1)
     for words, read in [*readings, ("the states come cell by cell, not step by step", by_columns)]:
         steps = np.linalg.norm(np.diff(read, axis=1, prepend=start[:, None]), axis=2)
-        if np.all(steps.max(axis=1) < jump / _LEAP):
+        if np.all(steps.max(axis=1) < jump / _JUMP):
             finding = Finding.of("sample-order", f"sample returns another order: {words}.")
-            return _failure("every chain leaps from its start, unless it is reordered.", finding)
+            return _failure("every chain jumps from its start, unless it is reordered.", finding)
     return Result("pass")
 
 

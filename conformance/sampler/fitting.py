@@ -153,13 +153,13 @@ def _weights(ratios: Ratios, only: tuple[int, ...] = (0, 1, 2, 3, 4)) -> list[_T
     if ratios.has_constant:  # Only the prior's weight against the likelihood's can be seen.
         return [_Term(prior[:, None], lambda _: [], lambda d, w: replace(d, prior=1 + w[0]))]
     lines: list[tuple[Array, Callable[[float], Finding], bool]] = []
-    if np.all(
-        abs(ratios.proposal + prior + total) <= ratios.margins
-    ):  # The proposal keeps the prior.
+    keeps_the_prior = np.all(abs(ratios.proposal + prior + total) <= ratios.margins)
+    if keeps_the_prior:  # As the proposal of pCN does.
         lines += [(column, _prior_again, True) for column in (prior + total, prior)]
     terms = np.column_stack([total, _change(Posterior()(ends)) - prior, prior])
     lines += [(terms @ LINES[n][0], partial(_of_target, LINES[n][1]), True) for n in only]
     lines += [(ratios.proposal, _proposal_density, False)]
+    lines += [(terms.sum(axis=1) + ratios.proposal, _whole_ratio, False)] * (len(only) > 2)
     kept: list[_Term] = []
     for column, describe, is_target in lines:
         others = [0 * column, *(sign * term.columns[:, 0] for term in kept for sign in (1, -1))]
@@ -195,6 +195,12 @@ def _of_target(describe: Callable[[float], Fault], weight: float) -> Finding:
 
 def _prior_again(weight: float) -> Finding:
     return Finding.of("prior-twice") if weight == 1 else prior_power(1 + weight).finding
+
+
+def _whole_ratio(weight: float) -> Finding:
+    cause = f"the whole log acceptance ratio is multiplied by {near(1 + weight)}."
+    is_log10 = np.isclose(abs(np.log(abs(1 + weight))), np.log(np.log(10)), atol=_WHOLE)
+    return Finding.of("tempered", cause + " A base-10 logarithm does that." * bool(is_log10))
 
 
 def _proposal_density(weight: float) -> Finding:

@@ -194,9 +194,8 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
         return Check(name, ops, row.judge, observe, explain, planned, tuple(gates), row.is_recent)
 
     if lab.copies.first.connection.shares_memory:
-        row = _Row(
-            input_intact, lambda lab: ("sample", overwritten(lab, "sample")), lambda _: [], True
-        )
+        op = SAMPLE_FROM if lab.copies.first.connection.makes_sample else "sample"
+        row = _Row(input_intact, lambda lab: (op, overwritten(lab, "sample")), lambda _: [], True)
         yield replace(check("input-intact[sample]", row), cost={})
     for name in (*kind.gates, "small-targets", *kind.others, "long-chains"):
         if applies.get(name, True):

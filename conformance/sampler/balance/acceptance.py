@@ -15,7 +15,7 @@ from poisson64.fixtures import Array
 
 from .kernel import Kernel, Numbers, UnsuitableMoveError, influential
 
-LOW, HIGH = ENDS = 1e-12, 1 - 1e-12  # Derived: the second still has four digits of its 1 - u.
+ENDS = 1e-12, 1 - 1e-12  # Derived: the second still has four digits of its 1 - u.
 _NEAR_ENDS = 0.02, 0.98  # Judgement: tried first, since a step size of 1e-12 may take for ever.
 _NUDGE = 0.003  # Judgement: of a uniform. It changes a step size visibly, and seldom a decision.
 _PRECISION = 2e-6  # Judgement: of ln α, a tenth of the least margin.
@@ -125,4 +125,4 @@ def log_volume(box: list[Interval]) -> float:
 
 def volume_error(box: list[Interval], resolution: float) -> float:
     """Of `log_volume`, from the bisections and from a port that rounds u to `resolution`."""
-    return sum(_PRECISION + 2 * max(resolution, LOW) / interval.length for interval in box)
+    return sum(_PRECISION + 2 * max(resolution, ENDS[0]) / interval.length for interval in box)

@@ -24,9 +24,8 @@ from .record import Difference
 
 _TRIES = 120  # Judgement: starts, in search of first steps that can be made to accept and reject.
 _TRIALS, _TRIALS_IF_DIFFERENT = 3, 6  # Judgement: such starts at which second steps are compared.
-_HALVINGS = (
-    10  # Judgement: of the range of the normals, in search of a step that may go either way.
-)
+_HALVINGS = 10  # Judgement: of the normals' range, in search of a step that may go either way.
+_VISIBLE = 0.3  # Judgement: a stale log density that is off by less may move no threshold enough.
 _MOST_STEPS = 700  # Judgement: for that search, once a second step has moved.
 _NORMALS = 0.02, 3.0  # Judgement: the range of their one value. Some of it suits any step size.
 _UNIFORMS = 0.004, 0.996  # Judgement: the same. At an end, a random step size might be zero.
@@ -162,6 +161,9 @@ def second_steps(kernel: Kernel, deciding: Sequence[int], margin: float) -> list
                 continue
             indices += [index] * len(indices) * (not found)
             firsts = [call.first_step(step.path[1]) for step in pair]
+            densities = kernel.target.log_density_and_score(np.array([c.x for c in firsts]))[0]
+            if np.ptp(densities) < _VISIBLE and n < _TRIES / 2:
+                continue
             edges = [_around_its_threshold(kernel, first, slack) for first in firsts]
             # Certain acceptance may hide a stale density, so only a start with thresholds counts.
             if not all(edges) and n >= _TRIALS_IF_DIFFERENT and any(s.moves for s in found):

@@ -188,7 +188,7 @@ def _where_it_is_wrong(prober: Prober, known: Probe, brackets: list[Bracket]) ->
 
 
 def _rule(prober: Prober, density: Density) -> list[Hypothesis]:
-    """Survey seeds at the edge of the likeliest rule, until it is clear or has cost enough."""
+    """Try more seeds on the likeliest acceptance rule, until it is clear or has cost enough."""
     replay, prior = prober.replay, _prior_weight(density)
     is_right = density is prober.right.density
     # A density that is asked of the port is interpolated.

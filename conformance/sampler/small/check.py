@@ -12,8 +12,8 @@ _EXACT_DRAWS = 100_000  # Judgement: for a smooth picture of the truth.
 _SCRIPT = """\
 law = Law({law.shape!r}, scale={law.scale}, dim={law.dim})
 target, starts = law.target({{backend}}), law.draws(np.random.default_rng(0), {chains}{{walkers}})
-chains = np.array([port.sample_from(target, x, {n_steps}, seed) for seed, x in enumerate(starts)])
-states = chains[:, {judged}
+chains = [port.sample_from(target, x.copy(), {n_steps}, seed) for seed, x in enumerate(starts)]
+states = np.array(chains)[:, {judged}
 """
 _OF_A_STATISTIC = """\
 k = law.names.index({name!r})
@@ -44,7 +44,11 @@ def small_targets(found: SmallTargets) -> Result:
         share = f"{last.bias:.2%} ± {last.error:.2%}"
         message = f"{where}, {share} of the states have the density 0."
     else:
-        name = "t of the lasting bias" if found.units == "batches" else "ln of the e-value"
+        name = (
+            "t of the lasting bias"
+            if found.units == "batches"
+            else "log of the evidence for a bias"
+        )
         measured = Measurement(f"the {name}", max(last.evidence, 0), last.limit)
         message = (
             f"{where}, {last.law.names[last.statistic]} is off by {last.bias:+.3f} ± "

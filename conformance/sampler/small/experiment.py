@@ -36,9 +36,8 @@ _DOUBTFUL = 4.0  # Derived: a z that a right sampler passes three times in 10⁵
 # the batches in a chain's second half; the fresh chains; and how much longer their second set is.
 _LENGTHS, _BATCHES, _CHAINS, _LONGER = (1 / 200, 1 / 100, 1 / 40), 10, 8, 5
 _MARGIN = 0.02  # Judgement: in standard deviations, for what a fading adaptation leaves.
-_COVERED = (
-    0.15  # Judgement: the least standard deviation of a chain's uniforms. The truth has 0.29.
-)
+# Judgement: the least standard deviation of a chain's uniforms. The truth has 0.29.
+_COVERED = 0.15
 _MIXED = 2  # Judgement: the chains' means may scatter so many times as much as their batches say.
 
 

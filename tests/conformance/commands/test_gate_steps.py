@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from tests.conformance.sampler.test_small_targets import WALK
 from tests.helpers import ROOT, command, python_of, run
 from tests.projects import RIGHT
 
@@ -155,8 +156,9 @@ def test_an_old_numpy_runs_the_reference_from_a_subfolder(github, source, projec
     Path("requirements.txt").write_text(f"numpy==1.21.6\n{HELPER}\n")
     (project / "ports/in python").mkdir(parents=True)
     monkeypatch.chdir(project / "ports/in python")
-    init(source, f"{PORT}assert np.__version__ == '1.21.6'\n")
-    assert "checks passed" in github()
+    sampler = WALK.replace("POWER", "1") + 'INFO = {"sampler": "metropolis"}\n'
+    init(source, f"{PORT}{sampler}assert np.__version__ == '1.21.6'\n")
+    assert "tested exactly" in github()
 
 
 def test_requirements_with_hashes(github, source):

@@ -110,6 +110,6 @@ def _add_speed_up(
     }
     if (share := after_burn_in / total) < _LEAST_SHARE_KEPT:
         found.warnings.append(
-            f"The speed-up leaves out a warm-up that took {1 - share:.0%} of the cost. With it, "
-            f"it would be {share * PAPER_COST / cost:.3g}."
+            f"The speed-up leaves out a warm-up that took {1 - share:.0%} of the cost. With "
+            f"that cost counted, the speed-up is {share * PAPER_COST / cost:.3g}."
         )

@@ -104,7 +104,7 @@ _DRAWS = [
     ("Efficiency", "One effective draw takes {evaluations_per_effective_draw:~} evaluations."),
     ("Speed-up", "This sampler is {speed_up} times as efficient as the paper's."),
     ("Means of θ", "They have the paper's squared relative error e(n)² = {squared_error}."),
-    ("Means of θ", "The paper's law for this cost is {squared_error_of_the_papers_law:.2g}."),
+    ("Means of θ", "The paper's sampler has {squared_error_of_the_papers_law:~} at this cost."),
     ("Means of θ", "By that measure, this is {paper_speed_up} times as efficient as the paper's."),
     ("Means of θ", "A speed-up by that measure needs e(n)² below 0.1.{unsettled}"),
     ("Intervals", "Brackets hold 95% intervals.{squared_error_interval!s:.0}"),

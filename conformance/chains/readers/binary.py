@@ -174,7 +174,7 @@ def hdf5(file: Path) -> Iterator[Variables]:
 
     def visit(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and item.shape is not None and not item.is_scale:
-            found[name] = _dataset(file, item)
+            found[name] = _matlab_texts(item) or _dataset(file, item)
         texts = {key: item.attrs[key] for key in item.attrs if _is_a_list_of_texts(item.attrs, key)}
         found.update(in_memory(texts, f"{name}@"))
 
@@ -182,6 +182,16 @@ def hdf5(file: Path) -> Iterator[Variables]:
         visit("", store)
         store.visititems(visit)
         yield as_arviz(found)
+
+
+def _matlab_texts(data: Any) -> Variable | None:
+    """In MATLAB 7.3, a cell array of names refers to an array of characters for each."""
+    if data.attrs.get("MATLAB_class") != b"cell" or not N_THETA <= data.size < 4 * N_THETA:
+        return None
+    cells = [data.file[reference] for reference in data[...].flat]
+    if any(cell.attrs.get("MATLAB_class") != b"char" for cell in cells):
+        return None
+    return Variable.of(np.array(["".join(map(chr, cell[:99].flat)) for cell in cells]))
 
 
 def _is_a_list_of_texts(attributes: Any, key: str) -> bool:

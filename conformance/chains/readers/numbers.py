@@ -91,9 +91,7 @@ class Parser:
     source: str
     delimiter: str
     width: int
-    may_be_text: dict[int, Decoder] = field(
-        default_factory=dict
-    )  # Columns, which may be empty too.
+    may_be_text: dict[int, Decoder] = field(default_factory=dict)  # By column. It may be empty.
     has_points: bool = False
     has_commas: bool = False
 

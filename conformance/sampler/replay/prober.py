@@ -113,7 +113,7 @@ class Prober:
         )
 
     def survey(self, shown: list[Probe], rule: Rule, with_law: bool) -> None:
-        """Try each seed where the rule's log ratio is just above 0. `with_law` also brackets its u."""
+        """Try each seed at a log ratio just above 0. `with_law` also brackets its uniform."""
         edge, jobs = 1.5 * self.replay.margin, []
         for known in shown:
             ratio_curve = rule.ratio_curve(known.base, known.xi)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import arviz
 import h5py
+import hdf5storage
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,6 +84,9 @@ FILES = {
     "records.npy": lambda x, f: np.save(f, frame(x).to_records(index=False)),
     "a.jld2": with_attribute,
     "cells.mat": lambda x, f: io.savemat(f, {"theta": x, "names": np.array(NAMES, object)}),
+    "7.3.mat": lambda x, f: hdf5storage.savemat(
+        f, {"theta": x, "names": np.array(NAMES, object)}, store_python_metadata=False
+    ),
     "chars.mat": lambda x, f: io.savemat(f, {"theta": x, "names": NAMES}),
     "a_1.txt": for_getdist,
     "a.csv": lambda x, f: frame(x).to_csv(f),

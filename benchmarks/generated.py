@@ -91,14 +91,14 @@ def try_kernel(task):
 
 
 def bias_in_a_long_run(task):
-    """The largest bias of any statistic, in 2,000,000 steps on each of three targets."""
+    """The largest bias of any statistic, in 100 chains of 4,000 steps on each of three targets."""
     made, worst = kernels.generate(*task), (0, 0, 0, "")
     info, rng = made.port["INFO"], np.random.default_rng(0)
     for shape, width in (("gaussian", 1), ("skewed", 1.5), ("banana", 3)):
         law, means = Law(shape, width * made.recipe["h"], info["small_dim"]), []
         walkers = [info["walkers"]] * (info["sampler"] == "ensemble")
         for seed, x in enumerate(law.draws(rng, 100, *walkers)):
-            n_steps = 20_000 // int(np.prod(walkers))
+            n_steps = 4000 // int(np.prod(walkers))
             states = [np.array(x) for x in made.port["sample_from"](law.target(), x, n_steps, seed)]
             means.append(
                 law.statistics(np.reshape(states[n_steps // 10 :], (-1, law.dim))) / law.sd

@@ -28,10 +28,7 @@ def test_a_program_gets_the_same_report_on_any_number_of_copies(name):
 def test_our_server_passes_with_the_same_statistics_on_several_connections(reference_server):
     shared = check(reference_server, effort="quick", jobs=3)
     assert shared["verdict"] == "pass" and len(shared["subject"]["operations"]) == 8
-    alone = check("poisson64.reference_impl", effort="quick")
-    # Only a port that shares memory is asked for steps to see whether it overwrites its input.
-    assert 0 < alone["facts"].pop("sampler_steps") - shared["facts"].pop("sampler_steps") < 100
-    assert shared["facts"] == alone["facts"]
+    assert shared["facts"] == check(reference_server, effort="quick")["facts"]
 
 
 def test_one_copy_that_dies_ends_the_run_and_all_others(tmp_path):

@@ -24,6 +24,7 @@ _LOG_P_OF_CHANCE = -20  # Judgement: that hidden random numbers accept in every 
 _MOST_REPEATS = 400  # Derived: enough for that at an imbalance of 0.05.
 _TRIES = 30  # Judgement: fresh numbers, in search of a rejection, a choice or a redraw.
 _BENT = 0.05  # Judgement: of a move. An affine proposal that misses by more was folded or clipped.
+_SMALL = 0.05  # Judgement: a factor on normals, for a step that hardly changes the density.
 _EXTREME = 6  # Derived: a bound that a normal must pass this to reach changes no ratio by 1e-8.
 
 
@@ -120,21 +121,17 @@ def _redraws(kernel: Kernel, flow: Flow) -> bool:
     x, at, numbers = flow.start, flow.jacobian.normals, flow.numbers
     y, count = kernel(x, numbers), kernel.drawn and kernel.drawn.normals
     is_counted = count == len(at)
+    # A proposal that is drawn again from these is so near that it is accepted.
+    small = replace(numbers, normals=_SMALL * Numbers.drawn(kernel.rng).normals)
     for v in _fresh_and_extreme(kernel.rng, len(at), one_by_one=not is_counted):
         with contextlib.suppress(FailedCallError):  # That is far out, where a solver may give up.
             end = kernel(x, numbers.with_normals(at, v))
             if is_counted and kernel.drawn and kernel.drawn.normals != count:
                 return True
-            if not is_move(x, end):
-                continue
-            predicted = y + flow.jacobian.matrix @ (v - numbers.normals[at])
-            if flow.jacobian.is_affine and abs(end - predicted).max() > _BENT * abs(end - x).max():
+            miss = abs(y + flow.jacobian.matrix @ (v - numbers.normals[at]) - end).max()
+            if is_move(x, end) and flow.jacobian.is_affine and miss > _BENT * abs(end - x).max():
                 return True
-            others = replace(numbers, normals=Numbers.drawn(kernel.rng).normals)
-            if (
-                not is_counted
-                and abs(kernel(x, others.with_normals(at, v)) - end).max() > SAME_STEP
-            ):
+            if not is_counted and abs(kernel(x, small.with_normals(at, v)) - end).max() > SAME_STEP:
                 return True
     return False
 

@@ -71,7 +71,7 @@ def test_the_page_on_a_model(tmp_path, name, width, verdict):
 @pytest.mark.slow
 def test_the_page_on_chains(tmp_path, draws, shift, width, verdict):
     page = browse(judge_chains(shift * draws, thin=10).report, tmp_path, width)
-    assert (page["heading"], page["images"], page["overflow"]) == (verdict, [True] * 9, 0)
+    assert (page["heading"], page["images"], page["overflow"]) == (verdict, [True] * 10, 0)
 
 
 def test_text_from_a_port_stays_text(tmp_path):

@@ -1,9 +1,7 @@
 """An exact test convicts only on sure evidence, and tests the sampler that its user will run."""
 
-import os
 import re
 import runpy
-import time
 
 import numpy as np
 import pytest
@@ -53,18 +51,21 @@ def test_a_fault_of_the_uniform_gets_no_false_cause():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "trouble",
-    [lambda: 1 / 0, lambda: os._exit(1), lambda: time.sleep(60)],
-    ids=["raises", "crashes", "hangs"],
-)
-def test_what_goes_wrong_only_with_the_suites_numbers_is_not_the_ports_failure(trouble):
-    def source(seed):
-        if type(np.random.default_rng(seed)) is GivenNumbers:
-            trouble()
-        return SOURCES["default_rng"](seed)
+@pytest.mark.parametrize("trouble", ["1 / 0", "os._exit(1)", "time.sleep(60)"])
+def test_what_goes_wrong_only_with_the_suites_numbers_is_not_the_ports_failure(trouble, tmp_path):
+    (tmp_path / "touchy.py").write_text(f"""
+import os, time, numpy as np
+from poisson64.fixtures import GivenNumbers
+from poisson64.reference_impl import sample as walk
 
-    checked = check_port(walk(source), effort="quick", timeout=3)
+INFO = {{"sampler": "metropolis"}}
+
+def sample(theta, n_steps, seed):
+    if type(np.random.default_rng(seed)) is GivenNumbers:
+        {trouble}
+    return walk(theta, n_steps, seed)
+""")
+    checked = check_port(tmp_path / "touchy.py", effort="quick", timeout=3)
     assert checked.verdict == "pass" and "only statistically" in checked.message
 
 

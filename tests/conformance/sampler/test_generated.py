@@ -1,12 +1,15 @@
 """What must hold of every sampler that the generators make. The evidence uses other seeds."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from benchmarks.generated import try_metropolis
 from tests.catalogue import check
-from tests.generated import kernels, libraries
+from tests.generated import kernels, libraries, metropolis
 
 pytestmark = pytest.mark.slow
+REDRAWN = {"law": "redrawn", "scale": "fixed", "cells": "all", "stages": "one"}
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -39,3 +42,17 @@ def test_a_kernel_keeps_the_small_targets_unless_it_has_a_fault(name):
 def test_a_real_library_keeps_them_unless_it_has_a_fault(name):
     assert on_small_targets(libraries.port(name), "quick")["status"] == "pass"
     assert on_small_targets(libraries.port(name, True), "standard")["status"] == "fail"
+
+
+def test_a_redraw_is_seen_though_other_normals_are_drawn_too():
+    recipe = metropolis.generate(0).recipe | {"idle_draws": 2, "source": "default_rng"}
+    recipe["kernels"] = [SimpleNamespace(**vars(recipe["kernels"][0]) | REDRAWN)]
+
+    def sample(x, n_steps, seed):
+        return metropolis.Chain(SimpleNamespace(**recipe | {"in_logs": True}), None, x).states(
+            n_steps, seed
+        )
+
+    port = {"INFO": {"sampler": "metropolis", "parameterization": "log_theta"}, "sample": sample}
+    for seed in range(12):
+        assert check(port, "sampler[balance", effort="quick", seed=seed)["verdict"] != "fail"

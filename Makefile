@@ -73,4 +73,4 @@ leaderboard: .venv/ready-dev
 .venv/ready-%: pyproject.toml
 	test -x $(DEV)/pip || $(PYTHON) -m venv .venv
 	$(DEV)/pip install --quiet --no-compile --editable ".[$*]"
-	touch $@
+	touch $@ $(if $(filter dev,$*),.venv/ready-test .venv/ready-lint)

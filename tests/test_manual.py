@@ -91,7 +91,7 @@ def test_the_readme_finds_the_missing_density_and_passes_an_adapter():
     Path("mypkg/model.py").write_text(
         "from poisson64.reference_impl import forward as solve, log_posterior, sample as run_chain"
     )
-    assert follow("README.md", first=1) == "pytest --impl=mypkg.adapter"
+    assert follow("README.md", first=1) == "poisson64 check mala.py --effort=quick"
 
 
 @pytest.mark.parametrize("page", ["docs/chains.md", "docs/benchmark.md", "docs/checking.md"])

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Install poisson64 outside the checkout and run the main job, first bare and then with extras.
 # Usage: tools/try_install.sh core|wheel|sdist|git|lowest...   `core` is the wheel, bare only.
-# Run `make lint` or `make test` first.
+# Run `make lint` first.
 set -euo pipefail
 unset PYTHONDONTWRITEBYTECODE
 root=$(cd "$(dirname "$0")/.." && pwd)

@@ -145,22 +145,21 @@ def _derived(record: Record) -> dict[str, Any]:
     if record["verdict"] in ("agrees", "disagrees"):  # The first says it in its headline.
         return found
     shares = (known.get(f"{test}_share_of_hastings_factor") for test in ("replay", "visible"))
-    margin = known.get("replay_margin")
     hastings, r_hat = min(filter(None, shares), default=None), known.get("largest_r_hat")
     found["unconverged"] = r_hat if (r_hat or 0) > CONVERGED else None
     if record["verdict"] != "pass" and record["kind"] == "port":
         return found  # What else would have failed is then no news.
+    if "balance_margin" in known or "small_targets" in known:
+        hastings = None
+    is_statistical = hastings and "replay_margin" not in known
+    never_rejects = known.get("share_of_steps_that_moved") == 1 and "small_targets" not in known
     return found | {
         "imbalance": 3 * known["balance_margin"] if "balance_margin" in known else None,
         "is_pass": "",
-        "never_rejects": ""
-        if known.get("share_of_steps_that_moved") == 1 and "small_targets" not in known
-        else None,
-        "hastings": None if "balance_margin" in known else hastings,
-        "is_statistical": "" if hastings and not (margin or "balance_margin" in known) else None,
-        "likelihood": None
-        if margin or "balance_margin" in known
-        else known.get("visible_error_in_likelihood_scale"),
+        "never_rejects": "" if never_rejects else None,
+        "hastings": hastings,
+        "is_statistical": "" if is_statistical else None,
+        "likelihood": known.get("visible_error_in_likelihood_scale") if is_statistical else None,
         "shift": known.get("visible_shift_in_a_typical_cell"),
     }
 

@@ -260,17 +260,12 @@ def invariance(short: ShortChains, has_other_evidence: bool = False) -> Result:
             "before that is certain. Run again with another --impl-seed."
         )
         return Result("inconclusive", message, result.measurements, facts=result.facts)
-    if has_other_evidence:
-        return result
-    if result.status == "pass" and not drift.has_power:
-        return Result(
-            "inconclusive",
-            f"the chains move too little for even a missing Hastings factor to show. {_MOVE_MORE}",
-            result.measurements,
-        )
-    if result.status == "pass":
+    if result.status == "pass" and drift.has_power:
         result.facts["visible_share_of_hastings_factor"] = drift.minimum_detectable_tilt(0)
         result.facts["visible_error_in_likelihood_scale"] = drift.minimum_detectable_tilt(1)
+    elif result.status == "pass" and not has_other_evidence:
+        message = "the chains move too little for even a missing Hastings factor to show."
+        return Result("inconclusive", f"{message} {_MOVE_MORE}", result.measurements)
     return result
 
 

@@ -28,6 +28,8 @@ from tests.helpers import script
 LONG = {"adaptive_metropolis", "adaptive_without_hastings", "hastings_lost_after_1000_steps"}
 LONG |= {"parallel_tempering", "mala_keeps_a_rejected_gradient", "adapts_for_ever"}
 LONG |= {"adapts_for_ever_and_looks_tempered"}
+LONG |= {"one_walker_of_a_ball", "rejections_retried_as_markov", "sweeps_without_hastings"}
+LONG |= {"dense_lu", "mesh_64_inside", "float32_noisy_no_jacobian", "plain_cg_at_1e_8"}
 # The exact test does not apply to these, and they are in the catalogue as `markov` too.
 LONG |= {f"metropolis_{name}" for name in metropolis.OTHER} - {"metropolis_walk_or_mala"}
 LONG |= {"metropolis_uniform_against_the_log_ratio"}

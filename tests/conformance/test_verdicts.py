@@ -117,7 +117,7 @@ def test_what_is_said_to_have_failed_does_fail(verdict_on, kind):
     report = verdict_on(tilted(kind))
     said, known = dict(facts(report)), report["facts"]
     assert report["verdict"] == "pass" and "fault of the kernel itself" in said["Strictness"]
-    assert "chains moved" in said["Steps"] and "No step was rejected" not in said["Steps"]
+    assert "steps moved" in said["Steps"] and "Caution" not in said
     for fault in (
         {"hastings": 1 - known["visible_share_of_hastings_factor"]},
         {"power": 1 + known["visible_error_in_likelihood_scale"]},
@@ -126,19 +126,15 @@ def test_what_is_said_to_have_failed_does_fail(verdict_on, kind):
 
 
 @pytest.mark.slow
-def test_a_sampler_that_never_rejects_is_told_so_whatever_its_verdict():
-    passing, failing = (
-        check("small_langevin_steps", effort="quick"),
-        check("langevin_without_accept_step"),
-    )
-    assert all("No step was rejected" in dict(facts(r))["Steps"] for r in (passing, failing))
-    assert "has an accept step" in failing["diagnoses"][0]["fix"]
+def test_a_sampler_that_passes_and_never_rejects_is_told_so():
+    report = check("small_langevin_steps", effort="quick")
+    assert "No step was rejected" in dict(facts(report))["Caution"]
 
 
 @pytest.mark.slow
 def test_a_fault_of_the_kernel_is_not_sent_to_the_target():
     advice = check("mala_without_correction", effort="quick")["diagnoses"][0]["fix"]
-    assert advice.startswith("check that the acceptance ratio") and '"adaptive"' in advice
+    assert advice.startswith("the suite cannot see inside") and '"adaptive"' in advice
 
 
 @pytest.mark.parametrize("name", misjudged.UNSEEN)

@@ -77,6 +77,13 @@ def test_pytest_keeps_its_options_and_the_checks_their_names(tmp_path):
     assert {name for release in RELEASES for name in surface(release)["checks"]} <= listed
 
 
+def assert_that_it_passes(impl, **options):
+    """Each operation, and so each part of the protocol. `test_init.py` runs whole checks."""
+    only = "forward[", "log_", "grad_", "sampler[seeds", "sampler[layout", "sampler[first"
+    statuses = {c["status"] for c in check(impl, only, effort="quick", **options)["checks"]}
+    assert statuses - {"skip"} == {"pass"}
+
+
 @pytest.mark.parametrize(
     ("release", "language", "build", "impl"),
     [
@@ -102,8 +109,7 @@ def test_a_starter_still_passes(release, language, build, impl, tmp_path, monkey
     if build:
         need(build.split()[0])
         subprocess.run(build.split(), check=True)
-    done = command("check", impl, "--effort=quick")
-    assert done.code == 0, done.out
+    assert_that_it_passes(impl, in_process=False)
 
 
 @pytest.mark.slow
@@ -111,7 +117,7 @@ def test_a_starter_still_passes(release, language, build, impl, tmp_path, monkey
 def test_the_starter_for_a_server_still_passes(release):
     port, server = free_port(), release / "starters" / "umbridge" / "server.py"
     with served([sys.executable, server, port], stdout=subprocess.DEVNULL):
-        assert check(f"http://127.0.0.1:{port}", effort="quick", timeout=60)["verdict"] == "pass"
+        assert_that_it_passes(f"http://127.0.0.1:{port}", timeout=60)
 
 
 def by_release(pattern):

@@ -90,9 +90,12 @@ def test_one_word_gives_a_starter_the_exact_test(language):
     declared = [("sampler", "metropolis")] * (language == "umbridge")
     options = {"effort": "quick", "timeout": 120, "in_process": False, "option": declared}
     with prepared(commands) as impl:
-        report = check(impl, **options)
+        report = check(impl, "sampler", **options)
     status = {c["name"]: c["status"] for c in report["checks"]}
-    assert report["verdict"] == status["sampler[balance]"] == status["sampler[memory]"] == "pass"
+    assert (
+        set(status.values()) == {"pass"}
+        and status["sampler[balance]"] == status["sampler[memory]"] == "pass"
+    )
     assert report["facts"]["balance_error"] < 1e-5 and report["facts"]["sampler_steps"] <= 4000
 
 

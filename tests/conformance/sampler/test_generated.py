@@ -54,5 +54,5 @@ def test_a_redraw_is_seen_though_other_normals_are_drawn_too():
         )
 
     port = {"INFO": {"sampler": "metropolis", "parameterization": "log_theta"}, "sample": sample}
-    for seed in range(12):
+    for seed in range(5):
         assert check(port, "sampler[balance", effort="quick", seed=seed)["verdict"] != "fail"

@@ -78,8 +78,9 @@ def _balance(lab: Lab) -> tuple[Any, ...]:
 
 def _memory(lab: Lab) -> tuple[Any, ...]:
     seed_replicates(lab)
-    found = exact_tests(lab).memory
-    return found, _witness(lab) if found.difference and not found.difference.stale_after else ""
+    found, is_reversible = exact_tests(lab).memory, not balanced(lab).obstacle
+    is_sure = not found.difference or (found.difference.stale_after and is_reversible)
+    return found, is_reversible, "" if is_sure else _witness(lab)
 
 
 def _passes_small_targets(lab: Lab) -> bool:

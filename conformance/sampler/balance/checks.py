@@ -7,6 +7,8 @@ from ..exactness import GROSS
 from .acceptance import log_volume
 from .record import Balance, Memory
 
+_NO_BALANCE = "the exact test of balance. It does not apply, because {}."
+
 
 def balance(found: Balance, is_another_target: bool = False, witness: str = "") -> Result:
     """The flow from x to y equals the flow back.
@@ -15,8 +17,7 @@ def balance(found: Balance, is_another_target: bool = False, witness: str = "") 
     if a `witness` that assumes nothing of the step has failed too. Otherwise it is a suspicion.
     """
     if found.obstacle:
-        message = f"the exact test of balance. It does not apply, because {found.obstacle}."
-        return Result("skip", message, facts={"balance_error": None})
+        return Result("skip", _NO_BALANCE.format(found.obstacle), facts={"balance_error": None})
     move = found.unbalanced or max(found.moves, key=lambda move: move.excess)
     forth, back = (np.exp(log_volume(flow.box)) for flow in (move.forth, move.back))
     result = Result.of(
@@ -46,8 +47,14 @@ def balance(found: Balance, is_another_target: bool = False, witness: str = "") 
     return result
 
 
-def memory(found: Memory, witness: str = "") -> Result:
-    """A later step of a call decides as a first step from the same state does."""
+def memory(found: Memory, is_reversible: bool = True, witness: str = "") -> Result:
+    """A later step of a call decides as a first step from the same state does.
+
+    Unless first steps were measured both ways, the sampler may be a lifted one, which rightly turns
+    round after a rejection. A difference then needs a `witness`.
+    """
+    if found.obstacle and not found.steps:  # It shares the obstacle, which is then told once.
+        return Result("skip", _NO_BALANCE.format(found.obstacle))
     if found.obstacle:
         why = f"It does not apply, because {found.obstacle}."
         return Result("skip", f"the exact test of steps after a call's first. {why}")
@@ -56,13 +63,13 @@ def memory(found: Memory, witness: str = "") -> Result:
         return result
     result.message, result.calls = difference.words, difference.calls
     result.theta, result.settles = difference.calls[0]["theta"], not witness
-    if difference.stale_after:
+    if difference.stale_after and (is_reversible or witness):
         cause = (
             f"something kept from an earlier step is out of date after {difference.stale_after}."
         )
         result.findings = [Finding.of("stale-state", cause)]
     else:
-        right = "one that rightly carries something on, such as a momentum or a tuned step size"
+        right = "one that rightly carries something on, such as a direction or a tuned step size"
         _suspect(result, witness, right, 'markov", or for tuning "adaptive')
     return result
 

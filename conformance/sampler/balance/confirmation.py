@@ -143,12 +143,12 @@ def redraws_by_the_state(kernel: Kernel, moves: Sequence[Move]) -> bool:
     equally likely everywhere. It shows in the count of normals, where the suite sees that.
     """
 
-    def count(x: Array, numbers: Numbers) -> int:
-        kernel(x, numbers)
-        return kernel.drawn.normals if kernel.drawn else 0
+    def count(x: Array, numbers: Numbers) -> tuple[bool, int]:
+        return is_move(x, kernel(x, numbers)), kernel.drawn.normals if kernel.drawn else 0
 
     def redraws(x: Array, v: Array) -> bool:
-        return count(x, flow.numbers.with_normals(flow.jacobian.normals, v)) > usual
+        moved, drawn = count(x, flow.numbers.with_normals(flow.jacobian.normals, v))
+        return drawn > usual.get(moved, max(usual.values()))
 
     for move in moves if not any(move.has_rejected_proposal for move in moves) else ():
         flow = move.forth
@@ -156,7 +156,8 @@ def redraws_by_the_state(kernel: Kernel, moves: Sequence[Move]) -> bool:
         counts = [
             count(f.start, f.numbers.with_uniforms([i.index], i.threshold[1])) for f, i in edges
         ]
-        if not (usual := max([count(flow.start, flow.numbers), *counts])):
+        usual = dict(sorted([count(flow.start, flow.numbers), *counts]))  # The most, by outcome.
+        if not any(usual.values()):
             return False
         for sign in (1, -1):
             v, low, high = np.full(len(flow.jacobian.normals), sign * _EXTREME), 0.0, 1.0

@@ -19,7 +19,7 @@ from ..spending import exact_steps, kind_of, takes_lists
 from .confirmation import confirmed, other_paths, redraws_by_the_state
 from .kernel import TOO_COSTLY, Kernel, Numbers, UnsuitableMoveError, is_move
 from .memory import first_difference
-from .moves import MoveMeter
+from .moves import OF_THE_PROPOSAL, MoveMeter
 from .proposal import Jacobian
 from .record import Balance, ExactTests, Memory, Move
 
@@ -32,6 +32,7 @@ _GIVE_UP = 4  # Judgement: starts in a row from which no move could be measured.
 _SEARCH = 60
 _BATCH = 8  # Judgement: moves that are measured side by side.
 _CHEAPEST_TEST = 500  # Derived: steps for three moves of an affine proposal, and for `memory`.
+_FOR_MEMORY = 3000  # Judgement: steps that the search of `memory` seldom exceeds.
 _UNSURE = "imbalances were seen, but may be the port's noise, or another way back"
 _T = TypeVar("_T")
 
@@ -193,13 +194,14 @@ def moves_for_a_cause(lab: Lab) -> list[Move]:
 @once
 def exact_tests(lab: Lab) -> ExactTests:
     balance = balanced(lab)
-    if balance.obstacle:
-        return ExactTests(balance, Memory(obstacle="it needs the test of balance"))
+    is_affordable = exact_steps(lab) > balance.steps + _FOR_MEMORY
+    if balance.obstacle and not (balance.obstacle in OF_THE_PROPOSAL and is_affordable):
+        return ExactTests(balance, Memory(obstacle=balance.obstacle))
     boxes = [flow.box for move in balance.moves for flow in (move.forth, move.back)]
     work = partial(
         first_difference,
         deciding=sorted({box[-1].index for box in boxes if box}),
-        margin=balance.typical_margin,
+        margin=0 if balance.obstacle else balance.typical_margin,
         n_steps=lab.effort.memory_steps,
     )
     found, steps = _on_a_copy(lab, "memory", work)()

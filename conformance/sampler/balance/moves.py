@@ -35,6 +35,8 @@ _PAIRINGS = 0, -1, 1
 SEVERAL_PROPOSALS = "a step is not one proposal, made of standard normals, that is accepted or not"
 _NO_NORMALS = "its moves do not depend on the suite's normals"
 _NO_WAY_BACK = "no normals were found that undo a move, as happens with long trajectories"
+# With these obstacles the port does take the suite's numbers, so its later steps can be compared.
+OF_THE_PROPOSAL = SEVERAL_PROPOSALS, _NO_NORMALS, _NO_WAY_BACK
 
 
 @dataclass(frozen=True, eq=False)

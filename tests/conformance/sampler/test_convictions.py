@@ -110,3 +110,19 @@ def test_given_numbers_answer_and_refuse_as_numpy_does(draw):
         return type(values), values.dtype, values.shape, values.dtype == bool and values.all()
 
     assert outcome(GivenNumbers([0.5] * 9, [0.5] * 9)) == outcome(np.random.default_rng(0))
+
+
+@pytest.mark.slow
+def test_a_guided_walk_that_turns_round_after_a_rejection_is_not_failed():
+    def sample(x, n_steps, seed):
+        rng, here = np.random.default_rng(seed), TARGET(x)
+        way = rng.choice([-1, 1], 64)
+        for _ in range(n_steps):
+            there = TARGET(y := x + 0.06 * way * abs(rng.standard_normal(64)))
+            x, here, way = (
+                (y, there, way) if np.log(rng.random()) < there - here else (x, here, -way)
+            )
+            yield x
+
+    report = check({"INFO": INFO, "sample": sample}, effort="quick")
+    assert report["verdict"] != "fail" and not named(report)

@@ -1,6 +1,7 @@
 """The record as Markdown, a badge and a self-contained page."""
 
 import math
+import re
 import textwrap
 from importlib.util import find_spec
 from itertools import groupby
@@ -44,7 +45,7 @@ def template(name: str) -> Template:
 
 def _stacked(cell: str) -> str:
     """A cell of a LaTeX table. An interval, or half of a long heading, goes on a second line."""
-    first, mark, rest = cell.partition(" (")
+    first, mark, rest = re.sub("^tied, (.*)", r"\1 (tied)", cell).partition(" (")
     lines = (
         [first, f"({rest}"]
         if mark

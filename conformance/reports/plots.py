@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
@@ -146,6 +147,7 @@ def _convergence(figure: Figure, data: Any) -> None:
         panel.loglog(n, ERROR_CONSTANT / n, color=_REFERENCE, label="the paper: 1.9e8 / n")
     panel.set(xlabel="evaluations n in a chain" if cost else "rows", ylabel="e(n)²")
     panel.legend()
+    _over_a_decade(panel)
 
 
 def _bias(figure: Figure, data: Any) -> None:
@@ -153,6 +155,13 @@ def _bias(figure: Figure, data: Any) -> None:
     panel.loglog(*map(_array, data.values()), color=_OURS, marker="o", markevery=[-1])
     panel.axhline(0.01, color=_REFERENCE, linestyle=":")
     panel.set(xlabel="evaluations in one chain or ensemble", ylabel="b² (dotted: 0.01)")
+    _over_a_decade(panel)
+
+
+def _over_a_decade(panel: Axes) -> None:
+    """After a long warm-up the costs lie close together, and their labels would overlap."""
+    left, right = panel.get_xlim()
+    panel.set_xlim(min(left, right / 12), right)
 
 
 _PLOTS: tuple[tuple[str, Callable[[Figure, Any], None], float, str], ...] = (

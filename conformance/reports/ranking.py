@@ -11,7 +11,7 @@ Run = dict[str, Any]
 # Judgement: effective draws in the slowest cell. The speed-up of a run with fewer rests on an
 # autocorrelation time that is itself uncertain by a third, and tends to be too high.
 _FEWEST_DRAWS = 50
-_DISTANCES = "Covariance error (if independent)", "MMD (if independent)", "Error of ln Z"
+_DISTANCES = "Covariance error (if independent)", "MMD (if independent)", "ln Z error"
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""tinyDA's multilevel delayed acceptance, with the paper's random walk on the coarsest mesh."""
+"""tinyDA's multilevel delayed acceptance, with the paper's random walk on the coarsest mesh.
+
+With tinyDA's own adaptive Metropolis there, the draws were too narrow and disagreed.
+"""
 
 from collections import Counter
 

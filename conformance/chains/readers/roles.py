@@ -169,6 +169,8 @@ class Roles:
 
 def note_log_evidence(traces: Traces, place: str, name: str, values: Array) -> None:
     """Nested sampling and SMC save a running value, and the last is the estimate."""
+    if not np.isfinite(values).any() and place not in traces.log_evidence:
+        traces.note(f"{name!r} has rows that hold no finite number. They are passed over.")
     for value in values[np.isfinite(values)][-1:]:
         traces.log_evidence[place] = float(value)
         traces.tell("evidence", repr(name) + ", its last value" * (values.size > 1))

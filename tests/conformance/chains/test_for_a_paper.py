@@ -160,3 +160,8 @@ def test_a_referee_gets_the_digests_the_version_and_each_plot(draws, tmp_path):
     assert reports[2].read_bytes().startswith(b"%PDF")
     lacking = command("chains", file, "--particles", "--plot=traces", f"--report={reports[2]}")
     assert lacking.code == 2 and "no plot 'traces'" in lacking.err
+
+
+def test_a_log_evidence_that_is_no_number_is_not_passed_over_in_silence(draws):
+    report = judge_chains({"theta": draws[:40], "log_evidence": np.nan}).report
+    assert "log_evidence_error" not in report["facts"] and "no finite number" in report["notes"][0]

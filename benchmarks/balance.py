@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from poisson64.reference_impl import LogThetaPosterior
 from tests.catalogue import MAKERS, check, metropolis, named, tuned_suite
 from tests.catalogue.entry import port
 
@@ -13,11 +14,25 @@ from .resumable import resumable
 from .timing import print_table
 
 SEEDS, LADDER_SEEDS = 200, 10
+TARGET = LogThetaPosterior()
 SIZES = [1e-5, 3e-5, 1e-4, 1e-3]
+
+
+def pcn(x, here, rng, likelihood, beta=0.04):
+    y = 4 + np.sqrt(1 - beta**2) * (x - 4) + 2 * beta * rng.standard_normal(64)
+    ratio = likelihood * (TARGET.log_likelihood(y) - TARGET.log_likelihood(x))
+    return (y if np.log(rng.random()) < ratio else x), here
+
+
 LADDERS = {
     "MALA's likelihood": (metropolis.weighted, "likelihood", "tempered"),
     "MALA's proposal density": (metropolis.weighted, "energy", "proposal-density"),
-    "HMC's kinetic energy": (metropolis.jittered, "energy", "proposal-density"),
+    "HMC's kinetic energy": (
+        partial(metropolis.weighted, leaps=3, size=0.14),
+        "energy",
+        "proposal-density",
+    ),
+    "pCN's likelihood": (pcn, "likelihood", "tempered"),
 }
 
 

@@ -137,10 +137,11 @@ def tilt_of(short: ShortChains) -> Tilt | None:
 def is_invariant(short: ShortChains) -> bool:
     """Whether chains that started in a suspected target moved well, and show no drift there."""
     moving = moves(short.paths)[1].any(axis=1).mean() > _MOVING_SHARE
-    # Were the Hastings factor there after all, or the prior not, z would be half these norms.
+    # Were the Hastings factor there after all, or the prior not, z would be half these norms. With
+    # neither, as where there is no accept step, the log-prior of ln θ would drift.
     has_power = (
         np.linalg.norm(short.drift.d[:, [0, 2]], axis=0).min() > _POWERFUL_NORM
-        and abs(short.drift.z[0]) < _NO_HASTINGS_DRIFT
+        and abs(short.drift.z[[0, 2, 3]]).max() < _NO_HASTINGS_DRIFT
     )
     # Far from the posterior the likelihood's changes have heavy tails, so their signs tell more.
     by_signs = abs(self_normalized(np.sign(short.drift.d[:, :3]))).max()

@@ -89,7 +89,9 @@ def imbalance(lab: Lab) -> list[Finding]:
         ]
     measured = moves_for_a_cause(lab)
     if all(move.is_always_taken for move in (unbalanced, *measured)):
-        return [Finding.of("no-accept-step")]
+        # If it rejects at times, it does so by numbers of its own, and its ratios are unknown.
+        rejects = not moves(short_chains(lab).paths)[1].all()
+        return [Finding.of("where-balance" if rejects else "no-accept-step")]
     if fit := explained_imbalance(lab):
         return fit.faults
     if all(move.has_rejected_proposal for move in (unbalanced, *measured) if move.excess > 1):

@@ -40,6 +40,7 @@ class Explanation:
     density: Density  # As far as replay can tell: the weights of Σx and of the whole stay 1.
     is_another_target: bool = True  # Every move balances for some other law than the posterior.
     rank: tuple[int, int] = (0, 0)  # The faults assumed, and the weights that are not whole.
+    is_close: bool = True  # If not, it is within the margins, and can only be a rival.
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,8 @@ def explain(ratios: Ratios, own: OwnModel | None = None) -> Explanation | None:
             for density, faults, terms in models
             for fit in _fits(ratios, right - _change(density(ends)), density, faults, terms(ratios))
         ]
-        if fits:
-            best = [fit for fit in fits if fit.rank == min(fit.rank for fit in fits)]
+        if ranks := [fit.rank for fit in fits if fit.is_close]:
+            best = sorted((f for f in fits if f.rank == min(ranks)), key=lambda f: not f.is_close)
             if len({frozenset(fault.id for fault in fit.faults) for fit in best}) == 1:
                 return best[0]
             causes = (" and ".join(f.cause.rstrip(".") for f in fit.faults) for fit in best[:2])
@@ -99,8 +100,7 @@ def _fits(
             is_wrong_model = bool(faults) or ratios.has_constant
             if left.max() > (_OF_A_WRONG_MODEL if is_wrong_model else 1):
                 continue
-            if (count or faults) and (left * ratios.margins).max() > _EXPLAINED * whole_error:
-                continue
+            is_close = (left * ratios.margins).max() <= _EXPLAINED * whole_error
             is_whole = (abs(weights - np.rint(weights)) < _WHOLE) & (np.rint(weights) != 0)
             cuts = np.cumsum([term.columns.shape[1] for term in chosen], dtype=int)
             parts: list[Array] = np.split(np.where(is_whole, np.rint(weights), weights), cuts)
@@ -112,9 +112,8 @@ def _fits(
                 count + len(faults),
                 design.shape[1] - int(is_whole[: cuts[-1] if count else 0].sum()),
             )
-            yield Explanation(
-                distinct(found), altered, all(t.is_of_the_target for t in chosen), rank
-            )
+            is_target = all(term.is_of_the_target for term in chosen)
+            yield Explanation(distinct(found), altered, is_target, rank, is_close or not rank[0])
 
 
 _Model = tuple[Density, list[Finding], Callable[[Ratios], list[_Term]]]

@@ -29,6 +29,7 @@ _VISIBLE = 0.3  # Judgement: a stale log density that is off by less may move no
 _MOST_STEPS = 700  # Judgement: for that search, once a second step has moved.
 _NORMALS = 0.02, 3.0  # Judgement: the range of their one value. Some of it suits any step size.
 _UNIFORMS = 0.004, 0.996  # Judgement: the same. At an end, a random step size might be zero.
+_BETWEEN = 6  # Judgement: further values of it. One in five of them shows a visible staleness.
 _SLACK = 0.003  # Judgement: of a uniform. Rounding moves a threshold by far less.
 # Derived: in ln θ. A later step starts from a state that a first one gets rounded.
 _ROUNDING = 1e-5
@@ -168,7 +169,9 @@ def second_steps(kernel: Kernel, deciding: Sequence[int], margin: float) -> list
             # Certain acceptance may hide a stale density, so only a start with thresholds counts.
             if not all(edges) and n >= _TRIALS_IF_DIFFERENT and any(s.moves for s in found):
                 continue
-            for uniform in (*edges[0], *edges[1], *_UNIFORMS):
+            # A threshold may only be that of a choice, so values in between are tried too.
+            between = np.linspace(*_UNIFORMS, _BETWEEN + 1)[:-1] + kernel.rng.random() / _BETWEEN
+            for uniform in (*edges[0], *edges[1], *_UNIFORMS, *between.clip(*_UNIFORMS)):
                 pair += _both_ways(kernel, replace(call, uniform=uniform), index)
             found += [step for step in pair if step.agrees or step.surely_differs(kernel)]
             trials += all(edges)

@@ -1,7 +1,6 @@
 """The tuned solver for the meshes 8, 16 and 32 (the extra `fast`). `plan.py` has the method."""
 
 import math
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -27,8 +26,8 @@ def _aligned(size: int) -> Array:
     return memory[start : start + size]
 
 
-class _Arguments(threading.local):
-    """What `solve_rows` needs beside its rows. Each thread has work arrays of its own."""
+class _Arguments:
+    """What `solve_rows` needs beside its rows. The work arrays serve one call at a time."""
 
     def __init__(self, mesh: int) -> None:
         plan, slots = make_plan(mesh, side_by_side=True)
@@ -44,7 +43,8 @@ class FastSolver:
 
     def __init__(self, threads: int | None = None, mesh: int = MESH) -> None:
         self._threads = threads or int(numba.config.NUMBA_NUM_THREADS)
-        self._arguments = _Arguments(mesh)
+        # A pool, since JAX calls back with a new thread state each time: a local would be lost.
+        self._mesh, self._idle = mesh, [_Arguments(mesh)]
 
     def forward(self, thetas: Array) -> Array:
         """z for each row."""
@@ -60,15 +60,20 @@ class FastSolver:
         if not thetas.flags.carray:
             thetas = np.array(thetas, order="C")
         z = np.empty((len(thetas), N_Z))
-        if len(thetas) < _FEWEST_IN_A_BATCH:
-            solve_rows(thetas, z, gradient, *self._arguments.single)
-        elif (threads := min(self._threads, len(thetas) // _ROWS_PER_THREAD)) < 2:
-            self._solve_batch(thetas, z, gradient)
+        if len(thetas) < 2 * _ROWS_PER_THREAD or self._threads < 2:
+            self._solve_part(thetas, z, gradient)
         else:
+            threads = min(self._threads, len(thetas) // _ROWS_PER_THREAD)
             with ThreadPoolExecutor(threads) as pool:
                 parts = (np.array_split(rows, threads) for rows in (thetas, z, gradient))
-                list(pool.map(self._solve_batch, *parts))
+                list(pool.map(self._solve_part, *parts))
         return z
 
-    def _solve_batch(self, thetas: Array, z: Array, gradient: Array) -> None:
-        solve_rows(thetas, z, gradient, *self._arguments.batch)
+    def _solve_part(self, thetas: Array, z: Array, gradient: Array) -> None:
+        try:
+            mine = self._idle.pop()
+        except IndexError:
+            mine = _Arguments(self._mesh)
+        is_batch = len(thetas) >= _FEWEST_IN_A_BATCH
+        solve_rows(thetas, z, gradient, *(mine.batch if is_batch else mine.single))
+        self._idle.append(mine)

@@ -12,6 +12,7 @@ from typing import TextIO
 from tqdm import tqdm
 
 _QUIET_SECONDS, _LONG_SECONDS = 5.0, 120.0
+_TELLING_SHARE = 0.02  # Before that much is done, the time may all have gone into compiling.
 # Write on the line below the cursor and come back, so that pytest's own line stays as it is.
 _BELOW, _ERASE = "\x1bD\x1b[A\x1b7\n\r\x1b[?7l{}\x1b[K\x1b[?7h\x1b8", "\x1b[J"
 
@@ -20,6 +21,8 @@ def progress_line(done: int, total: float, seconds: float, advice: str) -> str:
     form = "{percentage:.0f}% done, about {remaining} left"
     if not done:
         form = "waiting for the port's first answer, {elapsed} so far"
+    elif done < _TELLING_SHARE * total and seconds < _LONG_SECONDS:
+        form = "{percentage:.0f}% done, {elapsed} so far"
     elif advice and seconds * (total - done) / done > _LONG_SECONDS:
         form += f". To be quicker, add {advice}"
     return tqdm.format_meter(

@@ -8,7 +8,8 @@ from tests.helpers import wait_for
 
 def test_the_line_has_the_time_left_and_advice_only_if_that_is_minutes():
     assert progress.progress_line(100, 400, 10, "X") == "poisson64: 25% done, about 00:30 left"
-    assert progress.progress_line(10, 610, 10, "X").endswith("10:00 left. To be quicker, add X")
+    assert progress.progress_line(10, 310, 20, "X").endswith("10:00 left. To be quicker, add X")
+    assert "left" not in progress.progress_line(3, 50_000, 10, "X")  # It may have been compiling.
     assert "waiting for the port's first answer" in progress.progress_line(0, 400, 10, "X")
 
 

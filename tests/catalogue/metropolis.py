@@ -1,6 +1,5 @@
 """Samplers that are declared `metropolis`: right, faulty, and beyond the exact test."""
 
-import random
 from functools import partial
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy import stats
 
 from poisson64.reference_impl import log_posterior
 
+from ..generated.sources import out_of_reach
 from . import field, misjudged, samplers, unseen
 from .entry import fault, port
 from .samplers import decide, fit, hamiltonian, kernel, root, slope, target
@@ -119,7 +119,7 @@ def barkers_proposal(x, here, rng):
 
 
 def uniform_from_elsewhere(x, n_steps, seed):
-    rng, other, here, states = np.random.default_rng(seed), random.Random(int(seed)), target(x), []
+    rng, other, here, states = np.random.default_rng(seed), out_of_reach(seed), target(x), []
     for _ in range(n_steps):
         y = x + 0.07 * rng.standard_normal(64)
         x, here = decide(other, (x, here), (y, target(y)))

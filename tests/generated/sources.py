@@ -63,6 +63,21 @@ def uniforms_from_python(seed):
     return changed(of(np.random.default_rng(seed)), uniform=uniform)
 
 
+def all_from_python(seed):
+    random.seed(seed)
+
+    def many(draw):
+        return lambda size=None: draw() if size is None else np.array([draw() for _ in range(size)])
+
+    return SimpleNamespace(normal=many(lambda: random.gauss(0, 1)), uniform=many(random.random))
+
+
+def out_of_reach(seed):
+    """Uniforms that the suite cannot supply, like those of compiled code."""
+    bits = np.random.SFC64(int(seed))
+    return SimpleNamespace(random=lambda: bits.random_raw() / 2**64)
+
+
 def in_blocks(seed):
     """Normals are drawn ahead, 1,000 at a time."""
     rng, held = np.random.default_rng(seed), []

@@ -1,5 +1,6 @@
 """An exact test convicts only on sure evidence, and tests the sampler that its user will run."""
 
+import random
 import re
 import runpy
 
@@ -10,12 +11,13 @@ from poisson64.conformance import check_port
 from poisson64.fixtures import GivenNumbers
 from poisson64.reference_impl import LogThetaPosterior
 from tests.catalogue import check, named
-from tests.generated.sources import SOURCES
+from tests.generated.sources import SOURCES, all_from_python, changed, out_of_reach
 from tests.helpers import command
 
 TARGET = LogThetaPosterior()
 INFO = {"sampler": "metropolis", "parameterization": "log_theta"}
 EXACT = ("sampler[balance", "sampler[memory")
+WAYS = SOURCES | {"all from Python": all_from_python}
 
 
 def walk(source, power=1.0, reseeds=False, uniform=lambda rng: rng.uniform()):
@@ -31,15 +33,15 @@ def walk(source, power=1.0, reseeds=False, uniform=lambda rng: rng.uniform()):
     return {"INFO": INFO, "sample": sample}
 
 
-@pytest.mark.parametrize("source", sorted(SOURCES.keys() - {"uniforms from Python"}))
+@pytest.mark.parametrize("source", WAYS)
 def test_every_usual_way_to_draw_reaches_the_suites_numbers(source):
-    report = check(walk(SOURCES[source], 1.001), EXACT[0], effort="quick")
+    report = check(walk(WAYS[source], 1.001), EXACT[0], effort="quick")
     assert (report["verdict"], named(report)) == ("fail", {"tempered"})
 
 
-@pytest.mark.parametrize("source", ["default_rng", "np.random", "RandomState"])
+@pytest.mark.parametrize("source", ["default_rng", "np.random", "RandomState", "all from Python"])
 def test_a_sampler_that_reseeds_in_each_step_is_named(source):
-    report = check(walk(SOURCES[source], reseeds=True), effort="quick")
+    report = check(walk(WAYS[source], reseeds=True), effort="quick")
     assert (report["verdict"], named(report)) == ("fail", {"reseeded"})
 
 
@@ -70,14 +72,26 @@ def sample(theta, n_steps, seed):
 
 
 def test_exactness_can_be_required():
-    port = walk(SOURCES["uniforms from Python"])
-    assert check(port, "exact", effort="quick", require=("exact",))["verdict"] == "fail"
-    assert (
-        check(walk(SOURCES["default_rng"]), "exact", effort="quick", require=("exact",))["checks"][
-            0
-        ]["status"]
-        == "pass"
-    )
+    def status(source):
+        return check(walk(source), "exact", effort="quick", require=("exact",))["checks"][0][
+            "status"
+        ]
+
+    usual = SOURCES["default_rng"]
+    assert status(usual) == status(all_from_python) == "pass"
+    assert status(lambda seed: changed(usual(seed), uniform=out_of_reach(seed).random)) == "fail"
+
+
+def test_pythons_own_generator_is_put_back_and_is_no_copy_of_numpys():
+    before = random.getstate(), random.random, random.Random
+    with GivenNumbers(seed=5).everywhere():
+        np.random.seed(5), random.seed(5)  # noqa: NPY002
+        first = random.random()
+        assert first == random.Random(5).random() != np.random.rand()  # noqa: NPY002
+        assert sorted(random.sample(range(3), 3)) == [0, 1, 2]
+        constant = random.Random(1_000_000).random()
+    assert (random.getstate(), random.random, random.Random) == before
+    assert constant == random.Random(1_000_000).random()
 
 
 @pytest.mark.parametrize("name", ["metropolis_mala_without_correction", "metropolis_stale_density"])

@@ -6,18 +6,22 @@ PYTEST := $(DEV)/pytest -n auto --dist worksteal
 # The tests start Python hundreds of times, and each would compile everything anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: check test test-slow lint fixtures posterior tuning means log-evidence speed evidence leaderboard
+.PHONY: check test test-slow test-extra lint fixtures posterior tuning means log-evidence speed evidence leaderboard
 
 check: .venv-core/ready  ## The main job, on an example port.
 	cd examples/python && ../../$(CORE)/pytest -q --impl=adapter
 
 test: .venv/ready-test  ## Our own tests.
-	$(PYTEST) -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow and not extra" $(ARGS)
 
 # JAX forbids a fork, so its tests get processes of their own.
 test-slow: .venv/ready-dev  ## The catalogue, real toolchains, JAX and PyTorch.
-	$(PYTEST) -m slow $(ARGS)
-	$(PYTEST) tests/frameworks $(ARGS)
+	$(PYTEST) -m "slow and not extra" $(ARGS)
+	$(PYTEST) -m "not extra" tests/frameworks $(ARGS)
+
+test-extra: .venv/ready-dev  ## What does not fit into CI. Run it before a release.
+	$(PYTEST) -m extra $(ARGS)
+	$(PYTEST) -m extra tests/frameworks $(ARGS)
 
 lint: .venv/ready-lint
 	$(DEV)/ruff check .

@@ -70,7 +70,8 @@ def ensemble_server():
 
 @pytest.fixture(autouse=True)
 def sooner_if_slow(request):
-    with tuned_suite() if request.node.get_closest_marker("slow") else contextlib.nullcontext():
+    is_slow = any(map(request.node.get_closest_marker, ("slow", "extra")))
+    with tuned_suite() if is_slow else contextlib.nullcontext():
         yield
 
 

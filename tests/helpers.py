@@ -69,3 +69,8 @@ def python_of(version):
         return sys.executable
     found = [*Path.home().glob(f".pyenv/versions/{version}*/bin/python")]
     return str(found[0]) if found else shutil.which(f"python{version}") or need(f"python{version}")
+
+
+def mostly_extra(cases, kept):
+    """Cases for `parametrize`. Only those that are `kept` run in CI."""
+    return [pytest.param(case, marks=() if case in kept else pytest.mark.extra) for case in cases]

@@ -24,7 +24,7 @@ def test_a_program_gets_the_same_report_on_any_number_of_copies(name):
     assert one["verdict"] == "fail" and results(one) == results(three)
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_our_server_passes_with_the_same_statistics_on_several_connections(reference_server):
     shared = check(reference_server, effort="quick", jobs=3)
     assert shared["verdict"] == "pass" and len(shared["subject"]["operations"]) == 8

@@ -132,6 +132,7 @@ def test_a_command_that_is_no_port(impl, message, tmp_path, monkeypatch):
     assert done.code == 4 and message in done.err and not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cause"), [("z_transposed", "order"), ("shared_seed", "shared-seed")]
 )

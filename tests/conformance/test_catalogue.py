@@ -17,6 +17,7 @@ from tests.catalogue import (
     effort_for,
     ensembles,
     metropolis,
+    misjudged,
     models,
     named,
     samplers,
@@ -81,12 +82,14 @@ QUICK = GROSS | {
 }
 
 
+# CI has one port for each set of causes, every fourth right one, and those once misjudged.
+IN_CI = {*{FAULTY[n].causes: n for n in reversed(FAULTY) if n not in LONG}.values()}
+IN_CI |= {*[*RIGHT][::4], *misjudged.RIGHT, *misjudged.FAULTY}
+
+
 def each(names):
-    return [
-        pytest.param(n, marks=() if n in QUICK else pytest.mark.slow)
-        for n in names
-        if n not in LONG
-    ]
+    tiers = dict.fromkeys(IN_CI, pytest.mark.slow) | dict.fromkeys(QUICK, ())
+    return [pytest.param(n, marks=tiers.get(n, pytest.mark.extra)) for n in names if n not in LONG]
 
 
 @pytest.mark.parametrize("name", each(RIGHT))
@@ -125,20 +128,20 @@ def test_a_fault_of_memory_is_reproduced_by_its_series(name):
     assert not np.allclose(z, models.forward(given), rtol=3e-10, atol=0)
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_a_hastings_factor_that_is_lost_late_fails_at_thorough():
     report = check("hastings_lost_after_1000_steps", "sampler[replay", effort="thorough")
     assert (report["verdict"], named(report)) == ("fail", {"hastings"})
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_authors_kind_of_solver_passes_on_other_seeds(seed):
     report = check("authors_kind", ("forward", "log_", "agreement", "property"), seed=seed)
     assert {c["status"] for c in report["checks"]} == {"pass"}
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_an_ensemble_is_checked_over_a_pipe_and_over_http(ensemble_server):
     declared = [(key, str(value)) for key, value in ensembles.RIGHT["emcee"]().INFO.items()]
     piped = check(script("cmd", "bridge.py", "emcee"), effort="quick")
@@ -158,7 +161,7 @@ CREEPING = samplers.paper({"sampler": "markov"}, sigma=0.002, hastings=0)()
 UNDECLARED = samplers.kernel(samplers.sweep, info={})()
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_the_umbrella_sampler_keeps_the_posterior():
     drift = batched.drift(
         lambda theta, rng: umbrella.advance(theta, 2, rng, best_solver()).theta[-1], 1500
@@ -203,7 +206,7 @@ def test_constants_are_found_once_and_reported():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_other_seeds_raise_no_alarm():
     outcomes = [batched.sampler_checks(seed, "quick") for seed in range(1, 13)]
     assert all(outcome.passed for outcome in outcomes)

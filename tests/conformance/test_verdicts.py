@@ -13,7 +13,7 @@ from poisson64 import reference_impl as reference
 from poisson64.conformance.console import progress
 from poisson64.conformance.reports.facts import facts
 from tests.catalogue import MAKERS, check, ensembles, misjudged, named, samplers
-from tests.helpers import ROOT, wait_for
+from tests.helpers import ROOT, mostly_extra, wait_for
 
 PORT = SimpleNamespace()
 
@@ -28,7 +28,7 @@ def verdict_on(monkeypatch):
 
 
 @pytest.mark.parametrize("op", ["forward", "log_prior", "log_posterior", "grad_log_posterior"])
-@pytest.mark.parametrize("size", [0, 1e3, 1e9, 1e12, 1e18, 1e300])
+@pytest.mark.parametrize("size", mostly_extra([0, 1e3, 1e9, 1e12, 1e18, 1e300], (0, 1e12, 1e300)))
 @pytest.mark.parametrize("noise", [0, 1e-3])
 def test_answers_without_information_never_pass(verdict_on, op, size, noise):
     rng, shape = np.random.default_rng(0), {"forward": 169, "grad_log_posterior": 64}.get(op, ())

@@ -15,6 +15,7 @@ FOLDER = ROOT / "examples" / "samplers"
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.extra
 def test_a_brief_leaderboard_runs_every_library_and_resumes(tmp_path):
     settings = "\n\n| Run | Settings |\n|---|---|\n| emcee | 160 walkers |\n"
     (page := tmp_path / "page.md").write_text(

@@ -47,6 +47,7 @@ def test_numpyros_nuts_passes_within_the_solves_of_quick():
     assert report["facts"]["small_targets"] == 7 and report["facts"]["sampler_solves"] < 100_000
 
 
+@pytest.mark.extra
 @pytest.mark.filterwarnings("ignore:x is in float32")
 def test_a_right_sampler_passes_in_float32():
     jax.config.update("jax_enable_x64", False)

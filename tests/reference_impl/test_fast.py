@@ -58,7 +58,7 @@ def test_threads_do_not_share_work_space(solver, draws):
     assert np.array_equal(np.concatenate(parts), solver.forward(draws))
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_it_is_right_without_vector_extensions_and_compiles_once(tmp_path):
     code = """
 import numpy as np

@@ -122,7 +122,7 @@ def test_text_has_the_authors_columns_and_sums_cover_every_step(tmp_path):
     assert evaluations.tolist() == [2100]
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_a_scheduler_that_dies_is_named_and_loses_nothing(undisturbed, tmp_path):
     address, quiet = f"tcp://127.0.0.1:{free_port()}", {"stderr": subprocess.DEVNULL}
     dask, local = (

@@ -22,7 +22,7 @@ def test_the_force_is_the_gradient_of_the_tilted_target(draws):
     np.testing.assert_allclose(np.sum(here[:, FORCE] * direction, axis=1), slope, atol=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_a_short_run_is_unbiased_and_scored_by_its_estimates(tmp_path):
     done = command("sample", tmp_path, "--sampler=tilted_hmc", "--chains=32", "--steps=600")
     chains, rows = judge_chains(tmp_path), judge_chains(tmp_path, estimates=True)

@@ -140,6 +140,7 @@ def test_a_sampler_that_needs_a_generator_as_its_seed_still_passes():
     assert report["verdict"] == "pass" and report["facts"]["balance_moves"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("release", "kind"),
     [*product(RELEASES, ["port", "chains"]), (THIRD, "estimates"), (THIRD, "imbalance")],
@@ -166,6 +167,7 @@ def test_new_reports_keep_the_stored_ones_facts_and_checks(draws):
         assert {c["name"] for c in old["checks"]} <= {c["name"] for c in report["checks"]}
 
 
+@pytest.mark.slow
 @for_each_release
 def test_a_run_left_half_done_ends_as_the_release_ended_it(release, tmp_path):
     folder = shutil.copytree(release / "half-run", tmp_path / "run")

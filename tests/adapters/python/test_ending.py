@@ -14,6 +14,8 @@ from tests.projects import RIGHT, WRONG, doing, write_project
 
 from .test_in_child import A_THREAD, QUICK, check
 
+pytestmark = pytest.mark.slow  # Each test starts Python anew.
+
 WRITER = """
 import atexit, gzip, h5py, logging.handlers, os, tempfile, threading, time, zipfile
 import numpy as np

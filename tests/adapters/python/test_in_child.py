@@ -11,6 +11,8 @@ from poisson64.adapters.connection import Patience
 from tests.helpers import COMMAND, need, run
 from tests.projects import PYTEST, RIGHT, doing, report, write_project
 
+pytestmark = pytest.mark.slow  # Each test starts Python anew.
+
 QUICK = "--impl-effort=quick", "--impl-report=out.json"
 A_THREAD = (
     "import threading, time\nthreading.Thread(target=time.sleep, args=[99], daemon=True).start()\n"
@@ -94,7 +96,6 @@ def test_a_conftests_patches_reach_the_port(project, files):
     assert ("new interpreter" in done.stdout) == ("conftest" in files)
 
 
-@pytest.mark.slow
 def test_a_port_on_jax_that_the_conftest_has_used(project):
     port = (
         "import jax, jax.numpy as jnp\nlog_prior = jax.jit(lambda t: -jnp.sum(jnp.log(t) ** 2) / 8)"

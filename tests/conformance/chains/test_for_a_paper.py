@@ -106,6 +106,7 @@ def test_one_wrong_replicate_disagrees_and_a_copy_counts_once(draws):
     assert "copies" in judged.report["warnings"][-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [1, 25])
 def test_many_short_chains_agree_pooled_and_are_never_convicted(length):
     """Each chain keeps a state for a long while, so none mixes by itself."""

@@ -80,6 +80,7 @@ class Sharper:
         return Z_HAT + np.sqrt(1.6) * (z - Z_HAT), 1.6 * gradient
 
 
+@pytest.mark.slow
 def test_a_tempered_chain_is_named(draws):
     chains = umbrella.advance(draws[:16], 120, RNG(0), Sharper()).theta.swapaxes(0, 1)
     assert named(judge_chains(chains).report) == {"tempered"}
@@ -104,6 +105,7 @@ def test_copies_of_a_chain_are_named(draws):
     assert (judgement.verdict, named(judgement.report)) == ("inconclusive", {"shared-seed"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [1, 20, 3000])
 def test_many_short_chains_do_not_add_up_to_a_long_one(steps):
     chains = metropolis.advance(np.ones((16, 64)), steps, RNG(0), best_solver()).theta

@@ -19,7 +19,7 @@ X = np.log(BANK)
 RNG = np.random.default_rng
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_weights_make_wrong_draws_right_and_right_ones_wrong():
     chance = 1 / (1 + np.exp((X[:2500, 0] - X[:, 0].mean()) / 1.5))
     kept = RNG(0).random(2500) < chance

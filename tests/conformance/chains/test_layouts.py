@@ -13,7 +13,7 @@ import xarray as xr
 from poisson64 import fixtures
 from poisson64.conformance import judge_chains
 from poisson64.reference_impl import log_likelihood, log_posterior
-from tests.helpers import command, need, run
+from tests.helpers import command, mostly_extra, need, run
 
 THETA = fixtures.posterior_draws()[:120]
 CELLS = [f"theta{k}" for k in range(64)]
@@ -53,7 +53,7 @@ def advice(*arguments):
 SPELLINGS = ["theta.{}.", "x[{}]", "V{}", "k{}_mean", "run2_theta{}", "theta{}_v2", "θ({})", "{}th"]
 
 
-@pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.parametrize("spelling", mostly_extra(SPELLINGS, SPELLINGS[::4]))
 @pytest.mark.parametrize("form", ["csv", "parquet", "json", "npz", "frame"])
 def test_numbered_cells_are_ordered_by_number(spelling, form):
     table = frame(names=[spelling.format(k + 1) for k in range(64)]).sort_index(axis=1)

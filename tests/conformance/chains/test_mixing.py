@@ -129,6 +129,7 @@ def slow_chains(seed, chains, rows):
     return MEAN + SD * z
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("chains", [1, 2])
 def test_slow_chains_that_have_mixed_stay_so_as_they_grow(seed, chains):

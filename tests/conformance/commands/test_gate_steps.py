@@ -110,6 +110,7 @@ def github(project, index, suites_environment, tmp_path):
                 run([python_of(version), "-m", "venv", tmp_path / str(n)], ".", check=True)
                 settings["PATH"] = f"{tmp_path / str(n) / 'bin'}:{settings['PATH']}"
             script = step.get("run", "").replace("venv .poisson64", f"venv {suites_environment}")
+            script = script.replace("poisson64 check ", "poisson64 check --effort=quick ")
             if step.get("name") == "Install poisson64" and any(suites_environment.iterdir()):
                 continue
             done = run(["bash", "-e", "-c", script], folder, env=settings | step.get("env", {}))
@@ -161,6 +162,7 @@ def test_an_old_numpy_runs_the_reference_from_a_subfolder(github, source, projec
     assert "tested exactly" in github()
 
 
+@pytest.mark.extra
 def test_requirements_with_hashes(github, source):
     digest = hashlib.sha256(Path(HELPER).read_bytes()).hexdigest()
     Path("requirements.txt").write_text(f"{HELPER} \\\n    --hash=sha256:{digest}\n")
@@ -168,6 +170,7 @@ def test_requirements_with_hashes(github, source):
     assert "checks passed" in github()
 
 
+@pytest.mark.extra
 def test_a_package_that_asks_for_poisson64_by_name_gets_the_gates(github, source):
     Path("mine.py").touch()
     Path("requirements.txt").write_text(HELPER)
@@ -185,6 +188,7 @@ def test_an_install_that_fails_fails_its_own_step(github, source):
     assert github() == "Install the port"
 
 
+@pytest.mark.extra
 def test_a_port_in_c(github, source):
     command("init", "c", "--source", source)
     Path("port.c").write_text(Path("port.c").read_text().replace("paper_mh", "metropolis"))

@@ -15,7 +15,7 @@ import pytest
 from poisson64 import fixtures
 from poisson64.adapters import PortError, connect
 from tests.catalogue import check, named
-from tests.helpers import ROOT, command, free_port, need, run, served
+from tests.helpers import ROOT, command, free_port, mostly_extra, need, run, served
 
 TOOLS = {"c": "cc", "cpp": "c++", "fortran": "gfortran", "matlab": "octave-cli", "r": "Rscript"}
 MAIN = {"forward", "log_prior", "log_likelihood", "log_posterior", "grad_log_posterior", "sample"}
@@ -83,7 +83,7 @@ def test_a_starter_passes_and_fails_without_its_hastings_factor(language):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("language", CHATTER)
+@pytest.mark.parametrize("language", mostly_extra(CHATTER, ("c", "fortran", "umbridge")))
 def test_one_word_gives_a_starter_the_exact_test(language):
     mine, commands = init(language)
     mine.write_text(mine.read_text().replace("paper_mh", "metropolis"))

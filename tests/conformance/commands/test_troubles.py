@@ -30,6 +30,7 @@ for request in map(json.loads, sys.stdin):
 pytestmark = pytest.mark.usefixtures("elsewhere")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("impl", ["port.py", f"cmd:{sys.executable} program.py 2"])
 def test_a_start_may_take_longer_than_a_call(tmp_path, impl):
     write_project(tmp_path, port=f"import time\ntime.sleep(2)\n{RIGHT}", program=PROGRAM)
@@ -38,6 +39,7 @@ def test_a_start_may_take_longer_than_a_call(tmp_path, impl):
     assert done.code == 4 and "longer --impl-startup-timeout" in done.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("impl", ["port.py", f"cmd:{sys.executable} program.py 0"])
 def test_a_suspended_run_goes_on(tmp_path, impl):
     port = doing("open('waits', 'w').close(); time.sleep(0.5)")

@@ -14,6 +14,8 @@ import pytest
 from tests.helpers import run, served, wait_for
 from tests.projects import PYTEST, RIGHT, WRONG, doing, report, write_project
 
+pytestmark = pytest.mark.slow  # Each test starts Python anew.
+
 QUICK = "--impl=port", "--impl-effort=quick", "--impl-report=out.json"
 UNIT = {
     "pytest_ini": "[pytest]\nmarkers = unit",
@@ -125,7 +127,6 @@ def test_the_projects_own_numbers_change_no_input(project, tmp_path):
     assert len(seen) == 1 and seen.pop().count("\n") > 500
 
 
-@pytest.mark.slow
 def test_xdist_repeats_no_call(project, tmp_path):
     port = RIGHT.replace("    return", "    open('calls', 'a').write('.')\n    return")
     counts = []

@@ -32,6 +32,7 @@ def test_an_imbalance_is_proved_by_calls_on_the_port_alone():
     np.testing.assert_allclose(ends[-1 - stays[-1]], starts[0], atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "when"),
     [("stale_density", "after a move"), ("mala_keeps_a_rejected_gradient", "a rejection")],
@@ -43,6 +44,7 @@ def test_staleness_is_proved_by_calls_and_said_to_follow_what_it_does(name, when
     assert not np.allclose(whole[-1], alone[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "words"),
     [
@@ -60,13 +62,14 @@ def test_where_it_does_not_apply_it_says_why(name, words):
     assert report["facts"]["balance_error"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["two_widths_in_turn", "every_tenth_step_narrow"])
 def test_a_schedule_is_not_called_stale(name):
     memory = result(check(f"metropolis_{name}", "sampler[memory", effort="quick"), "memory")
     assert memory["status"] == "skip" and "schedule" in memory["message"]
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_jobs_and_transports_change_nothing():
     alone = check("metropolis_pcn", effort="quick")
     shared = check("metropolis_pcn", effort="quick", jobs=2, in_process=False)
@@ -75,6 +78,7 @@ def test_jobs_and_transports_change_nothing():
     assert piped["facts"]["sampler_tested"] == "exactly"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "is_told"), [("pcn", True), ("block_sweeps", False)])
 def test_a_markov_sampler_that_qualifies_is_told_so(name, is_told):
     report = check(name, "sampler[moves", effort="quick")

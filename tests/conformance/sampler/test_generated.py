@@ -44,6 +44,7 @@ def test_a_real_library_keeps_them_unless_it_has_a_fault(name):
     assert on_small_targets(libraries.port(name, True), "standard")["status"] == "fail"
 
 
+@pytest.mark.extra
 def test_a_redraw_is_seen_though_other_normals_are_drawn_too():
     recipe = metropolis.generate(0).recipe | {"idle_draws": 2, "source": "default_rng"}
     recipe["kernels"] = [SimpleNamespace(**vars(recipe["kernels"][0]) | REDRAWN)]

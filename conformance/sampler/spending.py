@@ -14,6 +14,7 @@ _EXACT_SHARE, _STATISTICAL_SHARE = 0.5, 0.35
 _SMALL_CHECKS = 400  # Derived: the steps of `input-intact`, of `seeds`, and from displaced starts.
 # Judgement: short chains that still show a bound or a frozen cell.
 _FEWEST_STARTS, _SHORT_STEPS = 40, 10
+_MEMORY_STEPS = 1000  # Judgement: what the test of memory adds to that of balance.
 REPLAY_FIRST = 900  # Judgement: about as many steps as replay takes before its long search.
 
 
@@ -71,6 +72,10 @@ def as_planned(lab: Lab) -> Spending:
     )
 
 
+def steps_for_exact_tests(lab: Lab) -> int:
+    return int(kind_of(lab).exact_share * lab.effort.balance_steps) + _MEMORY_STEPS
+
+
 def planned_steps(lab: Lab) -> dict[str, int]:
     """What the experiments take at most, with one round of the short chains."""
     kind, effort, spending = kind_of(lab), lab.effort, as_planned(lab)
@@ -80,7 +85,7 @@ def planned_steps(lab: Lab) -> dict[str, int]:
     if kind.steps_if_exact and lab.options.effort == "quick":
         planned = {"exact": kind.steps_if_exact}
     elif kind.has("balance") and takes_lists(lab):
-        planned["exact"] = int(kind.exact_share * effort.balance_steps) + 1000
+        planned["exact"] = steps_for_exact_tests(lab)
     if kind.has("replay"):
         thresholds = 90 * (1 + effort.replays // 2000)
         planned["replay"] = REPLAY_FIRST + thresholds + 4 * effort.shared_seed + effort.replays

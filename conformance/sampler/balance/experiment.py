@@ -15,7 +15,7 @@ from poisson64.fixtures import Array
 
 from ...harness.lab import Lab, once
 from ..exactness import NotApplicableError, benchmark
-from ..spending import exact_steps, kind_of, takes_lists
+from ..spending import exact_steps, kind_of, steps_for_exact_tests, takes_lists
 from .confirmation import confirmed, other_paths, redraws_by_the_state
 from .kernel import TOO_COSTLY, Kernel, Numbers, UnsuitableMoveError, is_move
 from .memory import first_difference
@@ -203,6 +203,7 @@ def exact_tests(lab: Lab) -> ExactTests:
         deciding=sorted({box[-1].index for box in boxes if box}),
         margin=0 if balance.obstacle else balance.typical_margin,
         n_steps=lab.effort.memory_steps,
+        most_steps=steps_for_exact_tests(lab) - balance.steps,
     )
     found, steps = _on_a_copy(lab, "memory", work)()
     if isinstance(found, NotApplicableError):

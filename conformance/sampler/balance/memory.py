@@ -26,10 +26,10 @@ _TRIES = 120  # Judgement: starts, in search of first steps that can be made to 
 _TRIALS, _TRIALS_IF_DIFFERENT = 3, 6  # Judgement: such starts at which second steps are compared.
 _HALVINGS = 10  # Judgement: of the normals' range, in search of a step that may go either way.
 _VISIBLE = 0.3  # Judgement: a stale log density that is off by less may move no threshold enough.
-_MOST_STEPS = 700  # Judgement: for that search, once a second step has moved.
+_MOST_STEPS = 700  # Judgement: for that search, or half if `scattered_steps` follow it.
 _NORMALS = 0.02, 3.0  # Judgement: the range of their one value. Some of it suits any step size.
 _UNIFORMS = 0.004, 0.996  # Judgement: the same. At an end, a random step size might be zero.
-_BETWEEN = 6  # Judgement: further values of it. One in five of them shows a visible staleness.
+_SCATTERED = 400  # Judgement: the most calls at random. The budget of steps mostly ends them.
 _SLACK = 0.003  # Judgement: of a uniform. Rounding moves a threshold by far less.
 # Derived: in ln θ. A later step starts from a state that a first one gets rounded.
 _ROUNDING = 1e-5
@@ -155,7 +155,7 @@ def second_steps(kernel: Kernel, deciding: Sequence[int], margin: float) -> list
     # A port that draws for all its steps at once has that uniform further on.
     indices = [*deciding, *deciding, *(2 * n for n in deciding), *range(MOST_TESTS)]
     for n, call in enumerate(_random_calls(kernel, _TRIES)):
-        if kernel.steps > _MOST_STEPS and any(step.moves for step in found):
+        if kernel.steps > _MOST_STEPS / (1 + any(deciding)) and any(step.moves for step in found):
             break
         with contextlib.suppress(FailedCallError):
             if not (pair := _both_ways(kernel, call, index := indices[n % len(indices)])):
@@ -169,9 +169,7 @@ def second_steps(kernel: Kernel, deciding: Sequence[int], margin: float) -> list
             # Certain acceptance may hide a stale density, so only a start with thresholds counts.
             if not all(edges) and n >= _TRIALS_IF_DIFFERENT and any(s.moves for s in found):
                 continue
-            # A threshold may only be that of a choice, so values in between are tried too.
-            between = np.linspace(*_UNIFORMS, _BETWEEN + 1)[:-1] + kernel.rng.random() / _BETWEEN
-            for uniform in (*edges[0], *edges[1], *_UNIFORMS, *between.clip(*_UNIFORMS)):
+            for uniform in (*edges[0], *edges[1], *_UNIFORMS):
                 pair += _both_ways(kernel, replace(call, uniform=uniform), index)
             found += [step for step in pair if step.agrees or step.surely_differs(kernel)]
             trials += all(edges)
@@ -180,11 +178,29 @@ def second_steps(kernel: Kernel, deciding: Sequence[int], margin: float) -> list
     return found
 
 
+def scattered_steps(kernel: Kernel, deciding: Sequence[int], most_steps: int) -> list[LaterStep]:
+    """Second steps of calls at random, for a step with several uniforms.
+
+    Its threshold may be that of a choice or of a first stage, which no stored value moves.
+    """
+    found = list[LaterStep]()
+    for n, call in enumerate(_random_calls(kernel, _SCATTERED)):
+        if kernel.steps > most_steps or sum(not step.agrees for step in found) >= _TRIALS:
+            break
+        call = replace(call, uniform=kernel.rng.uniform(*_UNIFORMS))
+        with contextlib.suppress(FailedCallError):
+            pair = _both_ways(kernel, call, deciding[n % len(deciding)])
+            found += [step for step in pair if step.agrees or step.surely_differs(kernel)]
+    return found
+
+
 def first_difference(
-    kernel: Kernel, deciding: Sequence[int], margin: float, n_steps: int
+    kernel: Kernel, deciding: Sequence[int], margin: float, n_steps: int, most_steps: int
 ) -> Difference | None:
     """Raises NotApplicableError if later steps could not be compared, or follow a schedule."""
     steps = second_steps(kernel, deciding, margin)
+    if any(deciding) and all(step.agrees for step in steps):
+        steps += scattered_steps(kernel, deciding, most_steps - 6 * n_steps)  # For the long calls.
     differing = [step for step in steps if not step.agrees]
     if len({step.follows_a_move for step in differing}) == 1:
         for step in differing[:_TRIALS]:

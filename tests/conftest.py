@@ -30,6 +30,11 @@ def pytest_runtest_makereport(item):
     return report
 
 
+def pytest_collection_modifyitems(items):
+    """The tutorials take longest, so they begin first and no worker waits for them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_manual.py")
+
+
 @pytest.fixture(scope="session")
 def shared():
     if not os.environ.get("POISSON64_SHARED"):

@@ -17,8 +17,8 @@ def results(record):
     return {key: value for key, value in record.items() if key not in ("run", "subject")}
 
 
+@pytest.mark.extra
 @pytest.mark.parametrize("name", ["mesh_16_inside_without_hastings"])
-@pytest.mark.slow
 def test_a_program_gets_the_same_report_on_any_number_of_copies(name):
     one, three = (check(script("cmd", "bridge.py", name), effort="quick", jobs=n) for n in (1, 3))
     assert one["verdict"] == "fail" and results(one) == results(three)

@@ -39,6 +39,7 @@ def test_noise_and_restarts_do_no_harm(protocol, mode):
     assert [c["status"] for c in report["checks"]] == ["pass"] * 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "mode", "message"),
     [

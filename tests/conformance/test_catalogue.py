@@ -149,7 +149,7 @@ def test_an_ensemble_is_checked_over_a_pipe_and_over_http(ensemble_server):
     assert piped["verdict"] == "pass" and piped["facts"] == served["facts"]
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_the_reference_passes_within_the_budget_of_steps(monkeypatch):
     # The costliest course, short of a suspicious p-value.
     monkeypatch.setattr(Drift, "is_decided", property(lambda drift: drift.rounds > 1))

@@ -56,6 +56,7 @@ def test_recorded_inputs_that_are_alike_do_not_pass_a_constant(tmp_path):
     assert check(f"dir:{tmp_path}")["verdict"] == "inconclusive"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["refuses_arrays", "gradient_with_its_value"])
 def test_a_fault_of_the_adapter_is_said_once(name):
     report = check(name, effort="quick", in_process=False)
@@ -112,7 +113,7 @@ def tilted(kind, hastings=1.0, power=1.0):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["markov", "ensemble"])
+@pytest.mark.parametrize("kind", mostly_extra(["markov", "ensemble"], ["ensemble"]))
 def test_what_is_said_to_have_failed_does_fail(verdict_on, kind):
     report = verdict_on(tilted(kind))
     said, known = dict(facts(report)), report["facts"]

@@ -58,7 +58,10 @@ def test_our_own_suite_passes_it_as_a_port(backend, native):
     assert report["verdict"] == "pass", report["diagnoses"]
 
 
-@every_form
+@pytest.mark.parametrize(
+    ("backend", "native"),
+    [pytest.param(*form, marks=[pytest.mark.extra] * (form == ("jax", True))) for form in FORMS],
+)
 def test_each_function_can_be_mapped_and_differentiated(backend, native, draws):
     target, xp = LogThetaPosterior(16, backend, native), LIBRARIES[backend]
     x, v, plain = np.log(draws[:3]), np.cos(np.arange(64.0)), LogThetaPosterior(16)

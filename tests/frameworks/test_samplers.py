@@ -4,6 +4,7 @@ import jax
 import pytest
 
 from tests.catalogue import check, named
+from tests.helpers import mostly_extra
 
 from . import ports
 
@@ -33,7 +34,7 @@ def test_a_right_metropolis_sampler_passes_exactly(name):
     assert report["verdict"] == "pass", report["headline"]
 
 
-@pytest.mark.parametrize("name", FAULTY)
+@pytest.mark.parametrize("name", mostly_extra(FAULTY, [n for n in FAULTY if "JAX" in n]))
 def test_a_fault_is_named(name):
     port, cause = FAULTY[name]
     report = check(port, effort="quick")

@@ -45,6 +45,7 @@ def test_any_number_of_cells_solves_the_equation(cells):
     assert u[[0, -1]] == pytest.approx(0, abs=1e-15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [0.01, 0.1])
 def test_the_quadrature_has_converged_and_matches_exact_draws(sigma):
     posterior = TwoCellPosterior(sigma)

@@ -64,7 +64,7 @@ def test_meshes_converge_more_slowly_at_the_corners_of_inclusions():
     assert np.all((-np.diff(np.log2(errors)) > 1.3) & (-np.diff(np.log2(errors)) < 2.1))
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_bicubic_elements_regenerate_the_measurements():
     assert abs(forward_high_order(theta_hat()) - fixtures.z_hat()).max() < 1e-10
 

@@ -76,7 +76,7 @@ def test_dask_gives_the_same_though_a_worker_is_killed(undisturbed, tmp_path):
     assert contents(tmp_path) == contents(undisturbed)
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_a_write_that_fails_halfway_loses_nothing(undisturbed, tmp_path):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (27_000 - 1500, 27_000 - 1500))

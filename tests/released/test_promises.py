@@ -92,7 +92,7 @@ def assert_that_it_passes(impl, **options):
         (FIRST, "fortran", "gfortran -O2 -o port port.f90", "pipe:./port"),
         (FIRST, "matlab", "octave-cli --version", "pipe:octave-cli --quiet --norc port.m"),
         *(
-            (release, *starter)
+            pytest.param(release, *starter, marks=[pytest.mark.extra] * (release != RELEASES[-1]))
             for release in RELEASES[1:]
             for starter in (
                 ("cpp", "c++ -O2 -std=c++17 -o port port.cpp", "cmd:./port"),

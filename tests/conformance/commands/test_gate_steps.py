@@ -141,6 +141,7 @@ def test_a_project_of_uv_that_takes_poisson64_from_git(github, source):
     assert "checks passed" in github()
 
 
+@pytest.mark.extra
 def test_a_project_of_poetry_that_is_no_package(github, source, index, tmp_path):
     poetry = [sys.executable, "-m", "uv", "tool", "run", "poetry"]
     settings = os.environ | {"POETRY_VIRTUALENVS_CREATE": "false"}

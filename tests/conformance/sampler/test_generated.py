@@ -7,6 +7,7 @@ import pytest
 from benchmarks.generated import try_metropolis
 from tests.catalogue import check
 from tests.generated import kernels, libraries, metropolis
+from tests.helpers import mostly_extra
 
 pytestmark = pytest.mark.slow
 REDRAWN = {"law": "redrawn", "scale": "fixed", "cells": "all", "stages": "one"}
@@ -28,7 +29,7 @@ def on_small_targets(port, effort):
     return check(port, "sampler[small", effort=effort)["checks"][0]
 
 
-@pytest.mark.parametrize("name", kernels.KERNELS)
+@pytest.mark.parametrize("name", mostly_extra(kernels.KERNELS, [*kernels.KERNELS][::2]))
 def test_a_kernel_keeps_the_small_targets_unless_it_has_a_fault(name):
     assert on_small_targets(kernels.port(name), "quick")["status"] == "pass"
     effort = "quick" if kernels.KERNELS[name][1] == "adaptive" else "standard"

@@ -57,6 +57,8 @@ def later_faults(groups: list[CoupledProposals], margin: float) -> list[Finding]
         return []
     wrong = np.concatenate([wrongly_rejected(group, margin) for group in groups])
     steps = np.concatenate([wrong[:, 0], *(out_of_order(g, margin)[:, 0] for g in groups)])
+    if all(group.moved.all() for group in groups):  # No threshold at all is not one threshold.
+        return []
     if not len(steps):
         is_shown = evidence_for_one_uniform(groups, min(margin, _WIDEST_MARGIN)) > CERTAIN
         return [_ONE_UNIFORM] if is_shown else []

@@ -141,3 +141,13 @@ def test_a_guided_walk_that_turns_round_after_a_rejection_is_not_failed():
 
     report = check({"INFO": INFO, "sample": sample}, effort="quick")
     assert report["verdict"] != "fail" and not named(report)
+
+
+@pytest.mark.slow
+def test_a_walk_that_never_rejects_is_not_said_to_share_one_uniform():
+    def sample(x, n_steps, seed):
+        return x + np.random.default_rng(seed).uniform(-0.085, 0.085, (n_steps, 64)).cumsum(axis=0)
+
+    for seed in range(3):
+        report = check({"INFO": INFO, "sample": sample}, effort="quick", seed=seed)
+        assert report["verdict"] == "fail" and named(report) <= {"accepts-all", "no-accept-step"}

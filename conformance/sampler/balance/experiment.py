@@ -31,6 +31,7 @@ _GIVE_UP = 4  # Judgement: starts in a row from which no move could be measured.
 # Derived: tries. With half of them favoured, a sampler that accepts 1% moves in these.
 _SEARCH = 60
 _BATCH = 8  # Judgement: moves that are measured side by side.
+_SUSPECTS = 2  # Judgement: of a batch, that are measured again. One may have no way back nearby.
 _CHEAPEST_TEST = 500  # Derived: steps for three moves of an affine proposal, and for `memory`.
 _FOR_MEMORY = 3000  # Judgement: steps that the search of `memory` seldom exceeds.
 _UNSURE = "imbalances were seen, but may be the port's noise, or another way back"
@@ -154,10 +155,11 @@ def measure_balance(lab: Lab, share: float) -> Balance:
         starts += count
         sure = _with_their_reverses(balance.moves)
         suspects = [move for move in sure if move.excess > 1 and move not in tried]
-        # A second start may yet show that the sampler is of another kind.
-        if suspects and starts > 1 and not balance.obstacle:
-            tried.add(worst := max(suspects, key=lambda move: move.excess))
-            _examine(lab, balance, worst, f"confirmation {starts}")
+        for suspect in sorted(suspects, key=lambda move: -move.excess)[:_SUSPECTS]:
+            # A second start may yet show that the sampler is of another kind.
+            if starts > 1 and not (balance.obstacle or balance.unbalanced):
+                tried.add(suspect)
+                _examine(lab, balance, suspect, f"confirmation {len(tried)}")
     if not balance.unbalanced:
         doubts = [_UNSURE for move in balance.moves if move.excess > 1]
         balance.moves = [move for move in balance.moves if move.excess <= 1]

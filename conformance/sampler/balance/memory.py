@@ -160,19 +160,20 @@ def second_steps(kernel: Kernel, deciding: Sequence[int], margin: float) -> list
         with contextlib.suppress(FailedCallError):
             if not (pair := _both_ways(kernel, call, index := indices[n % len(indices)])):
                 continue
-            indices += [index] * len(indices) * (not found)
+            if pair[0].follows_a_move != pair[1].follows_a_move and not found:
+                indices += [index] * len(indices)
             firsts = [call.first_step(step.path[1]) for step in pair]
             densities = kernel.target.log_density_and_score(np.array([c.x for c in firsts]))[0]
             if np.ptp(densities) < _VISIBLE and n < _TRIES / 2:
                 continue
             edges = [_around_its_threshold(kernel, first, slack) for first in firsts]
-            # Certain acceptance may hide a stale density, so only a start with thresholds counts.
             if not all(edges) and n >= _TRIALS_IF_DIFFERENT and any(s.moves for s in found):
                 continue
             for uniform in (*edges[0], *edges[1], *_UNIFORMS):
                 pair += _both_ways(kernel, replace(call, uniform=uniform), index)
             found += [step for step in pair if step.agrees or step.surely_differs(kernel)]
-            trials += all(edges)
+            # Certain acceptance may hide a stale density, so all four pairs of outcomes must occur.
+            trials += len({(step.follows_a_move, step.moves) for step in pair}) == 4
             if trials >= (_TRIALS if all(step.agrees for step in found) else _TRIALS_IF_DIFFERENT):
                 break
     return found
@@ -200,7 +201,9 @@ def first_difference(
     """Raises NotApplicableError if later steps could not be compared, or follow a schedule."""
     steps = second_steps(kernel, deciding, margin)
     if any(deciding) and all(step.agrees for step in steps):
-        steps += scattered_steps(kernel, deciding, most_steps - 6 * n_steps)  # For the long calls.
+        rejecting = {step.call.apart[0][0] for step in steps if not step.follows_a_move}
+        most = max(most_steps - 6 * n_steps, _MOST_STEPS)  # The rest is for the long calls.
+        steps += scattered_steps(kernel, sorted({*deciding, *rejecting}), most)
     differing = [step for step in steps if not step.agrees]
     if len({step.follows_a_move for step in differing}) == 1:
         for step in differing[:_TRIALS]:

@@ -10,7 +10,10 @@ from tests.generated import kernels, libraries, metropolis
 from tests.helpers import mostly_extra
 
 pytestmark = pytest.mark.slow
-REDRAWN = {"law": "redrawn", "scale": "fixed", "cells": "all", "stages": "one"}
+WALK = {"law": "walk", "size": 0.06, "is_scaled": False}
+WALK |= {"scale": "fixed", "cells": "all", "stages": "one"}
+PLAIN = {"test": "log u", "uniform": "last", "idle_draws": 0}
+PLAIN |= {"source": "default_rng", "seeding": "once", "in_logs": True}
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -45,16 +48,26 @@ def test_a_real_library_keeps_them_unless_it_has_a_fault(name):
     assert on_small_targets(libraries.port(name, True), "standard")["status"] == "fail"
 
 
-@pytest.mark.extra
-def test_a_redraw_is_seen_though_other_normals_are_drawn_too():
-    recipe = metropolis.generate(0).recipe | {"idle_draws": 2, "source": "default_rng"}
-    recipe["kernels"] = [SimpleNamespace(**vars(recipe["kernels"][0]) | REDRAWN)]
+def walk(kernel, fault=None, **changes):
+    """A plain random walk, but for these changes to its kernel and to its recipe."""
+    recipe = SimpleNamespace(**PLAIN | changes, kernels=[SimpleNamespace(**WALK | kernel)])
 
     def sample(x, n_steps, seed):
-        return metropolis.Chain(SimpleNamespace(**recipe | {"in_logs": True}), None, x).states(
-            n_steps, seed
-        )
+        return metropolis.Chain(recipe, fault, x).states(n_steps, seed)
 
-    port = {"INFO": {"sampler": "metropolis", "parameterization": "log_theta"}, "sample": sample}
-    for seed in range(5):
-        assert check(port, "sampler[balance", effort="quick", seed=seed)["verdict"] != "fail"
+    return {"INFO": {"sampler": "metropolis", "parameterization": "log_theta"}, "sample": sample}
+
+
+@pytest.mark.extra
+@pytest.mark.parametrize("seed", range(5))
+def test_a_redraw_is_seen_though_other_normals_are_drawn_too(seed):
+    port = walk({"law": "redrawn"}, idle_draws=2)
+    assert check(port, "sampler[balance", effort="quick", seed=seed)["verdict"] != "fail"
+
+
+@pytest.mark.parametrize("seed", mostly_extra(range(6), [0]))
+@pytest.mark.parametrize("fault", ["stale after a move", "stale after a rejection"])
+def test_a_stale_density_is_seen_whichever_uniform_decides(fault, seed):
+    choices = {"scale": "uniform", "cells": "a block"}
+    port = walk(choices, fault, test="1 - u", uniform="all at the start")
+    assert check(port, "sampler[memory", effort="quick", seed=seed)["verdict"] == "fail"

@@ -24,6 +24,7 @@ from .record import Difference
 
 _TRIES = 120  # Judgement: starts, in search of first steps that can be made to accept and reject.
 _TRIALS, _TRIALS_IF_DIFFERENT = 3, 6  # Judgement: such starts at which second steps are compared.
+_FAVOUR = 12  # Judgement: further turns for a uniform that was seen to accept and to reject.
 _HALVINGS = 10  # Judgement: of the normals' range, in search of a step that may go either way.
 _VISIBLE = 0.3  # Judgement: a stale log density that is off by less may move no threshold enough.
 _MOST_STEPS = 700  # Judgement: for that search, or half if `scattered_steps` follow it.
@@ -116,6 +117,11 @@ def _is_same(y: Array, other: Array) -> bool:
     return bool(abs(y - other).max() <= SAME_STEP)
 
 
+def _have_every_outcome(steps: list[LaterStep]) -> bool:
+    """Certain acceptance hides a stale density, so steps must move and stay after each outcome."""
+    return len({(step.follows_a_move, step.moves) for step in steps}) == 4
+
+
 def _both_ways(kernel: Kernel, call: Call, index: int) -> list[LaterStep]:
     """Second steps, with one uniform at each end. None unless that decides the first step.
 
@@ -161,7 +167,7 @@ def second_steps(kernel: Kernel, deciding: Sequence[int], margin: float) -> list
             if not (pair := _both_ways(kernel, call, index := indices[n % len(indices)])):
                 continue
             if pair[0].follows_a_move != pair[1].follows_a_move and not found:
-                indices += [index] * len(indices)
+                indices += [index] * _FAVOUR
             firsts = [call.first_step(step.path[1]) for step in pair]
             densities = kernel.target.log_density_and_score(np.array([c.x for c in firsts]))[0]
             if np.ptp(densities) < _VISIBLE and n < _TRIES / 2:
@@ -172,8 +178,7 @@ def second_steps(kernel: Kernel, deciding: Sequence[int], margin: float) -> list
             for uniform in (*edges[0], *edges[1], *_UNIFORMS):
                 pair += _both_ways(kernel, replace(call, uniform=uniform), index)
             found += [step for step in pair if step.agrees or step.surely_differs(kernel)]
-            # Certain acceptance may hide a stale density, so all four pairs of outcomes must occur.
-            trials += len({(step.follows_a_move, step.moves) for step in pair}) == 4
+            trials += _have_every_outcome(pair)
             if trials >= (_TRIALS if all(step.agrees for step in found) else _TRIALS_IF_DIFFERENT):
                 break
     return found
@@ -215,7 +220,9 @@ def first_difference(
         raise NotApplicableError(SCHEDULE)
     if not any(step.moves for step in steps):
         raise NotApplicableError("no first step could be made to accept and to reject")
-    return _in_long_calls(kernel, steps, n_steps)
+    if (found := _in_long_calls(kernel, steps, n_steps)) or _have_every_outcome(steps):
+        return found
+    raise NotApplicableError("no second step could be made to accept and to reject")
 
 
 def _stale(step: LaterStep) -> Difference:

@@ -71,3 +71,11 @@ def test_a_stale_density_is_seen_whichever_uniform_decides(fault, seed):
     choices = {"scale": "uniform", "cells": "a block"}
     port = walk(choices, fault, test="1 - u", uniform="all at the start")
     assert check(port, "sampler[memory", effort="quick", seed=seed)["verdict"] == "fail"
+
+
+@pytest.mark.parametrize("seed", mostly_extra(range(4), [0]))
+def test_a_stale_density_never_passes_as_tested_exactly(seed):
+    """A short Langevin step in one cell is hardly ever rejected, and so hides what it compares."""
+    choices = {"law": "mala", "leaps": 1, "size": 0.01, "scale": "one of three", "cells": "one"}
+    port = walk(choices, "stale after a rejection")
+    assert check(port, "sampler[memory", effort="quick", seed=seed)["checks"][0]["status"] != "pass"

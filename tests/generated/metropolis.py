@@ -51,7 +51,7 @@ FAULTS = {
     "likelihood × 1.001": (TEMPERED, False),
     "no Jacobian": ({"hastings"}, True),
     "1% of the Jacobian lost": ({"hastings", "balance"}, False),
-    "prior twice": ({"sampler-prior", "prior-twice"}, True),
+    "prior twice": ({"sampler-prior", "prior-twice", "balance"}, True),
     "log10": (TEMPERED, True),
     "mesh 16": ({"mesh"}, True),
     "stale after a move": ({"stale-state", "stale-density"}, True),

@@ -1,5 +1,7 @@
 import contextlib
 import io
+import os
+import resource
 import shlex
 import shutil
 import socket
@@ -29,6 +31,14 @@ def run(arguments, folder, **options):
     return subprocess.run(
         arguments, cwd=folder, capture_output=True, text=True, timeout=600, **options
     )
+
+
+def with_room_for(size):
+    """Options for `run`, as on a disk that is nearly full. Bytecode would be cached cut short."""
+    return {
+        "preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+        "env": os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+    }
 
 
 def script(scheme, name, *arguments):

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import resource
 import subprocess
 import sys
 import threading
@@ -16,7 +15,7 @@ from filelock import FileLock
 
 from poisson64.reference_impl import log_posterior
 from poisson64.reference_impl.samplers.run_folder import RunFolder
-from tests.helpers import COMMAND, command, free_port, run, served, wait_for
+from tests.helpers import COMMAND, command, free_port, run, served, wait_for, with_room_for
 
 SETTINGS = ["--chains=9", "--steps=7000", "--burn-in=500", "--thin=70", "--seed=3"]
 
@@ -78,10 +77,8 @@ def test_dask_gives_the_same_though_a_worker_is_killed(undisturbed, tmp_path):
 
 @pytest.mark.extra
 def test_a_write_that_fails_halfway_loses_nothing(undisturbed, tmp_path):
-    def small_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (27_000 - 1500, 27_000 - 1500))
-
-    done = run([*COMMAND, "sample", tmp_path, *SETTINGS], tmp_path.parent, preexec_fn=small_disk)
+    small_disk = with_room_for(27_000 - 1500)
+    done = run([*COMMAND, "sample", tmp_path, *SETTINGS], tmp_path.parent, **small_disk)
     assert done.returncode == 2 and "--resume" in done.stderr and "Traceback" not in done.stderr
     assert command("sample", tmp_path, *SETTINGS, "--resume").code == 0
     assert contents(tmp_path) == contents(undisturbed)

@@ -1,7 +1,6 @@
 """A slow start has its own time-out, and our own troubles are never the port's."""
 
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -11,7 +10,7 @@ import numpy as np
 import pytest
 
 from poisson64.conformance.chains import records
-from tests.helpers import COMMAND, command, run, wait_for
+from tests.helpers import COMMAND, command, run, wait_for, with_room_for
 from tests.projects import PYTEST, RIGHT, doing, report, write_project
 
 QUICK = "--impl-effort=quick", "--impl-report=out.json"
@@ -52,13 +51,9 @@ def test_a_suspended_run_goes_on(tmp_path, impl):
     assert suite.returncode == 0
 
 
-def with_room_for(size):
-    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
-
-
 def test_a_log_that_cannot_be_written_does_not_fail_the_port(tmp_path):
     write_project(tmp_path, port=doing("print(10**7 * '.')"))
-    done = run([*COMMAND, "check", "port.py", *QUICK], tmp_path, preexec_fn=with_room_for(10**6))
+    done = run([*COMMAND, "check", "port.py", *QUICK], tmp_path, **with_room_for(10**6))
     assert done.returncode == 0, done.stdout
 
 
@@ -68,7 +63,7 @@ def test_a_log_that_cannot_be_written_does_not_fail_the_port(tmp_path):
 def test_a_full_disk_leaves_no_older_pass(tmp_path, program):
     write_project(tmp_path)
     (tmp_path / "out.json").write_text(PASSED)
-    done = run([*program, *QUICK], tmp_path, preexec_fn=with_room_for(100))
+    done = run([*program, *QUICK], tmp_path, **with_room_for(100))
     assert done.returncode == 4 and not (tmp_path / "out.json").exists()
     assert "cannot be written" in done.stderr and "Traceback" not in done.stderr
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from benchmarks.generated import try_metropolis
-from tests.catalogue import check
+from tests.catalogue import check, named
 from tests.generated import kernels, libraries, metropolis
 from tests.helpers import mostly_extra
 
@@ -78,4 +78,6 @@ def test_a_stale_density_never_passes_as_tested_exactly(seed):
     """A short Langevin step in one cell is hardly ever rejected, and so hides what it compares."""
     choices = {"law": "mala", "leaps": 1, "size": 0.01, "scale": "one of three", "cells": "one"}
     port = walk(choices, "stale after a rejection")
-    assert check(port, "sampler[memory", effort="quick", seed=seed)["checks"][0]["status"] != "pass"
+    report = check(port, "sampler[memory", effort="quick", seed=seed)
+    status = report["checks"][0]["status"]
+    assert status == "skip" or (status, named(report)) == ("fail", {"stale-state"})

@@ -23,7 +23,8 @@ from ..catalogue import check
 from ..helpers import command, free_port, need, run, served
 
 HERE = Path(__file__).parent
-FIRST, SECOND, THIRD = RELEASES = HERE / "0f28403", HERE / "00d3451", HERE / "67cafa7"
+RELEASES = [HERE / commit for commit in ("0f28403", "00d3451", "67cafa7", "577bc8a")]
+FIRST, SECOND, THIRD, FOURTH = RELEASES
 for_each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -74,6 +75,7 @@ def test_pytest_keeps_its_options_and_the_checks_their_names(tmp_path):
     )
     listing = "--impl=poisson64.reference_impl", "--impl-effort=thorough", "--collect-only", "-q"
     listed = words(*listing) | words(*listing, "--impl-option=sampler=metropolis")
+    listed |= words(f"--impl={FOURTH / 'ports.py'}:any_target", *listing[1:])
     assert {name for release in RELEASES for name in surface(release)["checks"]} <= listed
 
 
@@ -129,7 +131,7 @@ def by_release(pattern):
 @pytest.mark.slow
 @pytest.mark.parametrize("known", by_release("known-failures/*"))
 def test_a_known_failures_file_still_makes_its_run_pass(known):
-    ports = FIRST if (FIRST / "known-failures" / known.name).exists() else THIRD
+    ports = next(r for r in RELEASES if (r / "known-failures" / known.name).exists())
     report = check(f"{ports / 'ports.py'}:{known.stem}", effort="quick", xfail=str(known))
     assert report["verdict"] == "pass" and "known failures" in report["warnings"][0]
 
@@ -141,9 +143,22 @@ def test_a_sampler_that_needs_a_generator_as_its_seed_still_passes():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["any_target", "in_three_dimensions"])
+def test_a_sampler_that_takes_its_target_still_passes_with_the_same_facts(name):
+    report = check(f"{FOURTH / 'ports.py'}:{name}", effort="quick")
+    assert report["verdict"] == "pass"
+    if name == "any_target":
+        assert stored_report(FOURTH, "any-target")["facts"].keys() <= report["facts"].keys()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("release", "kind"),
-    [*product(RELEASES, ["port", "chains"]), (THIRD, "estimates"), (THIRD, "imbalance")],
+    [
+        *product(RELEASES, ["port", "chains"]),
+        *product([THIRD], ["estimates", "imbalance"]),
+        *product([FOURTH], ["estimates", "small-targets", "any-target"]),
+    ],
 )
 def test_a_stored_report_opens_whole(release, kind, tmp_path):
     report = stored_report(release, kind)

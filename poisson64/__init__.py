@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 # In a clone, this folder links to the four packages beside it. An sdist has no such links, and
 # neither has a clone on Windows.

@@ -1,4 +1,17 @@
-"""Right and faulty ports. The tests run them, and `benchmarks/evidence.py` tabulates them."""
+"""Right and faulty ports. The tests run them, and `benchmarks/evidence.py` tabulates them.
+
+| Module | Ports |
+|---|---|
+| `models`, `digits` | Forward models, densities and derivatives |
+| `adapters` | Right mathematics, with arguments or results in another form |
+| `paper_right`, `paper_wrong_step`, `paper_wrong_target` | The paper's sampler |
+| `kernels`, `gradient_kernels` | Other kernels, declared `markov` |
+| `metropolis`, `libraries` | Kernels that are declared `metropolis`, and so are tested exactly |
+| `adaptive`, `ensembles` | Samplers with more state than one θ |
+| `limits` | Samplers that the suite does not promise to judge |
+
+`samplers` and `solvers` hold the building blocks. `tiers` says which tests run each port.
+"""
 
 import contextlib
 import functools
@@ -15,36 +28,42 @@ from poisson64.conformance.sampler import densities
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.plain import plain_solver
 
-from . import ensembles, field, libraries, metropolis, misjudged, models, samplers, unseen
+from . import (
+    adapters,
+    adaptive,
+    digits,
+    ensembles,
+    gradient_kernels,
+    kernels,
+    libraries,
+    limits,
+    metropolis,
+    models,
+    paper_right,
+    paper_wrong_step,
+    paper_wrong_target,
+)
+from .entry import gather
+from .tiers import effort_for
 
-_PARTS = models, samplers, field, ensembles, unseen, misjudged, metropolis, libraries
-RIGHT = {name: make for part in _PARTS for name, make in part.RIGHT.items()}
-FAULTY = {name: fault for part in _PARTS for name, fault in part.FAULTY.items()}
-MAKERS = RIGHT | misjudged.SLOW | misjudged.UNSEEN | metropolis.SUSPECTED
+__all__ = ["FAULTY", "MAKERS", "RIGHT", "check", "effort_for", "models", "named", "tuned_suite"]
+
+RIGHT, FAULTY = gather(
+    models,
+    digits,
+    adapters,
+    paper_right,
+    paper_wrong_step,
+    paper_wrong_target,
+    kernels,
+    gradient_kernels,
+    metropolis,
+    libraries,
+    adaptive,
+    ensembles,
+)
+MAKERS = RIGHT | limits.BADLY_TUNED | limits.MAY_BE_MISJUDGED | metropolis.SUSPECTED
 MAKERS |= {name: fault.make for name, fault in FAULTY.items()}
-
-# Faults that `quick` does not promise to catch, and samplers that are judged on long chains.
-_STANDARD = {
-    "rejections_retried_as_markov",
-    "hastings_times_0_98",
-    "hastings_times_1_02",
-    "langevin_without_accept_step",
-    "adaptive_metropolis",
-    "adaptive_without_hastings",
-    "delayed_acceptance",
-    "hastings_of_absolute_value",
-    "parallel_tempering",
-    "one_cell_of_63",
-    "adapts_for_ever",
-    "adapts_for_ever_and_looks_tempered",
-}
-
-
-_THOROUGH = {"hastings_lost_after_1000_steps", "mala_keeps_a_rejected_gradient"}
-
-
-def effort_for(name):
-    return "thorough" if name in _THOROUGH else "standard" if name in _STANDARD else "quick"
 
 
 def __getattr__(name):
@@ -65,9 +84,8 @@ class Report(dict):
 def check(impl, only="", **options):
     """The report on a port, from the checks whose names begin with `only`."""
     known = isinstance(impl, str) and impl in MAKERS
-    impl, options = (
-        ("a dict", options | {"port": impl}) if isinstance(impl, dict) else (impl, options)
-    )
+    if isinstance(impl, dict):
+        impl, options = "a dict", options | {"port": impl}
     options = {"in_process": True} | options  # A child would have to import the catalogue anew.
     suite = Suite(Options(f"{__name__}:{impl}" if known else impl, **options))
     try:

@@ -5,9 +5,11 @@ from functools import partial
 import emcee
 import numpy as np
 
+from poisson64 import fixtures
 from poisson64.reference_impl import log_posterior
 
 from .entry import fault, port
+from .samplers import IN_LOGS, MARKOV, decide, kernel
 
 
 def target(x, jacobian=1):
@@ -44,6 +46,27 @@ def stretch_moves(x, n_steps, seed):
     return states
 
 
+def stretch(x, here, rng, exponent, partner):
+    z = (rng.random() + 1) ** 2 / 2
+    other = partner(x, rng)
+    y = other + z * (x - other)
+    return decide(rng, (x, here), (y, target(y)), exponent * np.log(z))
+
+
+BANK = np.log(fixtures.posterior_draws()[-500:])
+
+
+def from_the_bank(x, rng):
+    return BANK[rng.integers(len(BANK))]
+
+
+def ball_of_walkers(x, n_steps, seed):
+    """One walker of an ensemble whose others start in a small ball round it."""
+    ball = x + 1e-3 * np.random.default_rng(seed).standard_normal((16, 64))
+    ball[0] = x
+    return stretch_moves(ball, n_steps, seed)[:, 0]
+
+
 def ensemble(sample, walkers=128):
     info = {"sampler": "ensemble", "walkers": walkers, "parameterization": "log_theta"}
     return port(info, sample=sample)
@@ -65,4 +88,9 @@ FAULTY = {
         ensemble(partial(with_emcee, moves=OtherExponent(127)))
     ),
     "emcee_without_exponent": fault(ensemble(partial(with_emcee, moves=OtherExponent(0)))),
+    # Single walkers, declared `markov`.
+    "stretch_with_exponent_of_walkers": fault(
+        kernel(partial(stretch, exponent=127, partner=from_the_bank))
+    ),
+    "one_walker_of_a_ball": fault(port(MARKOV | IN_LOGS, sample=ball_of_walkers)),
 }

@@ -1,3 +1,5 @@
+"""What an entry of the catalogue is."""
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -20,3 +22,12 @@ def fault(make, *causes, tolerated=()):
 def port(info=None, **operations):
     """A maker of ports that keep no state."""
     return lambda: SimpleNamespace(INFO=info or {}, **operations)
+
+
+def gather(*modules):
+    """Return the right ports of these modules and the faulty ones, each by name."""
+    right, faulty = {}, {}
+    for module in modules:
+        right |= getattr(module, "RIGHT", {})
+        faulty |= getattr(module, "FAULTY", {})
+    return right, faulty

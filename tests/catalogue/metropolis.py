@@ -8,17 +8,17 @@ from scipy import stats
 from poisson64.reference_impl import log_posterior
 
 from ..generated.sources import out_of_reach
-from . import field, misjudged, samplers, unseen
-from .entry import fault, port
-from .samplers import decide, fit, hamiltonian, kernel, root, slope, target
+from . import gradient_kernels, kernels, paper_right, paper_wrong_step, paper_wrong_target
+from .entry import fault, gather, port
+from .gradient_kernels import hamiltonian
+from .samplers import decide, fit, kernel, root, slope, target
 
 METROPOLIS = {"sampler": "metropolis"}
 IN_LOGS = METROPOLIS | {"parameterization": "log_theta"}
-_OTHERS = {
-    name: getattr(entry, "make", entry)
-    for part in (samplers, field, unseen, misjudged)
-    for name, entry in (part.RIGHT | part.FAULTY).items()
-}
+_RIGHT_ELSEWHERE, _FAULTY_ELSEWHERE = gather(
+    paper_right, paper_wrong_step, paper_wrong_target, kernels, gradient_kernels
+)
+_OTHERS = _RIGHT_ELSEWHERE | {name: entry.make for name, entry in _FAULTY_ELSEWHERE.items()}
 
 
 def declared(name):
@@ -185,8 +185,8 @@ _BEYOND = """block_sweeps elliptical_slice multiple_try cauchy_lengths stdlib_ra
 
 # Right, and both exact tests apply.
 EXACT = {name: declared(name) for name in _EXACT.split()} | {
-    "additive": port(METROPOLIS, sample=unseen.additive),
-    "mala_that_keeps_its_gradient": port(IN_LOGS, sample=misjudged.mala),
+    "additive": port(METROPOLIS, sample=kernels.additive),
+    "mala_that_keeps_its_gradient": port(IN_LOGS, sample=gradient_kernels.mala),
     "jittered_hmc": of(jittered),
     "random_leaps": of(random_leaps),
     "a_block": of(walk, draw=a_block),

@@ -16,80 +16,32 @@ from tests.catalogue import (
     check,
     effort_for,
     ensembles,
+    kernels,
     metropolis,
-    misjudged,
     models,
     named,
     samplers,
-    unseen,
+    tiers,
 )
 from tests.helpers import script
 
-# These take too long, and are left to `make evidence`.
-LONG = {"adaptive_metropolis", "adaptive_without_hastings", "hastings_lost_after_1000_steps"}
-LONG |= {"parallel_tempering", "mala_keeps_a_rejected_gradient", "adapts_for_ever"}
-LONG |= {"adapts_for_ever_and_looks_tempered"}
-LONG |= {"one_walker_of_a_ball", "rejections_retried_as_markov", "sweeps_without_hastings"}
-LONG |= {"dense_lu", "mesh_64_inside", "float32_noisy_no_jacobian", "plain_cg_at_1e_8"}
-# The exact test does not apply to these, and they are in the catalogue as `markov` too.
-LONG |= {f"metropolis_{name}" for name in metropolis.OTHER} - {"metropolis_walk_or_mala"}
-LONG |= {"metropolis_uniform_against_the_log_ratio"}
-# Of the samplers written for the evidence, the tests keep those that taught the suite something.
-LONG |= {*unseen.RIGHT, *unseen.FAULTY} - {
-    "float32_states_and_densities",
-    "uniform_of_15_bits",
-    "with_mirror_moves",
-    "hastings_of_absolute_value",
-    "compared_with_the_last_proposal",
-    "comparison_reversed",
-    "records_the_proposals",
-    "flipped_theta_inside",
-    "prior_left_out_inside",
-    "mesh_8_inside_and_log10",
-    "correlated_walk_without_jacobian",
-}
-GROSS = {
-    "no_hastings",
-    "inverted_hastings",
-    "double_hastings",
-    "rejections_retried",
-    "rejections_left_out",
-    "stale_density",
-    "samples_the_prior",
-    "likelihood_times_0_5",
-    "prior_twice",
-    "accepts_everything",
-    "shared_seed",
-    "last_cell_frozen",
-    "start_included",
-    "one_uniform_for_the_chain",
-    "mesh_16_inside",
-    "mesh_16_inside_without_hastings",
-    "no_hastings_and_likelihood_doubled",
-    "rejects_above_1000",
-    "states_transposed",
-}
-QUICK = GROSS | {
-    "z_transposed",
-    "lognormal_prior",
-    "float32_output",
-    "loose_cache",
-    "exact_cache",
-    "emcee",
-    "always_minus_1e30",
-    "refuses_arrays",
-    "gradient_with_its_value",
-}
-
-
-# CI has one port for each set of causes, every fourth right one, and those once misjudged.
-IN_CI = {*{FAULTY[n].causes: n for n in reversed(FAULTY) if n not in LONG}.values()}
-IN_CI |= {*[*RIGHT][::4], *misjudged.RIGHT, *misjudged.FAULTY}
+MARKS = {"quick": (), "slow": pytest.mark.slow, "extra": pytest.mark.extra}
 
 
 def each(names):
-    tiers = dict.fromkeys(IN_CI, pytest.mark.slow) | dict.fromkeys(QUICK, ())
-    return [pytest.param(n, marks=tiers.get(n, pytest.mark.extra)) for n in names if n not in LONG]
+    tested = [name for name in names if tiers.tier_of(name) != "too long"]
+    return [pytest.param(name, marks=MARKS[tiers.tier_of(name)]) for name in tested]
+
+
+def test_the_tiers_name_only_ports_of_the_catalogue():
+    assert tiers.LISTED - RIGHT.keys() - FAULTY.keys() == set()
+
+
+def test_ci_runs_a_port_for_each_set_of_causes():
+    def causes_in(*wanted):
+        return {entry.causes for name, entry in FAULTY.items() if tiers.tier_of(name) in wanted}
+
+    assert causes_in("extra") <= causes_in("quick", "slow")
 
 
 @pytest.mark.parametrize("name", each(RIGHT))
@@ -107,7 +59,7 @@ def test_a_faulty_port_fails_and_is_named_rightly(name):
     assert report["verdict"] == "fail"
     assert FAULTY[name].is_named_rightly(named(report)), report["diagnoses"]
     assert 1 <= len(report["diagnoses"]) <= max(1, len(FAULTY[name].causes))
-    assert name not in GROSS or report.steps <= 1000
+    assert name not in tiers.GROSS or report.steps <= 1000
 
 
 def test_a_proof_repeats_on_the_port_alone():
@@ -158,7 +110,7 @@ def test_the_reference_passes_within_the_budget_of_steps(monkeypatch):
 
 
 CREEPING = samplers.paper({"sampler": "markov"}, sigma=0.002, hastings=0)()
-UNDECLARED = samplers.kernel(samplers.sweep, info={})()
+UNDECLARED = samplers.kernel(kernels.sweep, info={})()
 
 
 @pytest.mark.extra

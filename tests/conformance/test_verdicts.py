@@ -12,7 +12,7 @@ from poisson64 import fixtures
 from poisson64 import reference_impl as reference
 from poisson64.conformance.console import progress
 from poisson64.conformance.reports.facts import facts
-from tests.catalogue import MAKERS, check, ensembles, misjudged, named, samplers
+from tests.catalogue import MAKERS, check, ensembles, kernels, limits, named, samplers
 from tests.helpers import ROOT, mostly_extra, wait_for
 
 PORT = SimpleNamespace()
@@ -75,7 +75,7 @@ def test_a_small_error_is_not_blamed_on_the_order_of_the_cells(verdict_on):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "name"), list(enumerate(misjudged.SLOW)))
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(limits.BADLY_TUNED)))
 def test_a_slow_sampler_is_inconclusive_at_worst(name, seed):
     report = check(name, effort="quick", seed=seed)
     assert (report["verdict"], named(report)) == ("inconclusive", set())
@@ -83,7 +83,7 @@ def test_a_slow_sampler_is_inconclusive_at_worst(name, seed):
 
 @pytest.mark.slow
 def test_tuning_a_slow_sampler_as_advised_makes_it_pass(verdict_on):
-    wide, tuned = (samplers.kernel(partial(misjudged.one_cell, width=w))() for w in (25, 1.5))
+    wide, tuned = (samplers.kernel(partial(kernels.one_cell, width=w))() for w in (25, 1.5))
     assert "Tune the proposal" in verdict_on(wide)["headline"]
     assert verdict_on(tuned)["verdict"] == "pass"
 
@@ -91,7 +91,7 @@ def test_tuning_a_slow_sampler_as_advised_makes_it_pass(verdict_on):
 @pytest.mark.slow
 def test_copies_that_share_a_generator_pass_as_one_does(tmp_path):
     (tmp_path / "port.py").write_text(
-        "import numpy\nfrom tests.catalogue.misjudged import unseeded as "
+        "import numpy\nfrom tests.catalogue.paper_right import unseeded as "
         "sample\nnumpy.random.seed(1)"
     )
     report = check(str(tmp_path / "port.py"), effort="quick", jobs=2, in_process=False)
@@ -109,7 +109,7 @@ def tilted(kind, hastings=1.0, power=1.0):
 
     if kind == "ensemble":
         return ensembles.ensemble(partial(ensembles.with_emcee, density=density))()
-    return samplers.kernel(partial(samplers.sweep, density=density), density=density)()
+    return samplers.kernel(partial(kernels.sweep, density=density), density=density)()
 
 
 @pytest.mark.slow
@@ -138,7 +138,7 @@ def test_a_fault_of_the_kernel_is_not_sent_to_the_target():
     assert advice.startswith("the suite cannot see inside") and '"adaptive"' in advice
 
 
-@pytest.mark.parametrize("name", misjudged.UNSEEN)
+@pytest.mark.parametrize("name", limits.MAY_BE_MISJUDGED)
 def test_the_manual_lists_what_may_be_misjudged(name):
     assert name in MAKERS and f"`{name}`" in (ROOT / "docs" / "evidence.md").read_text()
 

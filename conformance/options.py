@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import re
 import secrets
 from collections.abc import Callable, Sequence
@@ -88,14 +89,23 @@ def _tolerance(text: str) -> float:
     return value
 
 
+def place_of(report: str | os.PathLike[str]) -> Path:
+    """Give the entry of a folder that a report replaces, free of `~`, `..` and linked folders.
+
+    The folder need not exist yet. The last name is kept: if it is a link, the link is replaced.
+    """
+    path = Path(os.path.expanduser(report))
+    return Path(os.path.realpath(path.parent), path.name)
+
+
 def report_path(text: str, suffixes: Sequence[str] = REPORT_SUFFIXES) -> Path:
     if Path(text).suffix.lower() not in suffixes:
         raise argparse.ArgumentTypeError(
             f"{text!r} must end in {', '.join(suffixes[:-1])} or {suffixes[-1]}"
         )
-    if Path(text).is_dir():
+    if os.path.isdir(place_of(text)):
         raise argparse.ArgumentTypeError(f"{text!r} is a folder")
-    return Path(text).expanduser().absolute()
+    return place_of(text)
 
 
 def flag(name: str) -> str:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..options import UsageError
+from ..options import UsageError, place_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -11,7 +11,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("reports", nargs="*", type=Path, metavar="REPORT.json", help="each names its run")
     add(
         "--report",
-        type=Path,
+        type=place_of,
         action="append",
         default=[],
         metavar="PATH",

@@ -1,6 +1,7 @@
 """Write the fixtures in the authors' layout, for a port that runs elsewhere."""
 
 import argparse
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -36,13 +37,17 @@ def run(args: argparse.Namespace) -> int:
 
 def write_new(folder: Path, files: Mapping[str, str]) -> None:
     """Write all the files, or none if that would change one that is there."""
+    real = Path(os.path.realpath(folder))  # `new/../old` is `old`, even before `new` exists.
+    missing = {}
     try:
         for name, text in files.items():
-            if (folder / name).exists() and (folder / name).read_bytes() != text.encode():
+            if not os.path.lexists(real / name):
+                missing[real / name] = text
+            elif not (real / name).is_file() or (real / name).read_bytes() != text.encode():
                 raise UsageError(f"{folder / name} exists already; nothing was written.")
-        for name, text in files.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            if not (folder / name).exists():
-                (folder / name).write_bytes(text.encode())
+        for file in missing:
+            file.parent.mkdir(parents=True, exist_ok=True)
+        for file, text in missing.items():
+            file.write_bytes(text.encode())
     except OSError as error:
         raise UsageError(f"cannot write to {folder}: {error.strerror}.") from None

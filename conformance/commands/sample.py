@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
         cause = error if isinstance(error, RunError) else f"cannot write {args.folder}: {error}."
         advice = " What was saved is intact: mend that, then add --resume." if started else ""
         raise UsageError(f"{cause}{advice}") from None
-    print(_summary(folder))
+    print(_summary(folder, args.folder))
     return 0
 
 
@@ -77,8 +77,9 @@ def _open(args: argparse.Namespace) -> "RunFolder":
 
     names = [field.name for field in fields(Settings)]
     given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    path = Path(os.path.realpath(args.folder))  # `new/../old` is `old`, even before `new` exists.
     if args.resume:
-        folder = RunFolder.open(args.folder)
+        folder = RunFolder.open(path)
         saved = asdict(folder.settings)
         if clashes := [name for name in given if given[name] != saved[name]]:
             flag = "--" + clashes[0].replace("_", "-")
@@ -96,16 +97,16 @@ def _open(args: argparse.Namespace) -> "RunFolder":
     settings = Settings(**given, solver="fast" if has_fast_solver() else "plain")
     if settings.thin > settings.steps:
         raise UsageError(f"--thin {settings.thin} would keep none of {settings.steps} steps.")
-    return RunFolder.create(args.folder, settings)
+    return RunFolder.create(path, settings)
 
 
-def _summary(folder: "RunFolder") -> str:
+def _summary(folder: "RunFolder", name: Path) -> str:
     from poisson64.reference_impl.problem import squared_error
 
     (theta, weight), (_, evaluations) = folder.sums_of_theta(), folder.totals()
     error = squared_error(theta.sum(axis=0) / weight.sum(axis=0))
     return (
-        f"Saved {folder.settings.chains} chains in {folder.path}, after {evaluations.sum():,.0f} "
+        f"Saved {folder.settings.chains} chains in {name}, after {evaluations.sum():,.0f} "
         f"evaluations.\nTheir means of θ differ from the reference by the squared relative error "
         f"e² = {error:.3g}.\nJudge them with `poisson64 chains`."
     )

@@ -29,8 +29,9 @@ from .xdist import Desk
 
 
 class Run(Items):
-    def __init__(self, config: pytest.Config, options: Options) -> None:
+    def __init__(self, config: pytest.Config, options: Options, notes: Sequence[str]) -> None:
         super().__init__(config)
+        self._notes = tuple(notes)
         self.options, self.narrator = options, Narrator()
         self.results: list[Result] = []
         self.suite: Suite | None = None
@@ -81,8 +82,10 @@ class Run(Items):
                 suite = Suite(options, hosting, self._progress)
         except OUR_TROUBLES as error:
             raise UsageError(stopped_by(error)) from None
+        connection = suite.lab.copies.first.connection
+        connection.notes += self._notes
         if is_python(options.impl):
-            suite.lab.copies.first.connection.notes += _what_does_not_reach(modules, options)
+            connection.notes += _what_does_not_reach(modules, options)
         self._undo.callback(suite.close)
         return suite
 

@@ -1,8 +1,6 @@
 """Reports: one record, written as JSON, Markdown, a badge or a page."""
 
-import contextlib
 import json
-import os
 from collections.abc import Iterable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,9 +9,11 @@ from jsonschema import Draft202012Validator
 
 from poisson64 import fixtures
 
-from ..options import PLOTS, REPORT_SUFFIXES, UsageError
-from ..overwriting import refuse_to_overwrite
+from ..options import PLOTS, REPORT_SUFFIXES, UsageError, place_of
+from ..overwriting import refuse_to_overwrite, withdraw, write_whole
 from .record import Record
+
+__all__ = ["check_destinations", "withdraw", "write_reports", "write_whole"]
 
 _IMAGES = ".svg", ".pdf"
 
@@ -34,8 +34,9 @@ def check_destinations(
             raise UsageError(f"the report {path} must end in {', '.join(suffixes)}.")
         if suffix in (*images, *[".html"] * (kind != "port")) and not find_spec("matplotlib"):
             raise UsageError('pictures need matplotlib: install poisson64 with "[chains]".')
+    for path in paths:
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
+            place_of(path).parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise UsageError(f"the report {path} cannot be written: {error.strerror}.") from None
 
@@ -55,16 +56,6 @@ def write_reports(record: Record, paths: Iterable[Path], plot: str | None = None
         raise UsageError(" ".join(problems))
 
 
-def withdraw(paths: Iterable[Path]) -> None:
-    """An older verdict must not stand for this run. Removing it needs no room on the disk."""
-    for path in paths:
-        try:
-            path.unlink(missing_ok=True)
-        except OSError:  # The folder is not ours to change, but the file may be.
-            with contextlib.suppress(OSError):
-                os.truncate(path, 0)
-
-
 def _render(record: Record, suffix: str, plot: str | None) -> str | bytes:
     if plot and suffix in _IMAGES:
         from .plots import plot_alone
@@ -75,14 +66,3 @@ def _render(record: Record, suffix: str, plot: str | None) -> str | bytes:
     from .pages import render
 
     return render(record, suffix)
-
-
-def write_whole(path: Path, content: str | bytes) -> None:
-    """All or nothing, so that a full disk does not leave half a report."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
-        scratch.replace(path)
-    finally:
-        with contextlib.suppress(OSError):
-            scratch.unlink()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from ..options import UsageError
+from ..options import UsageError, place_of
 from . import check_destinations, write_reports
 from .record import Record
 from .terminal import summary
@@ -27,9 +27,10 @@ class Outcome:
 
     def save(self, path: str | PathLike[str], plot: str | None = None) -> None:
         """Write a .json, .html, .md or .svg report, or one `plot` of chains as .svg or .pdf."""
+        places = [place_of(path)]
         try:
-            check_destinations([Path(path)], self.report["kind"], self._inputs, plot)
-            write_reports(self.report, [Path(path)], plot)
+            check_destinations(places, self.report["kind"], self._inputs, plot)
+            write_reports(self.report, places, plot)
         except UsageError as error:
             raise ValueError(str(error)) from None
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..options import FLAGS, Options, UsageError
-from ..overwriting import files_of_a_check
+from ..overwriting import inputs_of_a_check
 from ..reports.outcome import Outcome
 from ..reports.record import Record
 from .suite import Suite, announce
@@ -38,13 +38,13 @@ def check_port(port: object, **options: Any) -> Checked:
     else:
         name = getattr(port, "__name__", None) or f"a {type(port).__name__}"
         settings = replace(settings, impl=name, port=port)
+    inputs = [path.absolute() for path in inputs_of_a_check(settings.impl, settings.xfail)]
     try:
         announce(settings)
         with contextlib.closing(Suite(settings, progress=sys.stderr)) as suite:
             record = suite.run_all()
     except UsageError as error:
         raise ValueError(str(error)) from None
-    inputs = [file.absolute() for file in files_of_a_check(settings.impl, settings.xfail)]
     return Checked(record["verdict"], record["headline"], record, inputs)
 
 

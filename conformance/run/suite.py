@@ -18,7 +18,7 @@ from ..console.stopping import OUR_TROUBLES, stopped_by
 from ..harness.check import Check
 from ..harness.lab import Lab
 from ..options import Options, UsageError
-from ..overwriting import files_of_a_check
+from ..overwriting import files_of_a_check, inputs_of_a_check
 from ..reports import check_destinations, write_reports
 from ..reports.record import Record, digests, error_record, port_record
 from ..reports.text import plain
@@ -33,7 +33,7 @@ POINTLESS = "the sampler's slower checks: they run once the fault that was found
 
 def announce(options: Options) -> None:
     """From the moment a run starts, no older report stands."""
-    check_destinations(options.report, "port", files_of_a_check(options.impl, options.xfail))
+    check_destinations(options.report, "port", inputs_of_a_check(options.impl, options.xfail))
     write_reports(error_record(options, _UNFINISHED), options.report)
 
 

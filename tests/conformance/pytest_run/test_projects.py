@@ -50,6 +50,23 @@ def test_a_project_keeps_its_own_impl(project):
     assert both.returncode == 0 and "PASS: All" in both.stdout
 
 
+@pytest.mark.parametrize("second", [["--impl=port"], ["--poisson64-impl", "port"]])
+def test_two_ports_on_one_command_line_are_refused(project, second):
+    done = project("--impl", "wrong", *second, wrong=WRONG)
+    assert done.returncode == 4 and "names wrong and port, but a run checks one" in done.stderr
+
+
+def test_the_command_line_overrides_addopts_and_the_report_says_so(project, tmp_path):
+    ini = "[pytest]\naddopts = --impl=wrong --impl-effort=thorough --impl-report=out.json"
+    own = "def test_own(request):\n    assert request.config.getoption('--impl') == 'port'"
+    done = project(
+        "--impl=port", "--impl=port", "--impl-effort=quick", pytest_ini=ini, test_own=own
+    )
+    assert done.returncode == 0
+    for said in ("port counts, and not wrong", "quick counts, and not thorough"):
+        assert said in done.stdout and said in (tmp_path / "out.json").read_text()
+
+
 def test_a_conftest_found_late_may_define_impl_too(project):
     assert project(deep__conftest=OWN_OPTION, deep__test_it="def test_it(): 1").returncode == 0
 

@@ -27,7 +27,7 @@ def blocks(page):
     """For each block of code: the last file that was named before it, its kind and its text."""
     parts = re.split(r"(?s)```(\w+)\n(.*?)```", (ROOT / page).read_text())
     for prose, kind, text in zip(parts[::3], parts[1::3], parts[2::3], strict=False):
-        yield [None, *re.findall(r"`([\w/]+\.py)`", prose)][-1], kind, text
+        yield [None, *re.findall(r"`([\w./]+\.(?:py|yml))`", prose)][-1], kind, text
 
 
 def typed(line):

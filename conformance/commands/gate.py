@@ -13,6 +13,7 @@ from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
+from packaging.requirements import InvalidRequirement, Requirement
 from packaging.version import Version
 
 from ..options import UsageError
@@ -87,6 +88,7 @@ def workflow(
     }
     parts = {key: json.dumps(text, ensure_ascii=False) for key, text in texts.items()} | {
         "INSTALL": next_line.join(install or ["true  # The machine has a compiler."]),
+        "EXTRAS": "".join(re.findall(r"\[[a-z, ]+\](?= *@|$)", source)[:1]),
         "CHECK": next_line.join(commands),
         "SETUP": _SETUP.format(python if is_recent else _SUITES_PYTHON),
         "OLDER": _SETUP.format(python) if python and not is_recent else "",
@@ -110,10 +112,12 @@ def source_of(given: str | None) -> Source:
 
 
 def _is_a_name(spec: str) -> bool:
-    """pip takes anything for a name that has neither a slash nor the ending of an archive."""
-    stem = re.split(r"[\[;]", spec)[0].strip()
-    is_a_place = "/" in spec or stem.startswith(".") or stem.endswith((".whl", ".gz", ".zip"))
-    return bool(spec) and not is_a_place
+    """Tell whether it reads as a package's name. The workflow would look for such a path."""
+    try:
+        requirement = Requirement(spec)
+    except InvalidRequirement:
+        return False
+    return not (requirement.url or requirement.name.endswith((".whl", ".gz", ".zip")))
 
 
 def _reachable(spec: str) -> Source:

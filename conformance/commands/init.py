@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .export import write_new
@@ -10,6 +10,8 @@ from .export import write_new
 _INSTALLED = Path(__file__).resolve().parents[1] / "starters"
 _EXAMPLES = _INSTALLED if _INSTALLED.is_dir() else _INSTALLED.parents[1] / "examples"  # In a clone.
 _APT = "sudo apt-get update && sudo apt-get install -y --no-install-recommends"
+# What every starter offers. The gate requires it, so that no operation goes missing in silence.
+_OFFERED = "forward,log_prior,log_likelihood,log_posterior,grad_log_posterior,sample"
 _CREDIT = "The measurements, from Aristoff and Bangerth, SIAM Review 65(4), 2023."
 _MEASUREMENTS: dict[str, Callable[[list[str]], str]] = {
     "z_hat.h": lambda z: (
@@ -112,10 +114,11 @@ def run(args: argparse.Namespace) -> int:
     if starter.needs:
         project = Project(place.ups)
         steps, (python, why) = project.steps(starter.needs), project.python()
+        steps = replace(steps, install=[*_content("python/guard.sh").splitlines(), *steps.install])
         about = [f"It installs your project with {project.tool}, under Python {python} ({why})."]
     # The gate has installed what the user is told to install.
     prepare = [line for line in starter.prepare if not line.startswith("pip ")]
-    check = f"{TOOLS}/{commands[-1]}{starter.flags}"
+    check = f"{TOOLS}/{commands[-1]}{starter.flags} --require={_OFFERED}"
     lines = [steps.runner + line for line in (*prepare, check)]
     gate = workflow(_content("gate.yml"), place, source.spec, steps.install, lines, python)
     write_new(Path(), files | {place.workflow: gate})
@@ -128,6 +131,7 @@ def run(args: argparse.Namespace) -> int:
         print(starter.remark)
     when = "" if place.root else ",\nonce this folder is the root of a repository"
     print(f"\nWrote {place.workflow}, which checks the port on every push and pull request{when}.")
+    print("It requires all that the starter offers. If you offer less, shorten its --require.")
     print("\n".join(filter(None, [*about, steps.remark, source.remark])))
     return 0
 

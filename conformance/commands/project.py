@@ -1,6 +1,7 @@
 """How a Python project is installed: with which tool, and under which Python.
 
 `init` reads this from the project's files, so that the gate has nothing to guess when it runs.
+Nothing here looks for poisson64 among the dependencies: the workflow guards that name as it runs.
 """
 
 import contextlib
@@ -12,10 +13,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from packaging.requirements import InvalidRequirement, Requirement
 from packaging.specifiers import InvalidSpecifier, SpecifierSet
+from packaging.version import Version
 
 from poisson64.adapters.text import encoding_of
 
@@ -33,7 +35,10 @@ _FIRST_NUMPY = {
     "3.10": (1, 21, 2),
     "3.9": (1, 19, 3),
 }
+_OLDEST = "3.9"
 _NUMPYS = [(a, b, c) for a in (1, 2) for b in range(27) for c in range(7)]
+_KINDS = {dict: "a table", list: "a list", str: "a string"}
+_Kind = TypeVar("_Kind", dict[str, Any], list[Any], str)
 
 
 @dataclass(frozen=True)
@@ -59,10 +64,14 @@ class Project:
         except tomllib.TOMLDecodeError as error:
             raise UsageError(f"{self.up}pyproject.toml cannot be read: {error}") from None
 
-    def _setting(self, *keys: str) -> Any:
-        found: Any = self.settings
-        for key in keys:
-            found = found.get(key, {}) if isinstance(found, dict) else {}
+    def _setting(self, kind: type[_Kind], *keys: str) -> _Kind:
+        """Give a setting of pyproject.toml, or an empty one if it is absent."""
+        table = self._setting(dict, *keys[:-1]) if keys[1:] else self.settings
+        found = table.get(keys[-1], kind())
+        if not isinstance(found, kind):
+            raise UsageError(
+                f"{self.up}pyproject.toml: {'.'.join(keys)} must be {_KINDS[kind]}, not {found!r}."
+            )
         return found
 
     def _has(self, name: str) -> bool:
@@ -77,16 +86,16 @@ class Project:
 
     @cached_property
     def tool(self) -> str:
-        backend = str(self._setting("build-system", "build-backend"))
+        backend = self._setting(str, "build-system", "build-backend")
         if self._has("poetry.lock"):
             return "poetry"
         if "project" in self.settings and any(self._above("uv.lock")):
             return "uv"
-        if self._setting("tool", "poetry") or backend.startswith("poetry"):
+        if self._setting(dict, "tool", "poetry") or backend.startswith("poetry"):
             return "poetry"
         if "project" not in self.settings:
             return "pip"
-        is_uvs = self._setting("tool", "uv") or backend.startswith("uv")
+        is_uvs = self._setting(dict, "tool", "uv") or backend.startswith("uv")
         # pip cannot install what a project needs unless that is a package. `uv init` makes none.
         return (
             "uv" if is_uvs or not (self._is_a_package or self._has("requirements.txt")) else "pip"
@@ -104,49 +113,43 @@ class Project:
                     files.append(other)
         return lines
 
-    def _from_an_index(self, name: str) -> list[SpecifierSet]:
-        """Each time that the project asks for a package by name alone: the versions it allows."""
-        tool = self._setting("tool")
-        tables = [
-            self._setting("tool", "poetry", "dependencies"),
-            *(g.get("dependencies", {}) for g in self._setting("tool", "poetry", "group").values()),
+    def _numpy_pins(self) -> list[SpecifierSet]:
+        """List the versions of NumPy that each of the project's lists allows."""
+        lines = [
+            *self._setting(list, "project", "dependencies"),
+            *self._setting(list, "tool", "uv", "dev-dependencies"),
+            *(self._listed if self.tool == "pip" else []),
+            *re.findall(r"""["']([^"'\n]+)["']""", _text(Path(self.up, "setup.py"))),
+            *_text(Path(self.up, "setup.cfg")).splitlines(),
         ]
-        poetrys = [table[name] for table in tables if name in table]
-        elsewhere = {"git", "path", "url", "file", "source"}
-        if name in self._setting("tool", "uv", "sources") or any(
-            isinstance(entry, dict) and elsewhere & entry.keys() for entry in poetrys
-        ):
-            return []
-        lists = [
-            self._setting("project", "dependencies"),
-            *self._setting("project", "optional-dependencies").values(),
-            *self._setting("dependency-groups").values(),
-            tool.get("uv", {}).get("dev-dependencies", []),
-            self._listed if self.tool == "pip" else [],
-            re.findall(r"""["']([^"'\n]+)["']""", _text(Path(self.up, "setup.py"))),
-            _text(Path(self.up, "setup.cfg")).splitlines(),
-        ]
-        found = [r for lines in lists for r in map(_requirement, lines) if r]
-        found = [r for r in found if r.name.lower() == name]
-        if any(r.url for r in found):
-            return []
-        versions = (e.get("version", "") if isinstance(e, dict) else e for e in poetrys)
-        return [*(r.specifier for r in found), *map(_poetrys_range, versions)]
+        for keys in (("project", "optional-dependencies"), ("dependency-groups",)):
+            for name in self._setting(dict, *keys):
+                lines += self._setting(list, *keys, name)
+        pins = [r.specifier for r in map(_requirement, lines) if r and r.name.lower() == "numpy"]
+        groups = [("group", name) for name in self._setting(dict, "tool", "poetry", "group")]
+        for group in ((), *groups):
+            entry = self._setting(dict, "tool", "poetry", *group, "dependencies").get("numpy")
+            pins.append(_poetrys_range(entry.get("version") if isinstance(entry, dict) else entry))
+        return pins
 
     def python(self) -> tuple[str, str]:
-        """Its version, and where that was found."""
-        for file in self._above(".python-version"):
-            if stated := re.search(r"(?m)^[^#\d]*(3\.\d+(\.\d+)?)", _text(file)):
-                return stated[1], str(file)
-        allowed = _poetrys_range(self._setting("project", "requires-python"))
-        allowed &= _poetrys_range(self._setting("tool", "poetry", "dependencies", "python"))
+        """Choose the port's Python, and say where that choice was found.
+
+        A runner has the last release of each version, but not every earlier one. So a release
+        such as 3.12.4 is named only where the project would refuse the last.
+        """
+        allowed = _poetrys_range(self._setting(str, "project", "requires-python"))
+        allowed &= _poetrys_range(self._setting(str, "tool", "poetry", "dependencies", "python"))
         tried = dict[str, str]()
+        for file in self._above(".python-version"):
+            if stated := re.search(r"(?m)^[^#\d]*(3\.\d+)", _text(file)):
+                tried.setdefault(stated[1], str(file))
         for file in (
             f for name in (".venv", "venv", "env") for f in self._above(f"{name}/pyvenv.cfg")
         ):
             if made := re.search(r"(?m)^version\w* *= *(3\.\d+)", _text(file)):
                 tried.setdefault(made[1], f"the environment {file.parent}")
-        numpys = self._from_an_index("numpy")
+        numpys = self._numpy_pins()
         pinned = [v for v in _NUMPYS if all("{}.{}.{}".format(*v) in pin for pin in numpys)]
         running = "{}.{}".format(*sys.version_info)
         for version in (running, *_FIRST_NUMPY):
@@ -157,27 +160,32 @@ class Project:
                     else "what the project requires"
                 )
                 tried.setdefault(version, why)
+        passed_over = ""
         for version, why in tried.items():
-            if patches := [n for n in range(100) if f"{version}.{n}" in allowed]:
-                return version if patches[-1] == 99 else f"{version}.{patches[-1]}", why
+            patches = [n for n in range(100) if f"{version}.{n}" in allowed]
+            if Version(version) < Version(_OLDEST):
+                passed_over = f"; {why} names {version}, but a port needs {_OLDEST} or later"
+            elif 99 in patches:
+                return version, why + passed_over
+            elif patches:
+                doubt = "; the runner may lack this release, so better allow all of its version"
+                return f"{version}.{patches[-1]}", why + passed_over + doubt
         return running, "the Python that runs now, although the project allows none from 3.9 on"
 
     def steps(self, needs: Sequence[str]) -> Steps:
         """Install the project, and what the starter `needs`, within the project's pins."""
-        asks_for_us = bool(self._from_an_index("poisson64"))
         more = " ".join(needs)
         beside = f"install {more} --constraint <({{pip}} list --format=freeze --exclude-editable)"
         if self.tool == "pip":
-            return self._with_pip(more, f"pip {beside.format(pip='pip')}", asks_for_us)
-        if asks_for_us:
-            raise UsageError(
-                f"{self.up}pyproject.toml asks an index for poisson64, which is on none: the gate "
-                f"might install a stranger's package. Name its source, as with `{self.tool} add "
-                '"poisson64 @ git+https://…"`, or remove it. Nothing was written.'
-            )
+            return self._with_pip(more, f"pip {beside.format(pip='pip')}")
         tool = f"{TOOLS}/{self.tool}"
+        # Without the upgrade, uv would take a poisson64 that was locked from an index.
         sync, pip, runner = {
-            "uv": (f"{tool} sync", f"{tool} pip", f"{tool} run --no-sync "),
+            "uv": (
+                f"{tool} sync --upgrade-package poisson64",
+                f"{tool} pip",
+                f"{tool} run --no-sync ",
+            ),
             "poetry": (f"{tool} install", f"{tool} run pip", f"{tool} run "),
         }[self.tool]
         if self.tool == "poetry" and not self._has_poetrys_root:
@@ -188,25 +196,32 @@ class Project:
     @property
     def _has_poetrys_root(self) -> bool:
         """`poetry init` makes no package, and `poetry install` then stops."""
-        name = self._setting("project", "name") or self._setting("tool", "poetry", "name")
-        module = re.sub(r"[-.]+", "_", str(name)).lower()
+        name = self._setting(str, "project", "name") or self._setting(str, "tool", "poetry", "name")
+        module = re.sub(r"[-.]+", "_", name).lower()
         places = (f"{src}{module}{end}" for src in ("", "src/") for end in ("", ".py"))
-        return bool(self._setting("tool", "poetry", "packages")) or any(map(self._has, places))
+        is_listed = bool(self._setting(list, "tool", "poetry", "packages"))
+        return is_listed or any(map(self._has, places))
 
-    def _with_pip(self, needs: str, beside: str, asks_for_us: bool) -> Steps:
-        listed = ["-r requirements.txt"] * self._has("requirements.txt")
-        own = ["--editable ."] if self._is_a_package else []
-        own = own or [*map(shlex.quote, self._setting("project", "dependencies"))]
-        lines = [f"cd {self.up}"] * bool(self.up)
-        # A file or URL in the same command takes the place of the index's poisson64.
-        ours = ['"$ours"'] * asks_for_us
-        if ours:
-            lines.insert(0, f"ours=$({TOOLS}/pip freeze | sed -n 's/^poisson64 @ //p')")
-        if any("--hash" in line for line in self._listed):  # Then pip takes nothing without one.
-            lines.append(" ".join(["pip install", *listed, *ours]))
-            lines += ["pip install --no-deps --editable ."] * self._is_a_package + [beside]
-        else:
-            lines.append(" ".join(["pip install", *listed, *own, *ours, needs]))
+    def _with_pip(self, needs: str, beside: str) -> Steps:
+        listed = ["-r requirements.txt"] if self._has("requirements.txt") else []
+        own = [shlex.quote(str(line)) for line in self._setting(list, "project", "dependencies")]
+        if self._is_a_package:
+            own = ["--editable ."]
+        lines = [f"cd {self.up}"] if self.up else []
+        has_hashes = any("--hash" in line for line in self._listed)
+        # Where one requirement has a hash, pip takes nothing without one in the same command.
+        wanted = listed if has_hashes else [*listed, *own, needs]
+        install = " ".join(["pip install", *wanted])
+        lines += [
+            "# The constraint clashes with a project's own URL for poisson64. Without it, pip is",
+            "# stopped as Poetry is.",
+            f"{install} ||",
+            f'  PIP_CONSTRAINT="" {install}',
+        ]
+        if has_hashes:
+            if self._is_a_package:
+                lines.append("pip install --no-deps --editable .")
+            lines.append(beside)
         unknown = [file for name in _UNKNOWN_FILES for file in self._above(name)]
         remark = ""
         if unknown and not (listed or own):

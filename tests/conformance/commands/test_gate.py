@@ -1,14 +1,17 @@
 """The workflow that `poisson64 init` writes."""
 
 import re
+import runpy
 import subprocess
 from pathlib import Path
 
 import pytest
 import yaml
 
+from poisson64.adapters.operations import OPERATIONS
 from poisson64.conformance.commands import gate
 from tests.helpers import command, run
+from tests.projects import RIGHT
 
 GATE = Path(".github/workflows/poisson64.yml")
 COMMIT = {"vcs": "git", "commit_id": "0f28403"}
@@ -90,7 +93,17 @@ def test_the_users_source_stays_text():
 
 
 @pytest.mark.parametrize(
-    "source", ["${{ secrets.X }}", "a\nb: c", "--pre", " ", "poisson64", "Poisson64[all]>=0.1"]
+    "source",
+    [
+        "${{ secrets.X }}",
+        "a\nb: c",
+        "--pre",
+        " ",
+        "poisson64",
+        "Poisson64[all]>=0.1",
+        'poisson64; os_name!="a/b"',
+        "poisson64===a.whl",
+    ],
 )
 def test_a_source_that_is_none_is_refused(source):
     done = command("init", "python", f"--source={source}")
@@ -119,6 +132,9 @@ PROJECT = '[project]\nname = "mine"\nversion = "1"\n'
     ("files", "pythons"),
     [
         ({".python-version": "3.13\n", "pyproject.toml": PROJECT}, ["3.13"]),
+        ({".python-version": "3.12.3\r\n"}, ["3.12"]),
+        ({".python-version": "3.9"}, ["3.12", "3.9"]),
+        ({".python-version": "3.7", "requirements.txt": "numpy<1.21"}, ["3.12", "3.9"]),
         ({"pyproject.toml": PROJECT + 'requires-python = ">=3.14"'}, ["3.14"]),
         ({"pyproject.toml": PROJECT + 'requires-python = "==3.12.4"'}, ["3.12.4"]),
         ({"pyproject.toml": '[tool.poetry.dependencies]\npython = "~3.10"'}, ["3.12", "3.10"]),
@@ -133,20 +149,37 @@ def test_the_port_gets_its_projects_python_and_the_suite_a_recent_one(files, pyt
         Path(name).write_text(text)
     assert f"Python {pythons[-1]}" in command("init", "python").out
     assert re.findall(r'python-version: "(.*)"', GATE.read_text()) == pythons
+    assert "runs-on: ubuntu-24.04" in GATE.read_text()
 
 
 @pytest.mark.parametrize(
     "settings",
     [
-        PROJECT + 'dependencies = ["poisson64>=0.1"]',
-        PROJECT + '[dependency-groups]\ndev = ["poisson64"]',
-        '[tool.poetry.group.dev.dependencies]\npoisson64 = "^0.1"',
+        PROJECT + 'optional-dependencies = ["a"]',
+        PROJECT + 'optional-dependencies = {a = "b"}',
+        PROJECT + 'dependencies = "numpy"',
+        PROJECT + "requires-python = 3.11",
+        "project = 1",
+        "dependency-groups = [1]",
+        "[tool]\nuv = true",
+        "[tool.poetry]\ngroup = {dev = []}",
     ],
 )
-def test_no_gate_is_written_for_a_tool_that_would_ask_an_index_for_poisson64(settings):
+def test_a_setting_of_the_wrong_type_is_named(settings):
     Path("pyproject.toml").write_text(settings)
     done = command("init", "python")
-    assert done.code == 2 and "stranger" in done.err and not GATE.exists()
+    assert done.code == 2 and re.search(r"pyproject.toml: [\w.-]+ must be a", done.err)
+    assert not GATE.exists()
+
+
+def test_the_gate_fails_a_port_that_has_lost_an_operation():
+    command("init", "python")
+    (required,) = re.findall(r"--require=\S+", steps()["Check the port"]["run"])
+    starter = runpy.run_path("adapter.py")
+    assert set(required.partition("=")[2].split(",")) == starter.keys() & OPERATIONS.keys()
+    Path("adapter.py").write_text(RIGHT)
+    done = command("check", "adapter.py", "--effort=quick", required)
+    assert done.code == 1 and "sample is not offered, but" in done.out
 
 
 def test_a_list_of_dependencies_that_is_not_read_is_named():

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 import sys
 import threading
@@ -24,14 +25,14 @@ assert helper.ORIGIN == "the project's"
 {RIGHT}"""
 
 
-def make_wheel(folder, name, version, code):
+def make_wheel(folder, name, version, code="", needs=()):
     folder.mkdir(parents=True, exist_ok=True)
     info = f"{name}-{version}.dist-info"
     with zipfile.ZipFile(file := folder / f"{name}-{version}-py3-none-any.whl", "w") as wheel:
         wheel.writestr(f"{name}/__init__.py", code)
-        wheel.writestr(
-            f"{info}/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}"
-        )
+        lines = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}"]
+        lines += [f"Requires-Dist: {need}" for need in needs]
+        wheel.writestr(f"{info}/METADATA", "\n".join(lines))
         wheel.writestr(
             f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any"
         )
@@ -127,6 +128,8 @@ def github(project, index, suites_environment, tmp_path):
 def init(source, port=PORT):
     assert command("init", "python", "--source", source).code == 0
     Path("adapter.py").write_text(port)
+    (file,) = (f for up in Path("adapter.py").absolute().parents for f in up.glob(".github/*/*"))
+    file.write_text(re.sub(r"--require=\S+", "--require=forward,log_prior", file.read_text()))
 
 
 HELPER = "./vendor/helper-1-py3-none-any.whl"

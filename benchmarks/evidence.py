@@ -11,7 +11,7 @@ from scipy import special
 from poisson64 import fixtures
 from poisson64.adapters.operations import DENSITIES
 from poisson64.conformance.harness.budget import EFFORTS
-from poisson64.conformance.sampler.replay import experiment
+from poisson64.conformance.sampler.replay import stages
 from tests.catalogue import (
     FAULTY,
     RIGHT,
@@ -141,7 +141,7 @@ def smallest_seen(task):
     """The least size on the ladder at which nine seeds of ten fail the check, by bisection."""
     name, effort, fault = task
 
-    @mock.patch.object(experiment, "GROSS", 0)  # The first proof is enough.
+    @mock.patch.object(stages, "GROSS", 0)  # The first proof is enough.
     def is_caught(size):
         misses = 0
         for seed in range(POWER_SEEDS):

@@ -29,7 +29,7 @@ from .paths import (
     moves,
     share_moved,
 )
-from .replay.experiment import ReplayResult
+from .replay.stages import ReplayResult
 from .steps import REUSED_BY_CHANCE, SKEW_ALLOWANCE, StepStatistics
 
 _P = ParamSpec("_P")

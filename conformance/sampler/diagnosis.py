@@ -29,8 +29,8 @@ from .exactness import NotApplicableError
 from .experiments import seed_replicates, short_chains
 from .fitting import Explanation, explain
 from .paths import moves, state_after
-from .replay.diagnosis import explain_replay
-from .replay.experiment import prober, replayed
+from .replay.explanation import explain_replay
+from .replay.stages import prober, replayed
 from .spending import kind_of
 
 Diagnoser = Callable[[Lab], list[Finding]]

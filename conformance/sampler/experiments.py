@@ -17,7 +17,7 @@ from .balance.experiment import exact_tests, narrow_chain
 from .exactness import SAME_STEP, NotApplicableError
 from .invariance import FURTHER_ROUNDS, Drift, ShortChains, changes
 from .paths import frozen_cells, moves
-from .replay.experiment import replayed
+from .replay.stages import replayed
 from .runs import run_chains, spending, stream, submit_chains
 from .spending import (
     as_planned,

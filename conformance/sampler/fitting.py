@@ -1,14 +1,15 @@
-"""The cause of wrong log acceptance ratios, from either exact test.
+"""The cause of wrong log acceptance ratios is found by regression, for either exact test.
 
 The right log ratio is Δ(Σx) + Δ ln L + Δ ln prior + ln q(y → x) - ln q(x → y). A fault gives some
 of these terms another weight, or computes L with another model or other data. So the errors are
 regressed on the terms, for each wrong model in turn.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,168 +25,305 @@ from ..results import Finding, distinct
 from .densities import Density, OwnModel, Posterior
 from .exactness import Ratios
 
-# Derived: other data have 169 unknowns, and 30 more ratios test the fit.
+# Other data have 169 unknowns, and 30 more ratios test the fit. With fewer, they would fit any
+# fault. Each further one costs the port some steps.
 RATIOS_FOR_DATA = N_Z + 30
-_SPARE_RATIOS = 3  # Judgement: beyond a fit's unknowns.
-_EXPLAINED = 0.1  # Judgement: a fit must leave less than this share of the largest error.
-_WHOLE = 1e-3  # Judgement: a fitted weight this near a whole number is that number.
-# Judgement: in margins. A threshold is bracketed only to about one, and a wrong model has rounding
-# errors of its own.
-_OF_A_WRONG_MODEL = 3
+# A fit needs so many ratios beyond its unknowns. With fewer, a false cause could fit by chance.
+_SPARE_RATIOS = 3
+# A fit has at most so many terms. With more, it would need more ratios, and rivals would abound.
+_MOST_TERMS = 2
+# A fit is close if it leaves at most this share of the largest error. With a larger share, an
+# error that is barely beyond its margin would be "explained" by any term.
+_EXPLAINED = 0.1
+# A fitted weight this near a whole number is that number. With a wider bar a slight fault would be
+# misreported, and with a narrower one a missing term would get a weight such as 0.0002.
+_WHOLE = 1e-3
+# A fit may leave so many margins if the model is wrong, and so has rounding errors of its own, or
+# if the ratios are replay's, which are bracketed only to about one. With fewer, the true cause
+# may not fit. With more, false ones do.
+_LOOSE_MARGINS = 3
+
+_HASTINGS_LINE = LINES[0]
+_PRIOR_LINE = LINES[4]
+# A direction in (Σx, ln L, ln prior), and the fault that a power along it is.
+_Line = tuple[tuple[int, int, int], Callable[[float], Fault]]
+
+
+class Complexity(NamedTuple):
+    """Of two fits, that with fewer faults is the simpler, and then that with fewer free weights."""
+
+    faults: int = 0  # The faults that are assumed.
+    free_weights: int = 0  # The fitted weights that are not whole numbers.
 
 
 @dataclass(frozen=True)
 class Explanation:
-    faults: list[Finding]
+    """An explanation is a set of faults that accounts for every error within its margin."""
+
+    faults: list[Finding]  # Empty if the ratios are right.
     density: Density  # As far as replay can tell: the weights of Σx and of the whole stay 1.
     is_another_target: bool = True  # Every move balances for some other law than the posterior.
-    rank: tuple[int, int] = (0, 0)  # The faults assumed, and the weights that are not whole.
-    is_close: bool = True  # If not, it is within the margins, and can only be a rival.
+    complexity: Complexity = field(default_factory=Complexity)  # The simplest fit wins.
+    is_close: bool = True  # If not, it leaves much of the error, and can only be a rival.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Term:
-    """Columns of the regression, and what their weights mean."""
+    """A term is some columns of the regression, with what their weights mean."""
 
-    columns: Array
-    describe: Callable[[Array], list[Finding]]
-    alter: Callable[[Posterior, Array], Posterior] = lambda density, _: density
-    is_of_the_target: bool = True
+    columns: Array  # With the shape (ratio, weight).
+    describe: Callable[[Array], list[Finding]]  # The faults that these weights are.
+    # The density that these weights make of another. None if they leave it as it is.
+    alter: Callable[[Posterior, Array], Posterior] | None = None
+    is_of_the_target: bool = True  # If not, it is a fault of the kernel.
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Model:
+    """A model is a density that the sampler may have inside."""
+
+    density: Density
+    faults: list[Finding]  # What is wrong with that density.
+    terms: Callable[[Ratios], list[_Term]]  # The further faults that are tried with it.
 
 
 def explain(ratios: Ratios, own: OwnModel | None = None) -> Explanation | None:
-    """The fewest faults that account for every error within its margin.
+    """Return the fewest faults that account for every error within its margin.
 
     The true cause is among those that do. So if several do so equally simply, none is named.
     """
-    ends = np.concatenate([ratios.y, ratios.x])
+    ends = _ends(ratios)
     right = _change(Posterior()(ends))
     for models in _models(ends, own):
         fits = [
             fit
-            for density, faults, terms in models
-            for fit in _fits(ratios, right - _change(density(ends)), density, faults, terms(ratios))
+            for model in models
+            for fit in _fits(ratios, model, model_error=_change(model.density(ends)) - right)
         ]
-        if ranks := [fit.rank for fit in fits if fit.is_close]:
-            best = sorted((f for f in fits if f.rank == min(ranks)), key=lambda f: not f.is_close)
-            if len({frozenset(fault.id for fault in fit.faults) for fit in best}) == 1:
-                return best[0]
-            causes = (" and ".join(f.cause.rstrip(".") for f in fit.faults) for fit in best[:2])
-            words = f"several faults fit the errors alike: {'; or '.join(causes)}."
-            is_target = all(fit.is_another_target for fit in best)
-            return Explanation([Finding.of("where-balance", words)], best[0].density, is_target)
+        if any(fit.is_close for fit in fits):
+            return _simplest(fits)
     return None
 
 
+def _simplest(fits: list[Explanation]) -> Explanation:
+    """Return the simplest close fit, or a symptom if an equally simple one has other faults."""
+    least = min(fit.complexity for fit in fits if fit.is_close)
+    rivals = [fit for fit in fits if fit.complexity == least]
+    rivals.sort(key=lambda fit: fit.is_close, reverse=True)
+    if len({frozenset(fault.id for fault in fit.faults) for fit in rivals}) == 1:
+        return rivals[0]
+    causes = (" and ".join(fault.cause.rstrip(".") for fault in fit.faults) for fit in rivals[:2])
+    words = f"several faults fit the errors alike: {'; or '.join(causes)}."
+    return Explanation(
+        faults=[Finding.of("where-balance", words)],
+        density=rivals[0].density,
+        is_another_target=all(fit.is_another_target for fit in rivals),
+    )
+
+
+def _ends(ratios: Ratios) -> Array:
+    """Return the proposals and then the starts, as `_change` expects them."""
+    return np.concatenate([ratios.y, ratios.x])
+
+
 def _change(values: Array) -> Array:
+    """Return the change of some values over each move, given those at `_ends`."""
     there, here = np.split(values, 2)
     return np.asarray(there - here)
 
 
-def _fits(
-    ratios: Ratios, shift: Array, density: Density, faults: list[Finding], terms: list[_Term]
-) -> Iterator[Explanation]:
-    """Least squares with none, one or two of the terms. `shift` undoes the model's own error."""
-    errors, n = (ratios.errors + shift) / ratios.margins, len(shift)
-    constant = np.ones((n, int(ratios.has_constant)))
-    whole_error = np.ptp(ratios.errors) if ratios.has_constant else abs(ratios.errors).max()
-    for count in (0, 1, 2):
+def _fits(ratios: Ratios, model: _Model, model_error: Array) -> Iterator[Explanation]:
+    """Yield each fit of a few terms to the errors that the model's own error leaves."""
+    terms = model.terms(ratios)
+    errors = (ratios.errors - model_error) / ratios.margins
+    if not np.isfinite(errors).all():
+        return
+    for count in range(_MOST_TERMS + 1):
         for chosen in combinations(terms, count):
-            design = np.hstack([*(term.columns for term in chosen), constant])
-            design /= ratios.margins[:, None]
-            if n < design.shape[1] + _SPARE_RATIOS or not np.isfinite(errors).all():
-                continue
-            weights = np.linalg.lstsq(design, errors)[0]
-            left = abs(design @ weights - errors)
-            is_wrong_model = bool(faults) or ratios.has_constant
-            if left.max() > (_OF_A_WRONG_MODEL if is_wrong_model else 1):
-                continue
-            is_close = (left * ratios.margins).max() <= _EXPLAINED * whole_error
-            is_whole = (abs(weights - np.rint(weights)) < _WHOLE) & (np.rint(weights) != 0)
-            cuts = np.cumsum([term.columns.shape[1] for term in chosen], dtype=int)
-            parts: list[Array] = np.split(np.where(is_whole, np.rint(weights), weights), cuts)
-            found, altered = [*faults], density
-            for term, part in zip(chosen, parts, strict=False):
-                found += term.describe(part)
-                altered = term.alter(altered, part) if isinstance(altered, Posterior) else altered
-            rank = (
-                count + len(faults),
-                design.shape[1] - int(is_whole[: cuts[-1] if count else 0].sum()),
-            )
-            is_target = all(term.is_of_the_target for term in chosen)
-            yield Explanation(distinct(found), altered, is_target, rank, is_close or not rank[0])
+            if fit := _fit(ratios, errors, model, chosen):
+                yield fit
 
 
-_Model = tuple[Density, list[Finding], Callable[[Ratios], list[_Term]]]
+def _fit(
+    ratios: Ratios, errors: Array, model: _Model, terms: Sequence[_Term]
+) -> Explanation | None:
+    """Fit these terms by least squares to errors in margins. Return None if too much is left."""
+    n_constants = 1 if ratios.has_constant else 0
+    design = np.hstack([*(term.columns for term in terms), np.ones((len(errors), n_constants))])
+    design /= ratios.margins[:, None]
+    if len(errors) < design.shape[1] + _SPARE_RATIOS:
+        return None
+    weights = np.linalg.lstsq(design, errors)[0]
+    left = abs(design @ weights - errors)
+    allowed = _LOOSE_MARGINS if model.faults or ratios.has_constant else 1
+    if left.max() > allowed:
+        return None
+
+    weights = weights[: len(weights) - n_constants]
+    nearest: Array = np.rint(weights)
+    is_whole = (abs(weights - nearest) < _WHOLE) & (nearest != 0)
+    weights[is_whole] = nearest[is_whole]
+    faults, density = _described(model, terms, weights)
+    complexity = Complexity(
+        faults=len(model.faults) + len(terms), free_weights=int(np.sum(~is_whole))
+    )
+    largest_error = np.ptp(ratios.errors) if ratios.has_constant else abs(ratios.errors).max()
+    leaves_little = (left * ratios.margins).max() <= _EXPLAINED * largest_error
+    return Explanation(
+        faults=faults,
+        density=density,
+        is_another_target=all(term.is_of_the_target for term in terms),
+        complexity=complexity,
+        is_close=leaves_little or complexity.faults == 0,
+    )
+
+
+def _described(
+    model: _Model, terms: Sequence[_Term], weights: Array
+) -> tuple[list[Finding], Density]:
+    """Return the faults and the density of a model whose terms have these weights."""
+    faults, density = [*model.faults], model.density
+    for term in terms:
+        own_weights, weights = np.split(weights, [term.columns.shape[1]])
+        faults += term.describe(own_weights)
+        if term.alter and isinstance(density, Posterior):
+            density = term.alter(density, own_weights)
+    return distinct(faults), density
 
 
 def _models(ends: Array, own: OwnModel | None) -> Iterator[list[_Model]]:
-    """In groups, of which a later one is tried only if no earlier one fits."""
+    """Yield the models in groups, of which a later one is tried only if no earlier one fits."""
     if own:
-        yield [(own.density, own.faults, _weights)]
-    yield [(Posterior(), [], _weights)]
-    wrong: list[_Model] = [(Posterior(), [], _data_and_prior)]
-    # With ratios enough for other data, the meshes have been tried already.
-    for variant in (Variant(), *(meshes() if len(ends) < RATIOS_FOR_DATA else ())):
-        z, faults = variant.forward(np.exp(ends)), [*variant.faults]
-        orders = [(np.arange(N_Z), faults)] * bool(faults)
-        # ẑ is symmetric, so the other motions look like these.
-        orders += [(motion.points, [*faults, reordered(motion)]) for motion in SYMMETRIES[1:4]]
-        for order, found in orders:
-            density = Posterior(partial(_forward, variant, order, np.exp(ends), z))
-            wrong.append((density, [*map(_inside, found)], partial(_weights, only=(0, 4))))
+        yield [_Model(density=own.density, faults=own.faults, terms=_all_weights)]
+    yield [_Model(density=Posterior(), faults=[], terms=_all_weights)]
+
+    variants = [Variant()]
+    if len(ends) < RATIOS_FOR_DATA:  # With ratios enough for other data, meshes have been tried.
+        variants += meshes()
+    wrong = [_Model(density=Posterior(), faults=[], terms=_data_and_prior)]
+    for variant in variants:
+        wrong += _in_each_order(variant, np.exp(ends))
     yield wrong
 
 
-def _forward(variant: Variant, order: Indices, known: Array, z: Array, thetas: Array) -> Array:
-    return (z if np.array_equal(thetas, known) else variant.forward(thetas))[:, order]
+def _in_each_order(variant: Variant, thetas: Array) -> Iterator[_Model]:
+    """Yield the wrong models that this forward model gives, as it is and with z reordered."""
+    z = variant.forward(thetas)
+
+    def model(order: Indices, faults: list[Finding]) -> _Model:
+        def forward(asked: Array) -> Array:
+            is_solved = np.array_equal(asked, thetas)
+            return (z if is_solved else variant.forward(asked))[:, order]
+
+        return _Model(
+            density=Posterior(forward=forward),
+            faults=[_inside(fault) for fault in faults],
+            terms=partial(_weights, lines=[_HASTINGS_LINE, _PRIOR_LINE]),
+        )
+
+    if variant.faults:
+        yield model(np.arange(N_Z), [*variant.faults])
+    for motion in SYMMETRIES[1:4]:  # ẑ is symmetric, so the other motions look like these.
+        yield model(motion.points, [*variant.faults, reordered(motion)])
 
 
 def _inside(fault: Finding) -> Finding:
     return replace(fault, cause=f"inside the sampler, {fault.cause}")
 
 
-def _weights(ratios: Ratios, only: tuple[int, ...] = (0, 1, 2, 3, 4)) -> list[_Term]:
-    """Another weight on a term. `only` picks from LINES. Of two equal columns the first stays."""
-    ends = np.concatenate([ratios.y, ratios.x])
+def _all_weights(ratios: Ratios) -> list[_Term]:
+    return _weights(ratios, LINES, with_whole_ratio=True)
+
+
+def _weights(ratios: Ratios, lines: Sequence[_Line], with_whole_ratio: bool = False) -> list[_Term]:
+    """Return terms that give another weight to these lines, and to the proposal's density."""
+    ends = _ends(ratios)
     total, prior = _change(ends.sum(axis=1)), _change(log_prior_of(ends))
-    if ratios.has_constant:  # Only the prior's weight against the likelihood's can be seen.
-        return [_Term(prior[:, None], lambda _: [], lambda d, w: replace(d, prior=1 + w[0]))]
-    lines: list[tuple[Array, Callable[[float], Finding], bool]] = []
-    keeps_the_prior = np.all(abs(ratios.proposal + prior + total) <= ratios.margins)
-    if keeps_the_prior:  # As the proposal of pCN does.
-        lines += [(column, _prior_again, True) for column in (prior + total, prior)]
-    terms = np.column_stack([total, _change(Posterior()(ends)) - prior, prior])
-    lines += [(terms @ LINES[n][0], partial(_of_target, LINES[n][1]), True) for n in only]
-    lines += [(ratios.proposal, _proposal_density, False)]
-    lines += [(terms.sum(axis=1) + ratios.proposal, _whole_ratio, False)] * (len(only) > 2)
-    kept: list[_Term] = []
-    for column, describe, is_target in lines:
-        others = [0 * column, *(sign * term.columns[:, 0] for term in kept for sign in (1, -1))]
-        if all(np.any(abs(column - other) > ratios.margins) for other in others):
-            words = partial(lambda say, weights: [say(weights[0])], describe)
-            kept.append(_Term(column[:, None], words, is_of_the_target=is_target))
+    if ratios.has_constant:
+        # Only the prior's weight against the likelihood's can be seen. Which of the two is wrong
+        # follows from the acceptance rule, so no fault is named here.
+        return [
+            _Term(
+                columns=prior[:, None],
+                describe=lambda _: [],
+                alter=lambda density, weights: replace(density, prior=1 + weights[0]),
+            )
+        ]
+
+    terms = []
+    proposal_keeps_the_prior = np.all(abs(ratios.proposal + prior + total) <= ratios.margins)
+    if proposal_keeps_the_prior:  # As that of pCN does.
+        terms += [_one_weight(prior + total, _prior_again), _one_weight(prior, _prior_again)]
+    parts = np.column_stack([total, _change(Posterior()(ends)) - prior, prior])
+    for direction, describe in lines:
+        terms.append(_one_weight(parts @ direction, partial(_of_target, describe)))
+    terms.append(_one_weight(ratios.proposal, _proposal_density, is_of_the_target=False))
+    if with_whole_ratio:
+        whole = parts.sum(axis=1) + ratios.proposal
+        terms.append(_one_weight(whole, _whole_ratio, is_of_the_target=False))
+    return _distinguishable(terms, ratios.margins)
+
+
+def _one_weight(
+    column: Array, describe: Callable[[float], Finding], is_of_the_target: bool = True
+) -> _Term:
+    return _Term(
+        columns=column[:, None],
+        describe=lambda weights: [describe(weights[0])],
+        is_of_the_target=is_of_the_target,
+    )
+
+
+def _distinguishable(terms: list[_Term], margins: Array) -> list[_Term]:
+    """Drop each term whose column is, within the margins, zero or ± an earlier one."""
+    kept = []
+    taken = [np.zeros(len(margins))]
+    for term in terms:
+        column = term.columns[:, 0]
+        if all(np.any(abs(column - other) > margins) for other in taken):
+            kept.append(term)
+            taken += [column, -column]
     return kept
 
 
 def _data_and_prior(ratios: Ratios) -> list[_Term]:
-    """Other data enter linearly. So does a wrong load, as ‖kz - ẑ‖² is k² ‖z - ẑ/k‖²."""
-    z = Posterior().forward(np.exp(np.concatenate([ratios.y, ratios.x])))
-    by_data = _change(z) / SIGMA**2
-    load = _Term(
-        (by_data @ Z_HAT)[:, None],
-        lambda w: [_inside(scaled(1 / (1 + w[0])))],
-        lambda density, w: replace(density, data=Z_HAT * (1 + w[0])),
-    )
-    if not ratios.has_constant:  # Then k² is seen too: -‖kz - ẑ‖²/2σ² has k z·ẑ and k² ‖z‖².
-        load = replace(load, columns=np.c_[load.columns, _change(log_likelihood_of(z + Z_HAT))])
-        load = replace(load, describe=lambda w: [_inside(scaled(1 + w[0]))])
+    """Return terms for a wrong load, for other data, and for another weight on the prior."""
+    z = Posterior().forward(np.exp(_ends(ratios)))
+    by_data = _change(z) / SIGMA**2  # The data enter the log ratio linearly.
     data = _Term(
-        by_data,
-        lambda w: [*map(_inside, other_data(w))],
-        lambda density, w: replace(density, data=Z_HAT + w),
+        columns=by_data,
+        describe=lambda weights: [_inside(fault) for fault in other_data(weights)],
+        alter=lambda density, weights: replace(density, data=Z_HAT + weights),
     )
-    return [load, data, *_weights(ratios, only=(4,))[:1]]
+    prior = _weights(ratios, [_PRIOR_LINE])[:1]  # Without that for the proposal's density.
+    return [_wrong_load(z, by_data @ Z_HAT, ratios.has_constant), data, *prior]
+
+
+def _wrong_load(z: Array, by_scale: Array, has_constant: bool) -> _Term:
+    """Return the term for a load that is k times the right one.
+
+    Since ‖kz - ẑ‖² is k² ‖z - ẑ/k‖², it has the shape of the data ẑ/k. Ratios with an unknown
+    constant show no more. Others show the weight k on z · ẑ, and k² on ‖z‖².
+    """
+
+    def alter(density: Posterior, weights: Array) -> Posterior:
+        return replace(density, data=Z_HAT * (1 + weights[0]))
+
+    if has_constant:
+        return _Term(
+            columns=by_scale[:, None],
+            describe=lambda weights: [_inside(scaled(1 / (1 + weights[0])))],
+            alter=alter,
+        )
+    by_square = _change(log_likelihood_of(z + Z_HAT))
+    return _Term(
+        columns=np.column_stack([by_scale, by_square]),
+        describe=lambda weights: [_inside(scaled(1 + weights[0]))],
+        alter=alter,
+    )
+
+
+# A fitted weight is what the port adds to a term, so the term's power is 1 + weight.
 
 
 def _of_target(describe: Callable[[float], Fault], weight: float) -> Finding:
@@ -193,18 +331,28 @@ def _of_target(describe: Callable[[float], Fault], weight: float) -> Finding:
 
 
 def _prior_again(weight: float) -> Finding:
-    return Finding.of("prior-twice") if weight == 1 else prior_power(1 + weight).finding
+    if weight == 1:
+        return Finding.of("prior-twice")
+    return prior_power(1 + weight).finding
 
 
 def _whole_ratio(weight: float) -> Finding:
     cause = f"the whole log acceptance ratio is multiplied by {near(1 + weight)}."
-    is_log10 = np.isclose(abs(np.log(abs(1 + weight))), np.log(np.log(10)), atol=_WHOLE)
-    return Finding.of("tempered", cause + " A base-10 logarithm does that." * bool(is_log10))
+    is_ln_10_or_its_inverse = np.isclose(
+        abs(np.log(abs(1 + weight))), np.log(np.log(10)), atol=_WHOLE
+    )
+    if is_ln_10_or_its_inverse:
+        cause += " A base-10 logarithm does that."
+    return Finding.of("tempered", cause)
 
 
 def _proposal_density(weight: float) -> Finding:
-    words = {-1.0: "is missing from", -2.0: "has the wrong sign in"}
-    what = words.get(weight, f"has the weight {near(1 + weight)}, not 1, in")
+    if weight == -1:
+        what = "is missing from"
+    elif weight == -2:
+        what = "has the wrong sign in"
+    else:
+        what = f"has the weight {near(1 + weight)}, not 1, in"
     return Finding.of(
         "proposal-density", f"the proposal's density, or the kinetic energy, {what} the ratio."
     )

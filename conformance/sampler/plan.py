@@ -24,7 +24,7 @@ from .diagnosis import DIAGNOSERS, Diagnoser
 from .experiments import medium_chains, seed_replicates, short_chains
 from .long_chains import long_chains, long_run
 from .paths import looks_like_metropolis, moves
-from .replay.experiment import first_moves, replayed
+from .replay.stages import first_moves, replayed
 from .runs import spending
 from .small.check import small_targets
 from .small.experiment import on_small_targets

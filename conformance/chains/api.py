@@ -122,7 +122,9 @@ def record_of_files(paths: Sequence[Path], options: ReadOptions, command: Sequen
     source = str(paths[0]) + (f" and {len(paths) - 1} more" if paths[1:] else "")
     if not options.replicates:
         return chains_record(read_chains(paths, options), source, command)
-    return replicates_record(read_each(paths, options), len(files_behind(paths)), source, command)
+    passed_over: list[str] = []
+    runs = read_each(paths, options, passed_over)
+    return replicates_record(runs, len(files_behind(paths)), source, command, passed_over)
 
 
 def _paths(draws: Any) -> list[Path]:

@@ -8,7 +8,8 @@ from scipy import signal
 
 from poisson64.fixtures import Array
 
-from .particles import Kinship, fingerprints
+from .particles import WIDEST_CELLS, Kinship, fingerprints
+from .traces import Trace
 
 _MOST_WALKERS = 4096  # Judgement: the longest lag that is looked at.
 _FEWEST_ROWS = 24  # Judgement: fewer show no pattern.
@@ -24,6 +25,12 @@ _SHORT_LAG = 3  # Judgement: up to this lag, the median over lags is that of the
 _UNRELATED = 0.85
 _DISTINCT_SHARE = 0.95  # Judgement: a chain's new states are all distinct, but for rounding.
 _FAR_SMOOTHER = 0.3  # Judgement: a ratio of squared steps across and along the chains.
+# Judgement: chains are coupled if r is below this. Nearer to 1, their errors are hardly affected.
+_COUPLED = 0.9
+# Judgement: and if z is below this. Successive steps are correlated, which gives z a standard
+# deviation of up to 1.25. Nearer to 0, independent chains would be taken for an ensemble.
+_SURELY_COUPLED = -7
+_MOST_STEPS = 256  # Judgement: of each chain, in that test. More would take time, and add little.
 
 
 @dataclass(frozen=True)
@@ -94,6 +101,29 @@ def arrangement_of(x: Array, is_weighted: bool) -> Arrangement:
         if Kinship.among(x[distinct], np.ones(len(distinct))).are_many:
             return Arrangement("particles", why=f"{lead} yet many are alike")
     return Arrangement("one chain")
+
+
+def trade_places(chains: list[Trace]) -> bool:
+    """Return whether the chains' average moves less than that of independent chains can.
+
+    For the steps Δᵢ of the chains, in the widest cells, let r = Σₜ ‖Σᵢ Δᵢ‖² / Σₜ Σᵢ ‖Δᵢ‖². It is 1
+    for independent chains, and more while they drift together. If they are shuffled at each step,
+    it is one less their true autocorrelation. The difference of its two sums is Σₜ Σ Δᵢ · Δⱼ, over
+    i ≠ j, and z is that over its standard error √(2 Σₜ Σ (Δᵢ · Δⱼ)²).
+    """
+    if len(chains) < 2 or len({trace.stride for trace in chains}) > 1:
+        return False
+    length = min(trace.rows for trace in chains) // chains[0].stride
+    if length < _SHORTEST_CHAIN:
+        return False
+    late = slice(max(length // 2 - 1, length - _MOST_STEPS), length)
+    x = np.array([trace.x[late, WIDEST_CELLS] for trace in chains]).swapaxes(0, 1)
+    steps = np.diff(x / (x.std(axis=(0, 1)) + 1e-12), axis=0)  # (step, chain, cell)
+    own = np.sum(steps**2, axis=2)
+    together = np.sum(steps.sum(axis=1) ** 2)
+    products = np.sum((steps.swapaxes(1, 2) @ steps) ** 2) - np.sum(own**2)
+    z = (together - own.sum()) / np.sqrt(2 * abs(products) + 1e-300)
+    return bool(together < _COUPLED * own.sum() and z < _SURELY_COUPLED)
 
 
 def is_smoother_across_chains(slab: Array) -> bool:

@@ -44,7 +44,7 @@ class Cost:
 
 def cost_of(draws: PostWarmupDraws) -> Cost:
     cost, notes = _with_warm_up(draws, *_of_the_rows(draws)), []
-    if draws.options.thin and "--thin" not in cost.origin:
+    if (draws.options.thin or 1) > 1 and "--thin" not in cost.origin:
         notes.append(f"--thin had no effect: the cost is taken from {cost.origin}.")
     if draws.options.warm_up_evaluations and not cost.by_chain:
         notes.append("--warm-up-evaluations counts only once the cost of the saved rows is known.")
@@ -59,13 +59,13 @@ def _with_warm_up(draws: PostWarmupDraws, cost: Cost, counted: Cost | None) -> C
     chains, origins, spent = draws.chains, draws.traces.origins, sum(cost.by_chain)
     stated, is_all = draws.options.warm_up_evaluations, cost.origin == "--evaluations"
     stated = stated and stated * len(chains) / len(draws.every_chain)
-    is_total = "a running total" in origins.get("cost", [])
-    share = sum(t.rows_before for t in chains) / sum(t.rows for t in chains)
-    saved = (
-        0
-        if is_total
-        else sum(t.cost_before * max(1, t.thin or draws.options.thin or 1) for t in chains)
+    is_total = all(trace.is_cost_complete for trace in chains)
+    thin = draws.options.thin or 1
+    before = [max(thin, _combined(draws, t.thin, t.steps_per_row_before)) for t in chains]
+    share = float(np.dot([t.rows_before for t in chains], before)) / sum(
+        t.rows * max(thin, steps_per_row(draws, t)) for t in chains
     )
+    saved = 0 if is_total else float(np.dot([t.cost_before for t in chains], before))
     found: float | None
     if stated is not None and stated >= _ROUNDED * saved:
         found, origin = stated, "--warm-up-evaluations"
@@ -99,34 +99,69 @@ def _are_saved_from_their_start(chains: list[Trace]) -> bool:
     return bool(is_out.mean() > 1 / 2)
 
 
+def _rows(draws: PostWarmupDraws, trace: Trace) -> float:
+    """Return the rows that a chain would have if each repeat had a row of its own."""
+    if draws.kind == "particles":
+        return draws.traces.rows_read
+    return trace.steps or trace.rows if draws.traces.has_counts else trace.rows
+
+
+def _combined(draws: PostWarmupDraws, stated: float, counted: float) -> float:
+    """Return the steps a row, from the thinning that a file states and the rise of its counter.
+
+    A counter called `draw` numbers the rows that the sampler saved. If it rises by another number
+    than the sampler's thinning, those rows were thinned again.
+    """
+    if draws.traces.counter_numbers_draws and counted != stated:
+        return max(1, stated) * max(1, counted)
+    return max(1, stated, counted)
+
+
+def steps_per_row(draws: PostWarmupDraws, trace: Trace) -> float:
+    """Return the least number of steps behind a row, as the file shows it."""
+    has_weights = len(trace.largest_log_weights) > 0  # `steps` then holds their repeat counts.
+    counted = 1 if has_weights else (trace.steps or 0) / _rows(draws, trace)
+    return _combined(draws, trace.thin, counted)
+
+
+def thinning_origin(draws: PostWarmupDraws) -> str:
+    origins = draws.traces.origins
+    return " and ".join([*origins.get("thinning", ()), *origins.get("steps", ())])
+
+
+def _counted_by_the_file(draws: PostWarmupDraws) -> Cost | None:
+    chains, traces, option = draws.chains, draws.traces, draws.options.thin or 1
+    if not all(trace.evaluations for trace in chains):
+        return None
+    factors = [1 if t.is_cost_complete else max(option, steps_per_row(draws, t)) for t in chains]
+    origin, warnings = ", ".join(traces.origins.get("cost", [])), []
+    if max(factors) > 1:
+        why = "--thin" if max(factors) == option else f"the thinning in {thinning_origin(draws)}"
+        origin += f", times {max(factors):.3g} for {why}"
+    elif draws.kind != "particles" and not (chains[0].is_cost_complete or draws.options.thin):
+        warnings = [
+            f"The cost counts only the saved rows, but {name!r} rises by {rise:g} in each. If it "
+            f"counts steps, the scores are {rise:g} times too good: state --thin {rise:g}, or else "
+            "--thin 1."
+            for name, rise in [*traces.possible_counters.items()][:1]
+        ]
+    return Cost(
+        by_chain=[(t.evaluations or 0) * factor for t, factor in zip(chains, factors, strict=True)],
+        origin=origin,
+        notes=traces.origins.get("cost assumed", []),
+        warnings=warnings,
+    )
+
+
 def _of_the_rows(draws: PostWarmupDraws) -> tuple[Cost, Cost | None]:
     """Their cost, and the file's own count of it."""
-    options, chains, origins = draws.options, draws.chains, draws.traces.origins
+    options, chains, shown = draws.options, draws.chains, _counted_by_the_file(draws)
 
     def rows(trace: Trace) -> float:
-        if draws.kind == "particles":
-            return draws.traces.rows_read
-        return trace.steps or trace.rows if draws.traces.has_counts else trace.rows
+        return _rows(draws, trace)
 
     def steps(trace: Trace) -> float:
-        """As the file shows them. Weights that are no counts show nothing."""
-        counted = (
-            trace.steps if draws.traces.has_counts or not len(trace.largest_log_weights) else None
-        )
-        return max(counted or 0, rows(trace) * max(1, trace.thin))
-
-    def thinning(trace: Trace) -> float:
-        return trace.thin or max(options.thin or 1, steps(trace) / rows(trace))
-
-    shown = None
-    if all(trace.evaluations for trace in chains):
-        origin = ", ".join(origins.get("cost", []))
-        is_total = "a running total" in origins.get("cost", [])  # It covers the thinned steps too.
-        if (thin := thinning(chains[0])) > 1 and not is_total:
-            why = "--thin" if thin == options.thin else "the thinning"
-            origin += f", times {thin:.3g} for " + (origins.get("thinning") or [why])[0]
-        each = [(t.evaluations or 0) * (1 if is_total else thinning(t)) for t in chains]
-        shown = Cost(each, origin)
+        return rows(trace) * steps_per_row(draws, trace)
 
     if options.evaluations:
         share = options.evaluations / sum(map(rows, draws.every_chain))
@@ -165,9 +200,7 @@ def _held_against_the_file(
         return Cost(shown.by_chain, shown.origin, shown.notes, [warning])
     if stated.origin == "--thin" and total < _ROUNDED * sum(steps):
         warning = "--thin is less than the file's counters show. They are used, and may be too low."
-        return Cost(
-            steps, ", ".join(draws.traces.origins.get("steps", ["the file"])), [], [warning]
-        )
+        return Cost(steps, thinning_origin(draws) or "the file", [], [warning])
     # A coarse mesh, or a fitted Gaussian, does give draws for less than a solve each.
     if total < _ROUNDED * (distinct := sum(trace.rows - trace.repeats for trace in draws.chains)):
         warning = (

@@ -13,7 +13,7 @@ from .traces import Rows, Trace
 
 _CAPACITY = 16_384  # Judgement: for memory, and for the pairs that `Kinship` compares.
 _FEWEST = 20  # Judgement: fewer particles show no relatives, and get no verdict.
-_WIDEST = np.argsort(fixtures.posterior_summary("log_sd")[0])[-24:]
+WIDEST_CELLS = np.argsort(fixtures.posterior_summary("log_sd")[0])[-24:]
 _ALIKE = 0.45  # Judgement: a cosine that 1.5% of unrelated pairs pass.
 # Measured: benchmarks/thresholds.py. The posterior is skewed, so more pairs of independent draws
 # are alike than unlike, by this share.
@@ -42,10 +42,11 @@ class ParticleSample:
         self.trace = Trace(name, log_theta, _CAPACITY)
         self._kept: list[Rows] = []  # `steps` counts the copies of a row with the same weight.
         self._threshold = -np.inf
-        self._seen, self._cost = 0, 0.0
+        self._seen = 0
+        self.cost = 0.0  # As saved beside the rows.
 
     def add(self, rows: Rows) -> None:
-        self._cost += 0 if rows.cost is None else float(rows.cost.sum())
+        self.cost += 0 if rows.cost is None else float(rows.cost.sum())
         ones = np.ones(len(rows))
         logged = np.nan * ones if rows.logged is None else rows.logged
         log_weight = 0 * ones if rows.log_weight is None else rows.log_weight
@@ -71,7 +72,6 @@ class ParticleSample:
         weight = np.bincount(copy_of, np.exp(log_weight - log_weight.max(initial=-np.inf)))
         with np.errstate(divide="ignore"):
             self.trace.add(replace(rows[first], log_weight=np.log(weight), steps=None))
-        self.trace.evaluations = self._cost or None
         return self.trace
 
 
@@ -91,7 +91,7 @@ class Kinship:
     def among(cls, x: Array, weight: Array) -> "Kinship":
         w = weight / (weight.sum() + 1e-300)
         # Ranks by weight, or the heavy particles would look alike for lying on one side.
-        order = np.argsort(x[:, _WIDEST], axis=0)
+        order = np.argsort(x[:, WIDEST_CELLS], axis=0)
         ranks = np.cumsum(w[order], axis=0) - w[order] / 2
         normal = special.ndtri(np.take_along_axis(ranks, order.argsort(0), 0).clip(1e-4, 1 - 1e-4))
         unit = (normal / (np.linalg.norm(normal, axis=1, keepdims=True) + 1e-9)).astype(np.float32)

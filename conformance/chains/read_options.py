@@ -10,6 +10,7 @@ from typing import Any
 from ..options import two_readings
 
 AXES = ("chain", "walker", "draw", "theta")
+MOST_EVALUATIONS = 1e18  # Derived: a million cores would solve for years. Plots overflow later.
 
 
 class ChainError(ValueError):
@@ -45,6 +46,11 @@ class ReadOptions:
     replicates: bool = False
 
     def __post_init__(self) -> None:
+        for name in ("evaluations", "warm_up_evaluations", "thin", "walkers", "burn_in"):
+            if (getattr(self, name) or 0) > MOST_EVALUATIONS:
+                raise ChainError(
+                    f"--{name.replace('_', '-')} is past the limit of {MOST_EVALUATIONS:g}"
+                )
         if self.particles and (self.walkers or self.burn_in):
             raise ChainError(
                 "--particles have no order, so neither --walkers nor --burn-in applies"
@@ -115,7 +121,7 @@ def parse_evaluations(given: str | Mapping[int, float]) -> float:
             return sum(n * (mesh / 32) ** 2 for mesh, n in counts)
     except ChainError:
         raise
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, OverflowError):
         pass
     raise ChainError(
         f"expected a whole number, or counts by mesh as in 1500,16:20000, not {given!r}"
@@ -128,7 +134,8 @@ def parse_warm_up(given: str | Mapping[int, float]) -> float:
 
 def parse_log_evidence(given: Any) -> float:
     with contextlib.suppress(ValueError, TypeError):
-        if math.isfinite(value := float(given)):
+        value = float(str(given).replace("\N{MINUS SIGN}", "-"))
+        if abs(value) <= MOST_EVALUATIONS:
             return value
     raise ChainError(f"expected a finite number such as -200.5, not {given!r}")
 

@@ -24,7 +24,7 @@ from .log_evidence import log_evidence_scores
 from .read_options import ChainError
 from .running_moments import median_bias, running_moments
 from .traces import Traces
-from .understood import understood
+from .understood import listed, passed_over_in, understood
 
 _VERDICTS = "disagrees", "inconclusive", "agrees"  # The worst comes first.
 
@@ -50,14 +50,23 @@ def chains_record(traces: Traces, source: str, command: Sequence[str]) -> Record
 
 
 def replicates_record(
-    runs: Iterable[tuple[str, Traces]], most: int, source: str, command: Sequence[str]
+    runs: Iterable[tuple[str, Traces]],
+    most: int,
+    source: str,
+    command: Sequence[str],
+    passed_over: Sequence[str] = (),
 ) -> Record:
     """Each run is judged alone. There are at `most` so many, and they share the false alarms."""
     scored, stated = dict[str, _Scored](), tuple[float, ...]()
+    in_files = []
     for n, (name, traces) in enumerate(runs, 1):
+        in_files += passed_over_in(traces)
         scored[name + f" (run {n})" * (name in scored)] = _scored(traces, FALSE_ALARM_RATE / most)
         stated = traces.options.log_evidence
-    return _record(_together(scored, stated), source, command)
+    together = _together(scored, stated)
+    lines = {line[0]: line[1] for line in together.understood}
+    lines["Passed over"] = listed([*passed_over, *in_files]) or "nothing"
+    return _record(replace(together, understood=[*map(list, lines.items())]), source, command)
 
 
 def _record(run: _Scored, source: str, command: Sequence[str]) -> Record:
@@ -122,6 +131,7 @@ def _estimates(traces: Traces) -> _Scored:
     given, options = np.concatenate([rows.values for rows in traces.estimates]), traces.options
     values = without_copies(given)
     counted = sum(0 if rows.cost is None else float(rows.cost.sum()) for rows in traces.estimates)
+    counted = max(counted, traces.cost_of_all_rows)
     counted += (options.warm_up_evaluations or 0) * bool(counted)
     if counted > (options.evaluations or np.inf):
         traces.note("--evaluations is less than the file's own count, which is used instead.")
@@ -142,7 +152,7 @@ def _estimates(traces: Traces) -> _Scored:
             ["Estimates", f"{len(values):,}, each of the 64 means of θ, taken to be independent"],
             ["Cells", "; ".join(traces.origins.get("cells", ["in their order"]))],
             ["Cost", spent],
-            ["Passed over", ", ".join(traces.origins.get("passed over") or ["nothing"])],
+            ["Passed over", listed(passed_over_in(traces)) or "nothing"],
         ],
         traces.notes,
         scores(values, cost),

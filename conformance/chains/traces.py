@@ -115,7 +115,9 @@ class Trace:
         self.warm_up, self.thin = 0, 0
         self.rows_before, self.cost_before = 0, 0.0  # Of a warm-up that is saved apart.
         self.evaluations: float | None = None
+        self.is_cost_complete = False  # It covers the steps that were thinned out, and warm-up.
         self.steps: float | None = None
+        self.steps_per_row_before = 1.0  # As the counter of that warm-up shows it.
         self.running_mean: Array | None = None
         self._last, self._unit = np.full((1, N_THETA), np.nan), -1e300
 
@@ -235,6 +237,9 @@ class Traces:
         self.rows_read = self.rows_left_out = 0
         self.has_counts = False  # The weights are whole multiples of the least: they count repeats.
         self.log_unit: float | None = None  # That least weight.
+        self.counter_numbers_draws = False  # It may then be blind to the sampler's own thinning.
+        self.possible_counters: dict[str, float] = {}  # By name, their rise from row to row.
+        self.cost_of_all_rows = 0.0  # Of particles or estimates, as the files' settings give it.
         self.temperatures: set[float] = set()
         self.log_evidence: dict[str, float] = {}  # The estimates in the files, by their place.
         self.files: list[Path] = []

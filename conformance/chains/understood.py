@@ -4,11 +4,43 @@ import re
 
 import numpy as np
 
-from .cost import Cost
+from .cost import Cost, steps_per_row, thinning_origin
 from .draws import PostWarmupDraws
 from .logged import has_logged_values
+from .traces import Traces
 
 _MOST_NAMED = 40  # Judgement: for the reader.
+
+
+def listed(items: list[str], separator: str = ", ") -> str:
+    items = list(dict.fromkeys(items))
+    text = separator.join(items[:_MOST_NAMED])
+    return f"{text}, and {len(items) - _MOST_NAMED} more" if items[_MOST_NAMED:] else text
+
+
+def passed_over_in(traces: Traces) -> list[str]:
+    names = [*traces.origins.get("passed over", ())]
+    if settings := traces.origins.get("settings passed over"):
+        names.append(f"the settings {listed(settings)}")
+    return names
+
+
+def _cost(cost: Cost, is_replicate: bool) -> str:
+    if not cost.by_chain:
+        return cost.origin
+    each = " in each run" if is_replicate else ""
+    saved, origin = sum(cost.by_chain), f"from {cost.origin}".replace("from assumed", "assumed")
+    if not cost.warm_up:
+        return f"{saved:,.0f} evaluations{each}, {origin}"
+    if cost.origin == "--evaluations":
+        return (
+            f"{cost.total:,.0f} evaluations{each}, {origin}. Of those, the warm-up took "
+            f"{cost.warm_up:,.0f}, from {cost.warm_up_origin}"
+        )
+    return (
+        f"{cost.total:,.0f} evaluations{each}: {cost.warm_up:,.0f} for the warm-up, from "
+        f"{cost.warm_up_origin}, and {saved:,.0f} for the saved rows, {origin}"
+    )
 
 
 def understood(draws: PostWarmupDraws, cost: Cost) -> list[list[str]]:
@@ -16,9 +48,8 @@ def understood(draws: PostWarmupDraws, cost: Cost) -> list[list[str]]:
     origins, chains = draws.traces.origins, draws.every_chain
 
     def said(topic: str, otherwise: str = "") -> str:
-        items = origins.get(topic) or [otherwise]
-        more = f", and {len(items) - _MOST_NAMED} more" * (len(items) > _MOST_NAMED)
-        return ("; " if topic in ("chains", "cells") else ", ").join(items[:_MOST_NAMED]) + more
+        separator = "; " if topic in ("chains", "cells") else ", "
+        return listed(origins.get(topic) or [otherwise], separator)
 
     def spread(counts: list[int]) -> str:
         return f"{min(counts):,}" + (f" to {max(counts):,}" if max(counts) > min(counts) else "")
@@ -40,7 +71,6 @@ def understood(draws: PostWarmupDraws, cost: Cost) -> list[list[str]]:
     kind = "repeat counts" if draws.traces.has_counts else "importance weights"
     if all(len(set(t.largest_log_weights)) == 1 and np.ptp(t.log_weight) == 0 for t in chains):
         kind = "all equal"
-    total = f"{sum(cost.by_chain):,.0f} evaluations, from " if cost.by_chain else ""
     logged = f"from {said('logged')}" if origins.get("logged") else "none saved"
     if origins.get("logged") and not any(map(has_logged_values, chains)):
         logged = f"none, since {said('logged')} never changes"
@@ -51,15 +81,13 @@ def understood(draws: PostWarmupDraws, cost: Cost) -> list[list[str]]:
         "Weights": f"{kind}, from {said('weights')}" if origins.get("weights") else "none",
         "Log-posterior": logged,
         "Burn-in": burn_in,
-        "Cost": (total + cost.origin).replace("from assumed", "assumed"),
-        "Passed over": said("passed over", "nothing"),
+        "Cost": _cost(cost, draws.options.replicates),
+        "Passed over": listed(passed_over_in(draws.traces)) or "nothing",
     }
-    if cost.warm_up:
-        lines["Cost"] += (
-            f". Before them, {cost.warm_up:,.0f} for the warm-up, from {cost.warm_up_origin}"
-        )
-    if origins.get("evidence") and not draws.options.log_evidence:
-        lines["Log-evidence"] = f"from {said('evidence')}"
+    if (steps := steps_per_row(draws, chains[0])) > 1 and thinning_origin(draws):
+        lines["Thinning"] = f"{steps:,.3g} steps a row or more, from {thinning_origin(draws)}"
+    if origins.get("log-evidence") and not draws.options.log_evidence:
+        lines["Log-evidence"] = f"from {said('log-evidence')}"
     if origins.get("selected"):
         lines["Selected"] = said("selected")
     if left_out := draws.traces.rows_left_out:

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -28,6 +29,18 @@ class _LastOneCounts(argparse.Action):
         setattr(namespace, self.dest, value)
 
 
+def _with_negative_values_joined(words: Sequence[str]) -> list[str]:
+    """Return `--name=-2e2` for `--name -2e2`, in which argparse would see two options."""
+    joined: list[str] = []
+    for word in words:
+        follows_option = joined and re.fullmatch(r"--\w[\w-]*", joined[-1]) and "--" not in joined
+        if follows_option and re.match(r"-(\.?\d|inf|nan)", word, re.IGNORECASE):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="poisson64", description="Check ports of Aristoff and Bangerth's Poisson benchmark."
@@ -46,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     usage_exit_code = 4 if list(words[:1]) == ["check"] else 2  # The checks exit as pytest does.
     try:
-        args = parser.parse_args(words)
+        args = parser.parse_args(_with_negative_values_joined(words))
     except SystemExit as stop:  # argparse has said why.
         return usage_exit_code if stop.code else 0
     try:

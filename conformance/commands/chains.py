@@ -41,12 +41,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--log-theta", action="store_true", help="the values are ln θ")
     add("--burn-in", type=whole_number(0), metavar="ROWS", help="of each chain; default: a fifth")
     add("--thin", type=whole_number(1), metavar="N", help="each row stands for N steps")
-    add("--evaluations", type=counts, metavar="N", help="solves in all, or by mesh: 1500,16:20000")
+    add(
+        "--evaluations",
+        type=counts,
+        metavar="N",
+        help="solves in all chains, warm-up included; with --replicates, in each run. By "
+        "mesh: 1500,16:20000",
+    )
     add(
         "--warm-up-evaluations",
         type=_checked(parse_warm_up),
         metavar="N",
-        help="those of them before the first saved row",
+        help="the part of those that came before the first saved row",
     )
     add(
         "--log-evidence",

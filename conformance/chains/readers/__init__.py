@@ -4,12 +4,15 @@ A format yields either named columns or named arrays. `roles` says what each is 
 sorts the rows into chains, walkers or particles.
 """
 
-import contextlib
+import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,10 +27,11 @@ from .frames import columns_in, read_columns
 from .intake import Intake, RowStream
 from .octave import octave
 from .parquet import read_parquet
-from .roles import is_ignored
+from .roles import may_hold_weights
 from .table import read_table
 from .variables import read_variables
 
+T = TypeVar("T")
 _SUFFIXES = (
     ".txt",
     ".csv",
@@ -82,46 +86,75 @@ def _is_a_run(path: Path) -> bool:
     return (path / SETTINGS_FILE).exists() and not is_report(path / SETTINGS_FILE)
 
 
-def read_each(paths: Iterable[Path], options: ReadOptions) -> Iterator[tuple[str, Traces]]:
-    """Every file alone, and every run of `poisson64 sample`, with its name."""
+def read_each(
+    paths: Iterable[Path], options: ReadOptions, passed_over: list[str]
+) -> Iterator[tuple[str, Traces]]:
+    """Yield every file alone, and every run of `poisson64 sample`, with its name.
+
+    What a folder holds besides is added to `passed_over`.
+    """
+    paths = list(paths)
+    folders = [path for path in paths if os.path.isdir(path) and not _is_a_run(path)]  # noqa: PTH112
+    names = tuple(n for n in options.ignore if not any(os.path.lexists(f / n) for f in folders))
+
+    def read(path: Path) -> tuple[str, Traces]:
+        return str(path), read_chains([path], replace(options, ignore=names))
+
     for path in paths:
-        found = 0
-        for file in (
-            sorted(files_in(path, _SUFFIXES)) if path.is_dir() and not _is_a_run(path) else ()
-        ):
-            with contextlib.suppress(NoDrawsError):
-                if not file.name.startswith(".") and file.name not in options.ignore:
-                    yield str(file), read_chains([file], options)
-                    found += 1
-        if not found:
-            yield str(path), read_chains([path], options)
+        if path in folders:
+            yield from _each_in_folder(path, options, read, passed_over)
+        else:
+            yield read(path)
 
 
 def _read_folder(intake: Intake, folder: Path) -> None:
-    if words := foreign_format(folder):
-        raise ChainError(f"{folder} is {words}")
-    traces, problems = intake.traces, []
-    before = traces.rows_read
-    for entry in sorted(entry for entry in folder.iterdir() if not entry.name.startswith(".")):
-        try:
-            if (
-                is_ignored(traces, entry.name, exactly=True)
-                or not entry.is_file()
-                or entry.suffix.lower() not in _SUFFIXES
-            ):
-                raise NoDrawsError(f"{folder} holds no file that ends in {', '.join(_SUFFIXES)}")
-            _read_file(intake, entry)
-        except NoDrawsError as problem:
-            if "weight" in entry.name.lower() and entry.name not in traces.options.ignore:
-                raise ChainError(
-                    f"{entry} may hold the weights of the draws beside it. Save them in the same "
-                    f"file as a column or variable, or pass over them with --ignore {entry.name}"
-                ) from None
-            traces.tell("passed over", f"the file {entry.name!r}")
-            problems.append(problem)
-    if traces.rows_read == before:
-        raise problems[0] if problems else ChainError(f"{folder} is empty")
-    traces.tell("chains", "from separate files")
+    traces, passed_over = intake.traces, list[str]()
+    for _ in _each_in_folder(folder, traces.options, partial(_read_file, intake), passed_over):
+        traces.tell("chains", "from separate files")
+    traces.tell("passed over", *passed_over)
+    traces.heeded |= {f"--ignore {n}" for n in traces.options.ignore if os.path.lexists(folder / n)}
+
+
+def _each_in_folder(
+    folder: Path, options: ReadOptions, read: Callable[[Path], T], passed_over: list[str]
+) -> Iterator[T]:
+    """Yield what `read` makes of each file that holds draws, and name every other entry."""
+    try:
+        if words := foreign_format(folder):
+            raise ChainError(f"{folder} is {words}")
+        entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+    except OSError as error:
+        raise ChainError(f"{folder} cannot be read: {error.strerror or error}") from None
+    has_draws, problems = False, []
+    for entry in entries:
+        is_wanted = entry.name not in options.ignore
+        remark = ""
+        if is_wanted and entry.is_file() and entry.suffix.lower() in _SUFFIXES:
+            try:
+                result = read(entry)
+            except NoDrawsError as problem:
+                problems.append(problem)
+                remark = " (it holds no draws)" if entry.stat().st_size else " (it is empty)"
+            else:
+                has_draws = True
+                yield result
+                continue
+        if is_wanted and may_hold_weights(entry.name):
+            raise ChainError(
+                f"{entry} may hold the weights of the draws beside it. Save them in the same "
+                f"file as a column or variable, or pass over them with --ignore {entry.name}"
+            )
+        passed_over.append(f"the {'folder' if entry.is_dir() else 'file'} {entry.name!r}{remark}")
+    if has_draws:
+        return
+    if problems:
+        raise problems[0]
+    if not entries:
+        raise ChainError(f"{folder} is empty")
+    problem_text = f"{folder} holds no file that ends in {', '.join(_SUFFIXES)}"
+    if any(entry.is_dir() for entry in entries):
+        problem_text += f". Folders within it are not searched: name them, as in {folder / '*'}"
+    raise NoDrawsError(problem_text)
 
 
 def _read_file(intake: Intake, file: Path) -> None:
@@ -186,11 +219,8 @@ def _read_run(intake: Intake, folder: Path) -> None:
         elif run.chain_file(chain).exists():
             _read_file(intake, run.chain_file(chain))
             for trace in traces.chains[-1:]:
-                trace.evaluations, trace.thin, trace.running_mean = (
-                    float(evaluations[chain]),
-                    1,
-                    mean,
-                )
+                trace.evaluations, trace.is_cost_complete = float(evaluations[chain]), True
+                trace.running_mean = mean
     intake.trusts_order, traces.seed = False, run.settings.seed
     traces.files += [folder / SETTINGS_FILE, *sorted(folder.glob("checkpoint-*"))]
     traces.origins["chains"] = ["a run of poisson64 sample"]

@@ -21,6 +21,9 @@ from .variables import Index, Variable, check_size
 
 Variables = dict[str, Variable]
 NETCDF_FILL = 9.969209968386869e36  # Cited: netCDF's default for floats.
+_ONLY_A_DIMENSION = b"This is a netCDF dimension but not"  # So netCDF marks one without values.
+# The attributes that HDF5, netCDF, xarray and MATLAB keep for themselves.
+_BOOKKEEPING = re.compile(r"_.*|CLASS|NAME|\w+_LIST|DIMENSION_LABELS|MATLAB_\w+|coordinates|dtype")
 
 
 @contextlib.contextmanager
@@ -74,6 +77,11 @@ def in_memory(tree: Mapping[str, Any], prefix: str = "", **more: Any) -> Variabl
     return found
 
 
+def attributes_of(owner: str, attributes: Mapping[Any, Any]) -> Variables:
+    """Return the attributes of a group or an array, with names such as owner@name."""
+    return in_memory(attributes, f"{owner}@", kind="attribute")
+
+
 def as_matlab(variables: Variables) -> Variables:
     """The authors' `data` is 8 × 8 × draw × chain."""
     data = variables.get("data")
@@ -111,9 +119,9 @@ def matlab(file: Path) -> Iterator[Variables]:
 
 def _reversed(variable: Variable) -> Variable:
     def read(at: Index) -> Any:
-        return variable.read(at[::-1]).T
+        return np.transpose(variable.read(at[::-1]))
 
-    return Variable(variable.shape[::-1], variable.dtype, read, by_columns=True)
+    return Variable(variable.shape[::-1], variable.dtype, read, by_columns=True, kind=variable.kind)
 
 
 def arviz_axes(dimensions: Sequence[str]) -> tuple[str, ...] | None:
@@ -129,7 +137,9 @@ def as_arviz(variables: Variables) -> Variables:
             variable,
             axes=variable.axes or arviz_axes(["chain", "draw", *[""] * (len(variable.shape) - 2)]),
         )
-        if name.startswith("posterior/") and len(variable.shape) >= 2
+        if name.startswith("posterior/")
+        and len(variable.shape) >= 2
+        and variable.kind == "variable"
         else variable
         for name, variable in variables.items()
     }
@@ -151,7 +161,10 @@ def with_arviz_coordinates(variables: Variables) -> Variables:
                 and variables[f"coords/{dim}"].shape == variable.shape[n : n + 1]
             }
             variables = variables | {name: replace(variable, coordinates=coordinates)}
-    return variables
+    return {
+        name: replace(variable, kind="attribute") if re.match(r"(\w+_)?attrs/", name) else variable
+        for name, variable in variables.items()
+    }
 
 
 def json_tree(file: Path) -> Any:
@@ -173,10 +186,15 @@ def hdf5(file: Path) -> Iterator[Variables]:
     found: Variables = {}
 
     def visit(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape is not None and not item.is_scale:
-            found[name] = _matlab_texts(item) or _dataset(file, item)
-        texts = {key: item.attrs[key] for key in item.attrs if _is_a_list_of_texts(item.attrs, key)}
-        found.update(in_memory(texts, f"{name}@"))
+        if isinstance(item, h5py.Dataset) and item.shape is not None:
+            if not item.is_scale:
+                found[name] = _matlab_texts(item) or _dataset(file, item)
+            elif not item.attrs.get("NAME", b"").startswith(_ONLY_A_DIMENSION):
+                dimensions = (name.rpartition("/")[2],)
+                found[name] = replace(
+                    _dataset(file, item), dimensions=dimensions, kind="coordinate"
+                )
+        found.update(attributes_of(name, _attributes(item)))
 
     with h5py.File(file) as store:
         visit("", store)
@@ -194,9 +212,15 @@ def _matlab_texts(data: Any) -> Variable | None:
     return Variable.of(np.array(["".join(map(chr, cell[:99].flat)) for cell in cells]))
 
 
-def _is_a_list_of_texts(attributes: Any, key: str) -> bool:
-    stored = attributes.get_id(key)
-    return bool(stored.dtype.kind in "OS" and math.prod(stored.shape or ()) >= N_THETA)
+def _attributes(item: Any) -> dict[str, Any]:
+    found = {}
+    for key in item.attrs:
+        if not _BOOKKEEPING.fullmatch(key):
+            try:
+                found[key] = item.attrs[key]
+            except (OSError, TypeError):  # h5py has no type for it. It is still named.
+                found[key] = None
+    return found
 
 
 def _coordinates(data: Any) -> dict[int, dict[str, Any]] | None:
@@ -219,13 +243,19 @@ def _coordinates(data: Any) -> dict[int, dict[str, Any]] | None:
 
 def _dataset(file: Path, data: Any) -> Variable:
     shape, group = data.shape, data.parent
-    axes = arviz_axes([dim[0].name.rpartition("/")[2] if len(dim) else "" for dim in data.dims])
+    dimensions = tuple(dim[0].name.rpartition("/")[2] if len(dim) else "" for dim in data.dims)
+    axes = arviz_axes(dimensions)
     if "iteration" in group.attrs and "chain" in group and len(shape) >= 2:
         # emcee makes room for the whole run before it starts.
         shape = (int(group.attrs["iteration"]), *shape[1:])
         axes = ("draw", "walker", "theta") if data.name.endswith("/chain") else None
     return Variable(
-        shape, data.dtype, partial(_slab, file, data, shape), axes, coordinates=_coordinates(data)
+        shape=shape,
+        dtype=data.dtype,
+        read=partial(_slab, file, data, shape),
+        axes=axes,
+        coordinates=_coordinates(data),
+        dimensions=dimensions if any(dimensions) else None,
     )
 
 
@@ -234,7 +264,8 @@ def _slab(file: Path, data: Any, shape: tuple[int, ...], at: Index) -> Any:
     check_size(str(file), math.prod(data.chunks or [1]) * data.dtype.itemsize)
     if data.nbytes > 1000 * file.stat().st_size:
         check_size(str(file), data.nbytes)
-    values = data[tuple(slice(*part.indices(size)) for part, size in zip(at, shape, strict=True))]
+    index = tuple(slice(*part.indices(size)) for part, size in zip(at, shape, strict=True))
+    values = np.asarray(data[index])
     if data.dtype.kind == "f":  # What was never written comes back as a fill value.
         for fill in np.r_[data.fillvalue, data.attrs.get("_FillValue", []), NETCDF_FILL]:
             values[(values == data.dtype.type(fill)) & bool(fill)] = np.nan

@@ -9,11 +9,13 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
 from ..read_options import ChainError
-from .binary import Variables, arviz_axes, as_arviz
+from .binary import Variables, arviz_axes, as_arviz, attributes_of
 from .columns import Layout, Table
 from .intake import Intake
 from .labels import families
 from .numbers import Decoder
+from .roles import tell_of_possible_counter
+from .settings import read_settings, tell_of_unused
 from .variables import Variable
 
 
@@ -31,8 +33,14 @@ def read_frame(intake: Intake, source: str, frame: Any) -> None:
         (name or "", frame.index.get_level_values(n)) for n, name in enumerate(frame.index.names)
     ]
     if len(levels) == 1 and (not levels[0][0] or levels[0][0] in frame.columns):
-        levels = []  # It says nothing, and would shift --columns.
-    return read_columns(intake, source, [*levels, *frame.items()])
+        [(_, index)], levels = levels, []  # As a column, it would shift --columns.
+        if index.dtype.kind in "iu":
+            tell_of_possible_counter(intake.traces, "the index", np.asarray(index, np.float64))
+    attributes = {str(name): value for name, value in frame.attrs.items()}
+    settings, unused = read_settings(intake.traces, source, attributes)
+    with intake.with_settings(settings):
+        read_columns(intake, source, [*levels, *frame.items()])
+    return tell_of_unused(intake.traces, unused)
 
 
 def read_columns(intake: Intake, source: str, columns: list[tuple[Any, Any]]) -> None:
@@ -99,6 +107,18 @@ def labelled_arrays(given: Any) -> Variables | None:
                 for n, dim in enumerate(array.dims)
             }
             found[f"{prefix}{name}"] = Variable.of(
-                np.asarray(array), axes=arviz_axes(array.dims), coordinates=coordinates
+                np.asarray(array),
+                axes=arviz_axes(array.dims),
+                coordinates=coordinates,
+                dimensions=tuple(map(str, array.dims)),
             )
+            found |= attributes_of(f"{prefix}{name}", array.attrs)
+        for name, labels in group.coords.items():
+            if labels.dtype.kind in "fiub":
+                found[f"{prefix}{name}"] = Variable.of(
+                    np.asarray(labels), dimensions=tuple(map(str, labels.dims)), kind="coordinate"
+                )
+        found |= attributes_of(prefix.rstrip("/"), group.attrs)
+    if "" not in groups:
+        found |= attributes_of("", getattr(given, "attrs", {}))
     return as_arviz(found)

@@ -1,7 +1,8 @@
 """Where every reader's rows go: sorted into chains, walkers or particles, less unfilled ones."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,10 +14,13 @@ from ..arrangement import (
     arrangement_of,
     chain_boundaries,
     distances_by_lag,
+    trade_places,
 )
 from ..particles import ParticleSample
-from ..read_options import ChainError
+from ..read_options import MOST_EVALUATIONS, ChainError
 from ..traces import Rows, Trace, Traces, logs_of
+from .roles import cost_unit
+from .settings import Settings, apply_to_chains
 
 MOST_CHAINS = 10_000
 _HEAD_ROWS = 16_384  # Held back, to see how a single sequence was put together.
@@ -35,6 +39,20 @@ class Intake:
     particles: ParticleSample | None = None
     has_several_files: bool = False
     trusts_order: bool = False  # The rows are known to be one chain.
+    settings: Settings = field(default_factory=Settings)  # Of the file that is being read.
+
+    @contextmanager
+    def with_settings(self, settings: Settings) -> Iterator[None]:
+        """Apply a file's settings to the chains that are read from it within this context."""
+        self.settings, before = settings, len(self.traces.chains)
+        yield
+        self.settings, chains = Settings(), self.traces.chains[before:]
+        cost = settings.cost
+        if cost and not chains and cost_unit(cost.name) == "evaluations":
+            self.traces.cost_of_all_rows += float(cost.values.sum())
+            self.traces.tell("cost", repr(cost.name), "taken to be that of all rows in its file")
+        else:
+            apply_to_chains(self.traces, settings, chains)
 
     def add_particles(self, name: str, log_theta: bool, rows: Rows) -> None:
         self.particles = self.particles or ParticleSample(name, log_theta)
@@ -51,8 +69,17 @@ class Intake:
             )
         if self.particles:
             traces.kind, traces.chains = "particles", [self.particles.finish()]
+            traces.chains[0].evaluations = max(self.particles.cost, traces.cost_of_all_rows) or None
         elif walkers and len(traces.chains) != walkers:
             raise ChainError(f"--walkers is {walkers}, but there are {len(traces.chains)} chains")
+        elif traces.kind == "chains" and trade_places(traces.chains):
+            traces.kind = "walkers"
+            traces.tell("chains", "they trade places, or are coupled otherwise")
+            traces.note(
+                "The chains are not independent: their average moves far less than each of them. "
+                "That happens if a sampler shuffles its walkers at each step, as NumPyro's ESS "
+                f"does. They are judged as one ensemble, as with --walkers {len(traces.chains)}."
+            )
         _tell_of_idle_options(traces)
         return traces
 
@@ -79,13 +106,21 @@ def _tell_of_idle_options(traces: Traces) -> None:
             traces.note(f"--select gives {name} twice. The last value counts: {name}={value}.")
 
 
+def filled_rows(values: Array) -> int:
+    """Return how many rows are left without those at the end that hold only zeros or only NaN."""
+    maybe = np.flatnonzero((values[:, 0] == 0) | np.isnan(values[:, 0]))
+    is_blank = np.zeros(len(values), bool)
+    is_blank[maybe] = (values[maybe] == 0).all(axis=1) | np.isnan(values[maybe]).all(axis=1)
+    return len(values) - int(np.argmin(np.r_[is_blank[::-1], False]))
+
+
 class RowStream:
     """The rows of one file, or of one label in it. `alone` ones may hold several chains."""
 
     def __init__(self, intake: Intake, name: str, log_theta: bool, alone: bool = False) -> None:
         self.intake, self.traces, self.name = intake, intake.traces, name
         self.log_theta = log_theta or self.traces.options.log_theta
-        self.warm_up, self.thin = 0, 0
+        self.warm_up, self.thin = intake.settings.warm_up_rows, 0
         self.chains: dict[int, Trace] = {}
         self._head: list[Rows] = []
         self._blank: Rows | None = None
@@ -99,11 +134,7 @@ class RowStream:
         """A ChainError's `row` counts within these."""
         if self.traces.options.estimates:
             return self._add_estimates(rows)
-        values = rows.values
-        maybe = np.flatnonzero((values[:, 0] == 0) | np.isnan(values[:, 0]))
-        is_blank = np.zeros(len(rows), bool)
-        is_blank[maybe] = (values[maybe] == 0).all(axis=1) | np.isnan(values[maybe]).all(axis=1)
-        filled = len(rows) - int(np.argmin(np.r_[is_blank[::-1], False]))
+        filled = filled_rows(rows.values)
         if filled:
             self._put_back_blanks()
             self._take(rows[:filled])
@@ -214,6 +245,7 @@ class RowStream:
             self._decide()
         for trace in self.chains.values():
             trace.warm_up, trace.thin = self.warm_up // len(self.chains), self.thin
+            trace.is_cost_complete = self._total is not None
 
 
 def _walkers(x: Array, count: int) -> Arrangement:
@@ -236,9 +268,11 @@ def _check(rows: Rows, log_theta: bool, deep: bool) -> None:
         logs_of(rows.values, log_theta)
     tests: tuple[tuple[str, Array | None, Callable[[Array], np.typing.NDArray[np.bool_]]], ...] = (
         ("weight", rows.log_weight, lambda values: values < np.inf),
-        ("cost", rows.cost, lambda values: (values >= 0) & (values < np.inf)),
+        ("cost", rows.cost, lambda values: (values >= 0) & (values <= MOST_EVALUATIONS)),
     )
     for what, values, is_good in tests:
         if values is not None and not (good := is_good(values)).all():
             advice = '. Logs of weights need "log" in their name' * (what == "weight")
-            raise ChainError(f"the {what} is negative or no number{advice}", int(good.argmin()))
+            raise ChainError(
+                f"the {what} is negative, far too large or no number{advice}", int(good.argmin())
+            )

@@ -190,7 +190,7 @@ def _read_long(
     layout = Layout.of(intake.traces, source, [*(header[n] for n in keys), *variables])
     table = Table(intake, source, layout)
     rows = [[*key, *(draw.get(v, np.nan) for v in variables)] for key, draw in draws.items()]
-    step = layout.names.index(layout.roles.names["step"])
+    step = next(n for n, word in enumerate(layout.names) if role_of(word) == "step")
     try:
         table.add(
             np.array(

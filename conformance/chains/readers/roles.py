@@ -11,24 +11,33 @@ from poisson64.fixtures import Array
 
 from ..read_options import ChainError, NoDrawsError
 from ..traces import Rows, Traces
+from .counters import even_rise
 from .numbers import code_of
 
 _LOG_DENSITY = r"lp|log_?(p|prob|pdf|density|post|posterior|target)|ln_?(prob|post)|posterior"
 # Matched against `bare` names.
+_COSTS = {
+    "leapfrog": r"(n|num)_?leapfrogs?(_?steps)?|leapfrog_?steps",
+    "integrator": r"((n|num)_?)?integrat(ion|or)_?steps",
+    "steps": r"n_steps|num_steps",  # Of an integrator, in ArviZ and NumPyro.
+    "evaluations": r"((n|num|total)_?)?((grad(ient)?|f|func(tion)?|model)_?)?eval(uation)?s"
+    r"|n_eval|nfev",
+}
+_NUMBER = r"(_?(id|idx|index|no|num|number))?"
 _ROLES = {
     "logged": rf"(minus|neg_?)?({_LOG_DENSITY})",
     "weight": r"((log|ln)_?)?weights?",
-    "cost": r"n_leapfrog|n_steps|num_steps|num_integration_steps|n_evals?|evaluations",
-    "chain": r"(chain|walker)s?(_?(id|idx|index|no|num|number))?",
-    "step": r"iter|iteration|step|draw",
+    "cost": "|".join(_COSTS.values()),
+    "chain": rf"(chain|walker)s?{_NUMBER}",
+    "step": rf"(mcmc_?)?(iter|iteration|step|draw|sweep){_NUMBER}",
     "accepted": r"accepted",
+    "thin": r"(\w*_|n|num)?thin(ning|ned)?(_\w*|by|factor|interval)?|(save|keep|store)_?every",
     "warm-up": r"(is_)?(warm_?up|tune|tuning|burn_?in)|is_adapt",
-    "evidence": r"(log|ln)_?(z|evidence|marginal_?likelihood|ml|normali[sz]\w+_const(ant)?)",
+    "log-evidence": r"(log|ln)_?(z|evidence|marginal_?likelihood|ml|normali[sz]\w+_const(ant)?)",
     "temperature": r"betas?|(inv(erse)?_?)?temp(erature)?s?(_?(id|idx|index))?|rung|replica|level",
 }
-_MAY_BE_WEIGHTS = re.compile(
-    r".*weight.*|(log|ln|l)?_?(w|wt|wts|iw)|counts?|mult(iplicity)?|repeats"
-)
+_SHORT_FOR_WEIGHTS = r"(log|ln|l)?_?(w|wt|wts|iw)"
+_MAY_BE_WEIGHTS = re.compile(rf".*weight.*|{_SHORT_FOR_WEIGHTS}|counts?|mult(iplicity)?|repeats")
 _NAMES_LOGS = re.compile(r"(log|ln)_?theta", re.IGNORECASE)
 _MOST_REPEATS = 1e6  # Judgement: a weight so many times the least one counts no repeats.
 # Judgement: how near a whole number a count comes back, if it was scaled and printed.
@@ -37,7 +46,7 @@ _WHOLE = 1e-3
 
 def bare(name: str) -> str:
     """Without a group, and without the marks by which tools set their own names apart."""
-    leaf = re.split(r"/|(?<=\w)\.(?=[a-z])", name.lower())[-1]
+    leaf = re.split(r"[/@]|(?<=\w)\.(?=[a-z])", name.lower())[-1]
     return re.sub(r"[ -]", "_", re.sub(r"\('sample_stats', '(.*)'\)", r"\1", leaf).strip("._ "))
 
 
@@ -68,14 +77,45 @@ def is_in_logs(traces: Traces, name: str, cells: str) -> bool:
     return by_name
 
 
-def is_ignored(traces: Traces, name: str, exactly: bool = False) -> bool:
-    asked = {name, name if exactly else bare(name)} & set(traces.options.ignore)
+def is_ignored(traces: Traces, name: str) -> bool:
+    asked = {name, bare(name)} & set(traces.options.ignore)
     traces.heeded |= {f"--ignore {word}" for word in asked}
     return bool(asked)
 
 
 def role_of(name: str) -> str | None:
     return next((role for role, form in _ROLES.items() if re.fullmatch(form, bare(name))), None)
+
+
+def may_hold_weights(file_name: str) -> bool:
+    """Return whether any word of a file's name speaks of weights."""
+    words = re.findall("[a-z]+", file_name.lower())
+    return any(re.fullmatch(f".*weight.*|{_SHORT_FOR_WEIGHTS}", word) for word in words)
+
+
+def cost_unit(name: str) -> str:
+    """Return what a cost of this name counts: one of the keys of _COSTS."""
+    return next(unit for unit, form in _COSTS.items() if re.fullmatch(form, bare(name)))
+
+
+def tell_cost(traces: Traces, name: str) -> None:
+    """Say where the cost comes from, and what is assumed where it does not count evaluations."""
+    traces.tell("cost", repr(name))
+    if cost_unit(name) in ("integrator", "steps"):
+        traces.tell("cost", "assuming one evaluation for each step of the integrator")
+    if cost_unit(name) == "integrator":
+        traces.tell(
+            "cost assumed",
+            f"{name!r} is read as evaluations, which is right for leapfrog. McLachlan's integrator "
+            "takes two for each step, and others more. For those, state the cost with "
+            "--evaluations.",
+        )
+
+
+def tell_of_possible_counter(traces: Traces, name: str, values: Array) -> None:
+    """Remember values without a role that rise as a counter of thinned steps would."""
+    if rise := even_rise(values):
+        traces.possible_counters.setdefault(name, rise)
 
 
 def _named(source: str, asked: str, names: list[str]) -> str:
@@ -91,6 +131,7 @@ class Roles:
     names: Mapping[str, str]
     source: str
     selected: Mapping[str, str]  # The value that --select asks of a name.
+    counters: tuple[str, ...] = ()  # Those that may count steps, or accepted ones.
 
     @classmethod
     def among(
@@ -105,11 +146,14 @@ class Roles:
             if name not in (options.axes or ())
         }
         found: dict[str, str] = {}
+        counters = []
         for part, asked in (("weight", options.weights), ("chain", options.chains_by)):
             found |= {part: _named(source, asked, names)} if asked else {}
         for name in names:
             role = role_of(name) if name not in found.values() else "taken"
-            if role in parts and role not in found:
+            if role in ("step", "accepted"):
+                counters.append(name)
+            elif role in parts and role not in found:
                 found[role] = name
             elif role == "weight" or (not role and _MAY_BE_WEIGHTS.fullmatch(bare(name))):
                 if not options.weights:
@@ -122,16 +166,18 @@ class Roles:
                     f"{source} has both {found.get('chain', 'an axis of chains')!r} and {name!r}. "
                     "Say which tells the chains apart with --chains-by, or --ignore one"
                 )
-        topics = {"weight": "weights", "logged": "logged", "cost": "cost", "warm-up": "burn-in"}
+        topics = {"weight": "weights", "logged": "logged", "warm-up": "burn-in"}
         for role in topics.keys() & found.keys():
             traces.tell(topics[role], repr(found[role]))
+        if "cost" in found:
+            tell_cost(traces, found["cost"])
         selected = {asked_for[name]: value for name, value in options.select if name in asked_for}
         traces.tell("selected", *(f"{name} = {value}" for name, value in selected.items()))
-        return cls(found, source, selected)
+        return cls(names=found, source=source, selected=selected, counters=tuple(counters))
 
     @property
     def used(self) -> set[str]:
-        return {*self.names.values(), *self.selected}
+        return {*self.names.values(), *self.selected, *self.counters}
 
     def is_kept(
         self, traces: Traces, count: int, read: Callable[[str], Array]
@@ -153,7 +199,7 @@ class Roles:
             read(self.names[role]) if role in self.names else None
             for role in ("logged", "weight", "cost", "temperature")
         )
-        if name := self.names.get("evidence"):
+        if name := self.names.get("log-evidence"):
             note_log_evidence(traces, self.source, name, read(name))
         if temperature is not None:
             _refuse_several(traces, self.names["temperature"], temperature)
@@ -173,7 +219,7 @@ def note_log_evidence(traces: Traces, place: str, name: str, values: Array) -> N
         traces.note(f"{name!r} has rows that hold no finite number. They are passed over.")
     for value in values[np.isfinite(values)][-1:]:
         traces.log_evidence[place] = float(value)
-        traces.tell("evidence", repr(name) + ", its last value" * (values.size > 1))
+        traces.tell("log-evidence", repr(name) + ", its last value" * (values.size > 1))
 
 
 def _refuse_several(traces: Traces, name: str, temperatures: Array) -> None:

@@ -22,6 +22,7 @@ from .lines import Lines
 from .numbers import Parser, delimiter_of, fields_of, is_data, names_of, value_of
 from .reshaped import read_by_columns, read_narrow
 from .roles import Roles, is_in_logs, role_of
+from .settings import in_comments, read_settings, tell_of_unused
 
 _MOST_HEADING_LINES = 1000
 Chunk = tuple[int, bytes]
@@ -29,13 +30,29 @@ Chunk = tuple[int, bytes]
 
 def read_table(intake: Intake, source: str, stream: io.BufferedReader) -> None:
     lines, heading, observed = Lines(source, stream), list[str](), list[Chunk]()
-    chunks = _whole_lines(lines)
+    chunks, at, rest = _whole_lines(lines), 1, b""
     for chunk in chunks:
         observed.append(chunk)
         at, rest = _skip_heading(*chunk, heading)
         if rest or len(heading) > _MOST_HEADING_LINES:
             break
-    if not observed or not rest:
+    settings, unused = read_settings(intake.traces, source, in_comments(heading))
+    with intake.with_settings(settings):
+        _read_rows(intake, lines, heading, observed, chunks, (at, rest))
+    tell_of_unused(intake.traces, unused)
+
+
+def _read_rows(
+    intake: Intake,
+    lines: Lines,
+    heading: list[str],
+    observed: list[Chunk],
+    chunks: Iterator[Chunk],
+    below_heading: Chunk,
+) -> None:
+    """Read the rows. `observed` are the chunks that were searched for the end of the heading."""
+    source, (at, rest) = lines.source, below_heading
+    if not rest:
         return read_narrow(intake, source, chain(observed, chunks))
     first = rest[: rest.index(b"\n")].decode(errors="replace")
     parser = Parser(source, delimiter_of(first), len(fields_of(first, delimiter_of(first))))
@@ -58,8 +75,7 @@ def read_table(intake: Intake, source: str, stream: io.BufferedReader) -> None:
     table = None
     if names:
         layout = Layout.of(intake.traces, source, names)
-        settings = dict(re.findall(r"(?m)^#\s*(\w+) *= *(\w+)", "\n".join(heading)))
-        table, parser.may_be_text = Table(intake, source, layout, settings), layout.may_be_text
+        table, parser.may_be_text = Table(intake, source, layout), layout.may_be_text
     for first_line, text in chain(body, chunks):
         text = _without(header, text, intake.traces, source)
         try:

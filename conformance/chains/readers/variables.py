@@ -4,20 +4,22 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from poisson64.reference_impl.problem import N_THETA
 
 from ..read_options import AXES, ChainError, NoDrawsError
-from ..traces import Rows, Traces
+from ..traces import Traces
 from .axes import ambiguous, axes_from_shape, seems_turned
-from .beside import WARM_UP, read_log_evidence, read_warm_up
+from .beside import is_of_the_draws, read_log_evidence, read_warm_up, settings_among
 from .columns import grouped
-from .intake import MOST_CHAINS, Intake, RowStream
+from .intake import MOST_CHAINS, Intake
 from .labels import cell_order, families
-from .roles import Roles, choose, is_ignored, is_in_logs, role_of
+from .roles import Roles, choose, is_ignored, is_in_logs, role_of, tell_of_possible_counter
+from .settings import read_settings, tell_of_unused
+from .sorter import Sorter
 
 LARGEST_ARRAY = 2**31  # Bytes, for an array that must be unpacked whole.
 _ROWS_IN_A_SLAB = 65_536
@@ -35,6 +37,8 @@ class Variable:
     is_assumed: bool = False  # The axes are only the usual ones.
     by_columns: bool = False  # The first index runs fastest, as in MATLAB.
     coordinates: Mapping[int, Mapping[str, Any]] | None = None  # By axis, if the format has them.
+    dimensions: tuple[str, ...] | None = None  # The names of its axes, if the format has them.
+    kind: Literal["variable", "coordinate", "attribute"] = "variable"  # Only a variable has draws.
 
     @classmethod
     def of(cls, array: Any, **more: Any) -> "Variable":
@@ -61,7 +65,7 @@ def _fields(name: str, variable: Variable) -> dict[str, Variable]:
 
     return {
         f"{name}/{field}".lstrip("/"): Variable(
-            variable.shape + dtype.shape, dtype.base, partial(read, field)
+            variable.shape + dtype.shape, dtype.base, partial(read, field), kind=variable.kind
         )
         for field, (dtype, *_) in (variable.dtype.fields or {}).items()
     } or {name: variable}
@@ -112,7 +116,8 @@ def _stacked(parts: list[Variable]) -> Variable:
     def read(at: Index) -> Any:
         return np.stack([part.read(at[:-1]) for part in parts], axis=-1)
 
-    return Variable((*first.shape, N_THETA), first.dtype, read, axes)
+    dimensions = first.dimensions and (*first.dimensions, "")
+    return Variable((*first.shape, N_THETA), first.dtype, read, axes, dimensions=dimensions)
 
 
 def _cut(variable: Variable, traces: Traces, source: str) -> Variable:
@@ -150,7 +155,10 @@ def _cut(variable: Variable, traces: Traces, source: str) -> Variable:
         for n, labellings in variable.coordinates.items()
         if n in kept
     }
-    return replace(variable, shape=tuple(sizes), read=read, coordinates=coordinates)
+    dimensions = variable.dimensions and tuple(variable.dimensions[n] for n in kept)
+    return replace(
+        variable, shape=tuple(sizes), read=read, coordinates=coordinates, dimensions=dimensions
+    )
 
 
 def _labels_beside(variables: Mapping[str, Variable], columns: range | None) -> dict[str, Any]:
@@ -158,7 +166,9 @@ def _labels_beside(variables: Mapping[str, Variable], columns: range | None) -> 
     lists = {
         name: np.ravel(v.read((slice(None),) * len(v.shape)))
         for name, v in variables.items()
-        if v.dtype.kind in "OSUT" and N_THETA <= math.prod(v.shape) < 4 * N_THETA
+        if v.dtype.kind in "OSUT"
+        and v.kind != "coordinate"
+        and N_THETA <= math.prod(v.shape) < 4 * N_THETA
     }
     return {
         name: labels[columns.start : columns.stop] if columns else labels
@@ -206,6 +216,8 @@ def read_variables(intake: Intake, source: str, variables: Mapping[str, Variable
     ignored = [name for name in variables if name and is_ignored(traces, name)]
     variables = {name: v for name, v in variables.items() if name not in ignored}
     labels = _labels_beside(variables, traces.options.columns)
+    annotations = {name: v for name, v in variables.items() if v.kind != "variable"}
+    variables = {name: v for name, v in variables.items() if v.kind == "variable"}
     if traces.options.estimates:
         variables = _with_a_row_for_one_estimate(variables, labels)
     variables = {n: v if n in labels else _cut(v, traces, source) for n, v in variables.items()}
@@ -241,19 +253,51 @@ def read_variables(intake: Intake, source: str, variables: Mapping[str, Variable
     if len(arrays) > 1:
         traces.tell("chains", "one in each numbered variable")
     others = {other: variable for other, variable in variables.items() if other not in members}
-    used, before, rows = set[str](), len(traces.chains), traces.rows_read
-    of_draws = {n: v for n, v in others.items() if not (n.startswith(WARM_UP) and "/" in n)}
-    for label, array in arrays.items():
-        where = f"{source}, {label}" if len(arrays) > 1 else source
-        used |= _read_array(
-            intake, where, array, of_draws, in_logs, len(arrays) == 1, {} if is_cells else labels
-        )
+    others |= annotations
+    of_draws = {n: v for n, v in others.items() if is_of_the_draws(n)}
+    # ArviZ keeps the warm-up apart from the draws, whatever the sampler's settings say.
+    is_arviz = members[0].startswith("posterior/") or "draw" in (first.dimensions or ())
+    count = sum(math.prod(array.shape) for array in arrays.values()) // N_THETA
+    given = settings_among(of_draws, max(len(arrays), _most_chains(first)), count)
+    settings, unused = read_settings(traces, source, given, may_hold_warm_up=not is_arviz)
+    used = given.keys() - unused
+    of_draws = {n: v for n, v in of_draws.items() if v.kind != "attribute" and n not in used}
+    before, rows = len(traces.chains), traces.rows_read
+    with intake.with_settings(settings):
+        for label, array in arrays.items():
+            where = f"{source}, {label}" if len(arrays) > 1 else source
+            used |= _read_array(
+                intake,
+                where,
+                array,
+                of_draws,
+                in_logs,
+                len(arrays) == 1,
+                {} if is_cells else labels,
+            )
     chains = traces.chains[before:]
     used |= read_warm_up(traces, chains, others) if members[0].startswith("posterior/") else set()
     used |= read_log_evidence(traces, source, of_draws, len(chains), traces.rows_read - rows)
-    traces.tell(
-        "passed over", *map(repr, grouped([n for n in (*others, *ignored) if n not in used]))
-    )
+    idle = {n: v for n, v in others.items() if n not in used and not _only_numbers_an_axis(n, v)}
+    tell_of_unused(traces, [n for n, v in idle.items() if v.kind == "attribute"])
+    idle_names = [n for n, v in idle.items() if v.kind != "attribute"]
+    traces.tell("passed over", *map(repr, grouped([*idle_names, *ignored])))
+
+
+def _most_chains(array: Variable) -> int:
+    """Return the size that an axis of chains would have, or 1."""
+    if array.axes and len(array.axes) == len(array.shape):
+        return math.prod(
+            n
+            for n, axis in zip(array.shape, array.axes, strict=True)
+            if axis in ("chain", "walker")
+        )
+    sizes = [size for size in array.shape if size != N_THETA]
+    return min(sizes) if len(sizes) == 2 else 1
+
+
+def _only_numbers_an_axis(name: str, variable: Variable) -> bool:
+    return variable.dimensions == (name.rpartition("/")[2],)
 
 
 def _read_array(
@@ -290,9 +334,20 @@ def _read_array(
     if "walker" in axes:
         traces.kind = "walkers"
 
-    beside = {name: fitted for name, v in others.items() if (fitted := _fitted(v, shape, theta))}
-    parts = ["logged", "weight", "cost", "temperature", "warm-up", *["chain"] * (count == 1)]
+    beside = _beside(others, array, theta, draw)
+    parts = [
+        "logged",
+        "weight",
+        "cost",
+        "thin",
+        "temperature",
+        "warm-up",
+        *["chain"] * (count == 1),
+    ]
     roles = Roles.among(traces, source, [*beside, *_misfits(others, beside)], parts)
+    # The coordinate of the axis of draws counts them, whatever it is called.
+    numbering = [n for n in beside if _only_numbers_an_axis(n, others[n]) and n not in roles.used]
+    roles = replace(roles, counters=(*roles.counters, *numbering))
     if count > 1 and "chain" in roles.names:
         raise ChainError(f"{source} has an axis of chains already: leave out --chains-by")
     if misfit := next((name for name in roles.used if name not in beside), None):
@@ -301,8 +356,8 @@ def _read_array(
             f"shape {shape}. Pass over it with --ignore {misfit}"
         )
     names = [f"{source}, chain {n}" if count > 1 else source for n in range(count)]
-    sequences = [RowStream(intake, name, in_logs, alone and count == 1) for name in names]
-    labelled: dict[float, RowStream] = {}
+    is_one_chain = not alone or count > 1
+    sorters = [Sorter(intake, name, roles, in_logs, is_one_chain) for name in names]
     order = [*across, draw, *(theta[::-1] if array.by_columns else theta)]
     cells, used_labels = _in_order(traces, source, array, theta, labels)
     step = _ROWS_IN_A_SLAB // max(1, count)
@@ -316,36 +371,65 @@ def _read_array(
 
         values = slab(array).reshape(count, -1, N_THETA)[..., cells]
         extras = {name: slab(beside[name]).reshape(count, -1) for name in roles.used}
-        if not start and origin == "its shape" and seems_turned(values, sequences[0].log_theta):
-            raise ambiguous(source, shape, list(axes))
-        for n, sequence in enumerate(sequences):
+        if not start:
+            log_theta = in_logs or traces.options.log_theta
+            if origin == "its shape" and seems_turned(values, log_theta):
+                raise ambiguous(source, shape, list(axes))
+            for name in [name for name in beside if name not in roles.used]:
+                tell_of_possible_counter(traces, name, slab(beside[name]).reshape(count, -1)[0])
+        for n, sorter in enumerate(sorters):
             mine = {name: extra[n] for name, extra in extras.items()}
-            if not (kept := roles.is_kept(traces, len(values[n]), mine.__getitem__)).any():
+            kept = np.flatnonzero(roles.is_kept(traces, len(values[n]), mine.__getitem__))
+            if not len(kept):
                 continue
-            mine = {name: extra[kept] for name, extra in mine.items()}
-            rows = roles.rows(traces, values[n][kept], mine.__getitem__)
-            is_warm_up = mine.get(roles.names.get("warm-up", ""), np.zeros(len(rows))) == 1
-            if by := roles.names.get("chain"):
-                traces.tell("chains", f"told apart by {by!r}")
-                for label in np.unique(mine[by]):
-                    new = RowStream(intake, f"{source}, chain {label:g}", in_logs)
-                    at_label = mine[by] == label
-                    _add(
-                        labelled.setdefault(label, new), rows[at_label], is_warm_up[at_label], start
-                    )
-            else:
-                _add(sequence, rows, is_warm_up, start)
-    for sequence in (*sequences, *labelled.values()):
-        sequence.finish()
+            try:
+                sorter.add(values[n][kept], {k: v[kept] for k, v in mine.items()}.__getitem__)
+            except ChainError as error:
+                row = start + kept[error.row or 0]
+                raise ChainError(f"{names[n]}, draw {row}: {error}") from None
+    for sorter in sorters:
+        sorter.finish()
     return roles.used | used_labels
 
 
-def _add(sequence: RowStream, rows: Rows, is_warm_up: Any, start: int) -> None:
-    sequence.warm_up += int(is_warm_up.sum())
-    try:
-        sequence.add(rows)
-    except ChainError as error:
-        raise ChainError(f"{sequence.name}, draw {start + (error.row or 0)}: {error}") from None
+def _beside(
+    others: Mapping[str, Variable], array: Variable, theta: list[int], draw: int
+) -> dict[str, Variable]:
+    """Return the variables that have a value for each draw, in the shape of the draws."""
+    found = {}
+    for name, variable in others.items():
+        is_shared = role_of(name) in ("step", "cost", "thin", "warm-up")
+        if variable.dimensions and array.dimensions:
+            if not set(variable.dimensions) <= set(array.dimensions):
+                is_shared = False
+                if _only_numbers_an_axis(name, variable):
+                    continue
+            elif array.dimensions[draw] not in variable.dimensions:
+                continue
+            else:
+                is_shared = True
+        fitted = _fitted(variable, array.shape, theta)
+        if not fitted and is_shared:
+            fitted = _for_every_chain(variable, array.shape, theta, draw)
+        if fitted:
+            found[name] = fitted
+    return found
+
+
+def _for_every_chain(
+    variable: Variable, shape: tuple[int, ...], theta: list[int], draw: int
+) -> Variable | None:
+    """Return a variable with one value for each step, repeated for each chain."""
+    fitted = _fitted(variable, shape, [n for n in range(len(shape)) if n != draw])
+    if not fitted:
+        return None
+    wanted = tuple(1 if n in theta else size for n, size in enumerate(shape))
+
+    def read(at: Index) -> Any:
+        values = fitted.read(at)
+        return np.broadcast_to(values, (*wanted[:draw], values.shape[draw], *wanted[draw + 1 :]))
+
+    return replace(fitted, shape=wanted, read=read)
 
 
 def _misfits(others: Mapping[str, Variable], beside: Mapping[str, Variable]) -> list[str]:

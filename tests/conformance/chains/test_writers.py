@@ -147,7 +147,7 @@ def test_the_output_opens_with_what_was_understood(tmp_path):
     LABELLED.assign(lp__=LOGGED, n_leapfrog__=7, energy__=LOGGED + 3).to_csv(tmp_path / "c.csv")
     opening = command("chains", tmp_path / "c.csv", "--burn-in=4").out.partition("\n\n")[0]
     assert [" ".join(line.split()) for line in opening.splitlines()] == [
-        "Chains: 2 (told apart by the column 'chain')",
+        "Chains: 2 (told apart by 'chain')",
         "Draws: 40 in each",
         "Cells: columns 'theta1' to 'theta64', in the order of their numbers, as θ",
         "Weights: none",

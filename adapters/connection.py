@@ -46,12 +46,21 @@ class OutOfSolvesError(PortError):
         self.solves = solves
 
 
+class SteppedAsideError(PortError):
+    """The step drew numbers that the suite could not supply. That is no fault.
+
+    The message completes "The exact test does not apply, because …".
+    """
+
+
 class Drawn(NamedTuple):
-    """What a call took of the suite's numbers."""
+    """What a call took of the suite's numbers. A port's own constants are not counted."""
 
     normals: int
     uniforms: int
-    others: bool  # Whether it drew from its seed too, as for a gamma variate.
+    # Whether it drew any other number from its seed too: a gamma variate, raw bits, a wide integer
+    # that seeded none of our stand-ins, or more numbers than a list has.
+    others: bool
 
 
 class Usage(NamedTuple):

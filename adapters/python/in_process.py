@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from poisson64.fixtures import Array
+from poisson64.given_numbers.versions import too_old
 
 from ..answers import as_numbers
 from ..connection import Connection, LoadError, PortDownError, PortError, Usage
@@ -122,6 +123,8 @@ def _offers(target: object) -> tuple[dict[str, Any], Mapping[str, object]]:
     for op, function in offered.items():
         if not callable(function):
             raise LoadError(f"{op} must be a function, not a {type(function).__name__}.")
+    if reason := too_old(str(declared.get("backend"))):
+        raise LoadError(f"{reason}.")
     return offered, declared
 
 

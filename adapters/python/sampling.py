@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from poisson64.fixtures import Array, GivenNumbers, given_numbers
+from poisson64.fixtures import Array
+from poisson64.given_numbers import GivenNumbers, Origins, Supply, UnsettledError, libraries
 
 from ..answers import as_numbers, checked_numbers
-from ..connection import Drawn, OutOfSolvesError, Usage
+from ..connection import Drawn, OutOfSolvesError, SteppedAsideError, Usage
 from . import wire
-from .other_generators import in_other_libraries
 
 
 class _Meter:
@@ -64,6 +64,8 @@ class Sampling:
         self._sample, self._sample_from, self._meter = sample, sample_from, _Meter()
         self._targets: dict[object, Any] = {}
         self._takes: dict[bool, type] = {}  # As its seed: with the suite's numbers, and without.
+        self._origins = Origins()
+        self._libraries: tuple[str, ...] = ()  # Those whose stand-ins are imported.
         self.usage = Usage()
 
     @cached_property
@@ -99,29 +101,68 @@ class Sampling:
         """On the benchmark. With lists, even empty ones, the port may need a Generator as seed."""
         target = None if self._sample else self._target(backend)
         has_numbers = normals is not None and len(normals) > 0
-        lists: tuple[Any, Any] = (normals, uniforms) if has_numbers else ((), ())
+
+        def chain(x: Array, seed: object) -> object:
+            arguments = x, n_steps, seed
+            answer = self._sample_from(target, *arguments) if target else self._sample(*arguments)
+            return _listed(answer, n_steps)
 
         def attempt(kind: type, x: Array) -> object:
-            given = GivenNumbers(*lists, seed)
-            arguments = x, n_steps, seed if kind is int else given
-            given_numbers._NAMES.namespaces = [self._namespace]
-            with contextlib.ExitStack() as stack:
-                stack.enter_context(
-                    in_other_libraries(given if has_numbers else None, self._namespace)
-                )
-                stack.enter_context(given.everywhere() if has_numbers else contextlib.nullcontext())
-                answer = (
-                    self._sample_from(target, *arguments) if target else self._sample(*arguments)
-                )
-                answer = _listed(answer, n_steps)
-            drawn = Drawn(*given._drawn()) if has_numbers else None
-            self.usage = Usage(self._meter.count, drawn)
+            if has_numbers:
+                return self._with_numbers(chain, x, seed, kind, normals, uniforms)
+            with self._drawing_from(None):
+                answer = chain(x, seed if kind is int else GivenNumbers(seed=seed))
+            self.usage = Usage(solves=self._meter.count)
             return answer
 
         with self._meter.limited_to(most_solves):
             if normals is None or has_numbers in self._takes:
                 return attempt(self._takes[has_numbers] if normals is not None else int, x)
             return self._first(attempt, x, has_numbers)
+
+    def _with_numbers(
+        self,
+        chain: Callable[[Array, object], object],
+        x: Array,
+        seed: int,
+        kind: type,
+        normals: Any,
+        uniforms: Any,
+    ) -> object:
+        """Run a chain on the suite's numbers. Runs that only sort its generators are not billed."""
+        spent = self._meter.count
+
+        def run(with_seed: int) -> tuple[object, Supply, int]:
+            supply, before = (
+                Supply(normals, uniforms, with_seed, self._origins),
+                libraries.imported(),
+            )
+            self._meter.count = spent
+            with self._drawing_from(supply):
+                given = with_seed if kind is int else GivenNumbers.of(supply)
+                # JAX computes in the background, so the numbers are read while the supply lasts.
+                answer = as_numbers("sample", chain(copy.copy(x), given))
+            if libraries.imported() != before:  # The call imported one, which had no stand-ins.
+                return run(with_seed)
+            return answer, supply, self._meter.count
+
+        try:
+            answer, supply, self._meter.count = self._origins.settled(run, seed)
+        except UnsettledError as error:
+            raise SteppedAsideError(str(error)) from None
+        if supply.obstacle:
+            raise SteppedAsideError(supply.obstacle)
+        drawn = Drawn(others=supply.has_others, **supply.counts)
+        self.usage = Usage(solves=self._meter.count, drawn=drawn)
+        return answer
+
+    def _drawing_from(self, supply: Supply | None) -> contextlib.AbstractContextManager[None]:
+        if self._libraries != libraries.imported():
+            self._libraries = libraries.imported()
+            with wire.our_modules():
+                for library in self._libraries:
+                    libraries.stand_ins(library)
+        return libraries.drawing_from(supply, [self._namespace])
 
     def _first(
         self, attempt: Callable[[type, Array], object], x: Array, has_numbers: bool
@@ -154,7 +195,7 @@ class Sampling:
     ) -> Array:
         """A chain from each start, with shape (chain, step, …). The limit is on each chain."""
         density, chains, count = self._target(backend, target), [], 0
-        with in_other_libraries(None, self._namespace):
+        with self._drawing_from(None):
             for x, seed in zip(starts, seeds):
                 given = seed if self._takes.get(False, int) is int else GivenNumbers(seed=seed)
                 with self._meter.limited_to(most_evaluations):
@@ -166,5 +207,5 @@ class Sampling:
 
     def close(self) -> None:
         """Leave nothing of ours in the caches of a process that goes on, such as a notebook's."""
-        with in_other_libraries(None, {}):
-            given_numbers._NAMES.namespaces = []
+        with self._drawing_from(None):
+            pass

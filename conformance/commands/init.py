@@ -73,7 +73,7 @@ _STARTERS = {
         install=(f"{_APT} r-base-core r-cran-matrix",),
     ),
     "umbridge": _Starter(
-        ("python/adapter.py", "umbridge/server.py", "given_numbers.py", "z_hat.txt"),
+        ("python/adapter.py", "umbridge/server.py", "given_numbers/", "z_hat.txt"),
         "http://127.0.0.1:4242",
         ("pip install umbridge", "python server.py 4242 &"),
         remark="UM-Bridge cannot carry INFO. If you change it, add what the server prints.",
@@ -107,8 +107,8 @@ def run(args: argparse.Namespace) -> int:
 
     starter, source = _STARTERS[args.language], source_of(args.source)
     commands = [*starter.prepare, f"poisson64 check {starter.impl}"]
-    files = {Path(name).name: _content(name) for name in starter.files}
-    mine, *others = files
+    files = {path: text for name in starter.files for path, text in _files(name).items()}
+    mine, *others = (Path(name).name for name in starter.files)
     place = Place.here()
     steps, python, about = Steps(starter.install), None, []
     if starter.needs:
@@ -136,10 +136,19 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _files(name: str) -> dict[str, str]:
+    """The text of each file that a starter's entry stands for, by its path."""
+    from poisson64 import given_numbers
+
+    if name != "given_numbers/":
+        return {Path(name).name: _content(name)}
+    sources = sorted(Path(given_numbers.__file__).parent.glob("*.py"))
+    return {name + source.name: source.read_text(encoding="utf-8") for source in sources}
+
+
 def _content(name: str) -> str:
     from poisson64 import fixtures
 
     if name in _MEASUREMENTS:
         return _MEASUREMENTS[name]([*map(repr, fixtures.z_hat().tolist())])
-    folder = Path(fixtures.__file__).parent if name == "given_numbers.py" else _EXAMPLES
-    return (folder / name).read_text(encoding="utf-8")
+    return (_EXAMPLES / name).read_text(encoding="utf-8")

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from poisson64.given_numbers.versions import too_old
+
 _FLOAT32 = (
     "x is in float32, so the log density is rounded to about 1e-5{native}. Sampling works, but "
     "the checks of a model fail, and the exact tests of a sampler are less sharp. For float64, "
@@ -81,5 +83,7 @@ def backend_named(name: str) -> Backend | None:
         importlib.import_module(name)
     except ImportError as error:
         raise ImportError(f'backend="{name}" needs the package {name}: {error}') from None
+    if reason := too_old(name):
+        raise ImportError(f'backend="{name}": {reason}')
     backend: Backend = importlib.import_module(f"{__name__}.in_{name}").Library()
     return backend

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,6 +15,8 @@ import numpy as np
 from .. import native
 from ..problem import N_THETA, N_Z
 from . import Backend
+
+_ONE_AT_A_TIME = threading.Lock()  # Under `shard_map`, each device calls back from its own thread.
 
 
 class Library(Backend):
@@ -63,15 +66,31 @@ def _small_density(shapes: tuple[str, ...], target: Any, x: Any) -> Any:
 
 def _count(target: Any, x: Any) -> None:
     """Each time that compiled code runs, and for each member of a `vmap`."""
-    jax.debug.callback(lambda part: target._count(part.size), x[..., 0])
+
+    def count(part: Any) -> None:
+        with _ONE_AT_A_TIME:
+            target._count(part.size)
+
+    jax.debug.callback(count, x[..., 0])
 
 
 def _called_back(function: Callable[..., Any], x: Any, *tails: tuple[int, ...]) -> Any:
     """A NumPy function of x, with a result of shape (…, *tail) for each tail."""
+    # A callback's results forget how x is spread over devices, and adding its zeros reminds them.
+    zeros = jnp.zeros_like(x[..., 0])
+    return [
+        result + zeros.reshape(zeros.shape + (1,) * len(tail))
+        for result, tail in zip(_from_the_host(function, x, tails), tails, strict=True)
+    ]
+
+
+def _from_the_host(function: Callable[..., Any], x: Any, tails: tuple[tuple[int, ...], ...]) -> Any:
     results = [jax.ShapeDtypeStruct(x.shape[:-1] + tail, x.dtype) for tail in tails]
 
     def values(given: Any) -> Any:
-        found = function(np.asarray(given).astype(np.float64, copy=False))
+        rows = np.asarray(given).astype(np.float64, copy=False)
+        with _ONE_AT_A_TIME:
+            found = function(rows)
         return found if len(tails) > 1 else [found]
 
     def fill(_: Any, buffers: Any, given: Any) -> None:
@@ -79,10 +98,11 @@ def _called_back(function: Callable[..., Any], x: Any, *tails: tuple[int, ...]) 
             np.asarray(buffer)[...] = value
 
     # It spares the conversions of `pure_callback`, which take several times as long as a solve.
+    # But with several devices, each would solve for every row.
     with contextlib.suppress(ImportError):
         from jax.experimental.buffer_callback import buffer_callback
 
-        if jax.default_backend() == "cpu":
+        if jax.default_backend() == "cpu" and jax.device_count() == 1:
             return buffer_callback(fill, results, vmap_method="expand_dims")(x)
     return jax.pure_callback(
         lambda given: [np.asarray(value, x.dtype) for value in values(given)],

@@ -10,10 +10,12 @@ import pytest
 import torch
 
 from poisson64 import reference_impl
+from poisson64.conformance import check_port
 from poisson64.conformance.sampler.small.laws import Law
 from poisson64.reference_impl import LogThetaPosterior
 from poisson64.reference_impl.small_targets import SHAPES, SmallTarget
 from tests.catalogue import check
+from tests.helpers import ROOT
 
 LIBRARIES = {
     "jax": SimpleNamespace(
@@ -159,6 +161,21 @@ def test_the_small_targets_share_one_compilation():
     targets = [SmallTarget(shape, scale, backend="jax") for shape in SHAPES for scale in (0.1, 2)]
     assert len({float(value(target, np.full(2, 0.3))) for target in targets}) == len(targets)
     assert len(traced) == 1
+
+
+@pytest.mark.parametrize("devices", [2, pytest.param(1, marks=pytest.mark.extra)])
+def test_rows_may_be_spread_over_devices_and_each_counts_once(devices):
+    command = [sys.executable, "-m", "tests.frameworks.on_devices", str(devices)]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("library", [jax, torch])
+def test_too_old_a_library_is_refused_and_the_port_is_not_failed(library, monkeypatch):
+    monkeypatch.setattr(library, "__version__", "0.4.30")
+    port = {"INFO": {"backend": library.__name__}, "sample_from": lambda *_: 1 / 0}
+    with pytest.raises(ValueError, match=r"cannot load .* or later, and this is 0\.4\.30"):
+        check_port(port, effort="quick", in_process=True)
 
 
 def test_float32_is_mentioned_once_and_no_setting_is_changed():

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from poisson64.adapters import OutOfSolvesError, PortError
-from poisson64.adapters.connection import BrokeDownError, Drawn
+from poisson64.adapters.connection import BrokeDownError, Drawn, SteppedAsideError
 from poisson64.adapters.port import random_numbers
 from poisson64.fixtures import Array
 
@@ -71,6 +71,8 @@ class Kernel:
             states, self.drawn = self._steps(x, n_steps, numbers)
         except OutOfSolvesError:
             raise NotApplicableError(TOO_COSTLY) from None
+        except SteppedAsideError as error:
+            raise NotApplicableError(str(error)) from None
         except PortError as error:
             kind = NotApplicableError if isinstance(error, BrokeDownError) else FailedCallError
             words = str(error).partition("\n")[0].rstrip(".")[:200]

@@ -14,7 +14,7 @@ from poisson64 import fixtures
 from poisson64.conformance.options import Options
 from poisson64.conformance.posterior.statistics import NAMES, statistics
 from poisson64.conformance.run.suite import Suite
-from poisson64.conformance.sampler import diagnosis, experiments, runs
+from poisson64.conformance.sampler import diagnosis, rounds, runs
 from poisson64.conformance.sampler.invariance import Drift, changes
 from poisson64.conformance.sampler.replay import prober
 from poisson64.reference_impl.model import best_solver
@@ -101,9 +101,7 @@ def sampler_checks(seed, effort="standard", only="sampler[", **fault):
         results = {check.name: suite.run(check) for check in chosen}
         has_drift = "sampler[invariance]" in results
         found = (
-            experiments.short_chains(suite.lab).drift
-            if has_drift
-            else Drift(np.ones((1, len(NAMES))))
+            rounds.short_chains(suite.lab).drift if has_drift else Drift(np.ones((1, len(NAMES))))
         )
     passed = all(result.status == "pass" for result in results.values())
     nearest = {name: float(result.closeness) for name, result in results.items()}

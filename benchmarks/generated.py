@@ -6,7 +6,9 @@ from collections import Counter
 import numpy as np
 from scipy import stats
 
-from poisson64.conformance.sampler.small.laws import Law
+from poisson64.kernel_tests.small.laws import Law
+from poisson64.kernel_tests.small.statistics import Statistics
+from poisson64.reference_impl.small_targets import SHAPES, SmallTarget
 from tests.catalogue import check, named, tuned_suite
 from tests.generated import kernels, libraries, metropolis
 
@@ -95,17 +97,20 @@ def bias_in_a_long_run(task):
     made, worst = kernels.generate(*task), (0, 0, 0, "")
     info, rng = made.port["INFO"], np.random.default_rng(0)
     for shape, width in (("gaussian", 1), ("skewed", 1.5), ("banana", 3)):
-        law, means = Law(shape, width * made.recipe["h"], info["small_dim"]), []
+        law = Law(shape=SHAPES[shape], scale=width * made.recipe["h"], dim=info["small_dim"])
+        target, statistics, means = SmallTarget(shape, law.scale, law.dim), Statistics(law), []
         walkers = [info["walkers"]] * (info["sampler"] == "ensemble")
         for seed, x in enumerate(law.draws(rng, 100, *walkers)):
             n_steps = 4000 // int(np.prod(walkers))
-            states = [np.array(x) for x in made.port["sample_from"](law.target(), x, n_steps, seed)]
+            states = [np.array(x) for x in made.port["sample_from"](target, x, n_steps, seed)]
             means.append(
-                law.statistics(np.reshape(states[n_steps // 10 :], (-1, law.dim))) / law.sd
+                statistics(np.reshape(states[n_steps // 10 :], (-1, law.dim))) / statistics.sd
             )
         bias, error = np.mean(means, axis=0), stats.sem(means)
         k = np.argmax(abs(bias / error))
-        worst = max(worst, (abs(bias[k] / error[k]), bias[k], error[k], f"{law.names[k]}, {shape}"))
+        worst = max(
+            worst, (abs(bias[k] / error[k]), bias[k], error[k], f"{statistics.names[k]}, {shape}")
+        )
     return worst
 
 

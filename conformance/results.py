@@ -66,7 +66,9 @@ class Result:
     script_file: str = ""  # and where that is saved.
     figures: dict[str, Any] = field(default_factory=dict)  # The numbers behind its pictures.
     left_out: list[str] = field(default_factory=list)  # What it could not look at.
-    settles: bool = True  # Whether a failure is large enough to make costlier checks pointless.
+    ends_the_run: bool = (
+        True  # Whether a failure is large enough to make costlier checks pointless.
+    )
     is_of_adapter: bool = False  # The call fails whatever θ is, so one such failure says it all.
     facts: dict[str, Any] = field(default_factory=dict)  # Things learned about the port.
     name: str = ""

@@ -1,8 +1,6 @@
-"""Targets of a few dimensions, on which the suite tests `sample_from`.
+"""The small targets as a port gets them: with the members of `LogThetaPosterior`, in any backend.
 
-Each is a shape in the plane, whose narrowest direction has a width near 1, shifted and scaled:
-x = scale · (y + 1). In more dimensions, each further pair of coordinates has the same shape and is
-sheared by the pair before it. A last odd coordinate is normal.
+`kernel_tests/small/` has their shapes, and says how those are scaled and repeated.
 """
 
 from __future__ import annotations
@@ -15,85 +13,16 @@ from typing import Any
 
 import numpy as np
 
+from poisson64.kernel_tests.small import shapes
+from poisson64.kernel_tests.small.shapes import SHEAR, SHIFT
+
 from .backends import backend_named
 from .model import as_density
+from .two_cell_shape import TwoCells
 
-SHIFT, SHEAR = 1.0, 0.5
+SHAPES = {shape.name: shape for shape in (*shapes.SHAPES, TwoCells())}
 _PRIOR_SD = 3.0  # In units of the scale.
 _COARSER = 0.85  # Each coarser level raises the likelihood to this power, and adds a ripple.
-# The two-cell posterior's ln θ is CELLS_CENTRE + CELLS_WIDTH · y.
-CELLS_CENTRE, CELLS_WIDTH = (-2.2, 3.0), 0.25
-_CELLS_DATA = 75 / 176, 51 / 352  # u(1/4) and u(3/4) at θ̂ = (0.1, 1).
-
-# From a namespace of functions and the two coordinates to the log density and its two derivatives.
-Shape = Callable[[Any, Any, Any], "tuple[Any, Any, Any]"]
-
-
-def _gaussian(xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
-    """a ~ N(0, 2.5²), and b ~ N(0.8 a, 1.2²)."""
-    r = (b - 0.8 * a) / 1.44
-    return -a * a / 12.5 - 0.72 * r * r, 0.8 * r - a / 6.25, -r
-
-
-def _banana(xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
-    """a ~ N(0, 2²), and b ~ N(a²/4 - 1, 1)."""
-    r = b - a * a / 4 + 1
-    return -a * a / 8 - r * r / 2, r * a / 2 - a / 4, -r
-
-
-def _skewed(xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
-    """a is the log of an exponential, and b ~ N(a/2, 1.5²)."""
-    r, e = (b - a / 2) / 2.25, xp.exp(a)
-    return a - e - 1.125 * r * r, 1 - e + r / 2, -r
-
-
-def _two_modes(xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
-    """a ~ N(-2, 0.7²) or N(2, 1.4²), equally often, and b ~ N(a/4, 1)."""
-    left, right, r = (a + 2) / 0.7, (a - 2) / 1.4, b - a / 4
-    narrow, wide = math.log(2) - left * left / 2, -right * right / 2
-    both = xp.logaddexp(narrow, wide)
-    share = xp.exp(narrow - both)
-    return both - r * r / 2, r / 4 - share * left / 0.7 - (1 - share) * right / 1.4, -r
-
-
-def _heavy_tailed(xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
-    """Student's t in the plane, with 5 degrees of freedom and the scales 1 and 2."""
-    q = 5 + a * a + b * b / 4
-    return -3.5 * xp.log(q), -7 * a / q, -1.75 * b / q
-
-
-def _walled(xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
-    """a + 1 is |N(0, 2²)|, so that x has a wall at 0, and b ~ N(a/2, 1)."""
-    r = b - a / 2
-    value = xp.where(a > -1, -(a + 1) * (a + 1) / 8 - r * r / 2, -math.inf)
-    return value, r / 2 - (a + 1) / 4, -r
-
-
-def _two_cells(xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
-    """`TwoCellPosterior`, in ln θ. With p and q for 1/θ, the flux is a u′ = -(x + c)."""
-    s, t = CELLS_CENTRE[0] + CELLS_WIDTH * a, CELLS_CENTRE[1] + CELLS_WIDTH * b
-    p, q = xp.exp(-s), xp.exp(-t)
-    c = -(p + 3 * q) / (4 * (p + q))
-    turn = p * q / (2 * (p + q) * (p + q))  # ∂c/∂t, and -∂c/∂s.
-    u, v = -p * (1 / 32 + c / 4), q * (7 / 32 + c / 4)
-    du, dv = 100 * (_CELLS_DATA[0] - u), 100 * (_CELLS_DATA[1] - v)
-    value = -(du * du + dv * dv) / 200 - ((s - 4) * (s - 4) + (t - 4) * (t - 4)) / 8
-    shared = (q * dv - p * du) * turn / 4
-    by_s, by_t = -du * u - shared - (s - 4) / 4, -dv * v + shared - (t - 4) / 4
-    return value, CELLS_WIDTH * by_s, CELLS_WIDTH * by_t
-
-
-SHAPES: dict[str, Shape] = {
-    "gaussian": _gaussian,
-    "banana": _banana,
-    "skewed": _skewed,
-    "two modes": _two_modes,
-    "heavy tails": _heavy_tailed,
-    "wall": _walled,
-    "two cells": _two_cells,
-}
-# Beyond these y the density is zero, so that nothing overflows, even in float32.
-_RANGES = {"skewed": (1e12, 80), "two cells": (120, 120)}
 # For one x in the plane, Python's floats are ten times as quick as arrays.
 _FLOATS = SimpleNamespace(
     exp=math.exp,
@@ -107,10 +36,10 @@ _FLOATS = SimpleNamespace(
 
 def _in_the_plane(xp: Any, name: str, level: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
     """A shape at a level of coarseness. Where it is -inf, its derivatives are zero."""
-    reach, top = _RANGES.get(name, (1e8, 1e8))
-    is_within = (-reach < a) & (a < top) & (abs(b) < reach)
+    least_a, largest_a, largest_b = SHAPES[name].limits
+    is_within = (least_a < a) & (a < largest_a) & (abs(b) < largest_b)
     a, b = xp.where(is_within, a, 0.0), xp.where(is_within, b, 0.0)
-    value, by_a, by_b = SHAPES[name](xp, a, b)
+    value, by_a, by_b = SHAPES[name].log_density(xp, a, b)
     is_within = is_within & (value > -math.inf)
     if not isinstance(level, int) or level:
         power = _COARSER**level

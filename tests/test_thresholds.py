@@ -10,6 +10,7 @@ DECIDING = [
     for file in (ROOT / "conformance" / room).rglob("*.py")
     if "readers" not in file.parts
 ]
+DECIDING += (ROOT / "kernel_tests").rglob("*.py")
 
 
 def numbers_in(*nodes):

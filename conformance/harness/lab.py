@@ -38,8 +38,14 @@ def log_bank() -> Array:
 
 class Lab:
     def __init__(self, copies: Copies, options: Options) -> None:
-        self.copies, self.options, self.effort = copies, options, EFFORTS[options.effort]
-        self.info, self.operations = copies.first.info, copies.first.operations
+        self.copies = copies
+        self.options = options
+        self.effort = EFFORTS[options.effort]
+        self.info = copies.first.info
+        self.operations = copies.first.operations
+        self.is_python = copies.first.connection.shares_memory
+        # Whether the port's `sample_from` serves the benchmark too, since it has no `sample`.
+        self.is_one_function = copies.first.connection.makes_sample
         self.folder = Path.cwd()  # Where the port was found.
         self.live = copies.first.recorded is None
         self.memory: dict[object, Any] = {}

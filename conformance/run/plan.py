@@ -13,7 +13,7 @@ from ..harness.lab import Lab
 from ..model.experiments import cases
 from ..model.plan import model_checks
 from ..results import Result
-from ..sampler.plan import is_tested_exactly, left_out, sampler_checks
+from ..sampler.running import how_tested, is_tested_exactly, left_out, sampler_checks
 from .idle_options import idle_options
 
 REQUIRABLE = (*OPERATIONS, SAMPLE_FROM, "exact")
@@ -33,7 +33,7 @@ def checks_for(lab: Lab) -> list[Check]:
         if not lab.offers(op) and (op not in (*RARE, SAMPLE_FROM) or is_required):
             checks.append(Check(op, (), offered, partial(tuple, [op, is_required])))
     if "exact" in lab.options.required:
-        checks.append(Check("exact", (), tested_exactly, partial(is_tested_exactly, lab)))
+        checks.append(Check("exact", (), tested_exactly, lambda: (is_tested_exactly(lab),)))
     return checks
 
 
@@ -49,25 +49,6 @@ def tested_exactly(applies: bool) -> Result:
     if applies:
         return Result("pass")
     return Result("fail", "no exact test applies to a sampler, but --impl-require asks for one.")
-
-
-def _how_tested(results: list[Result]) -> str | None:
-    """A key of _TESTED, if the run came as far as that."""
-    ran = {result.name: result for result in results if result.status not in ("skip", "error")}
-    exact = [
-        r for name in ("replay", "balance") if (r := ran.get(f"sampler[{name}]")) and not r.error
-    ]
-    if not exact:
-        statistical = {
-            f"sampler[{name}]" for name in ("invariance", "small-targets", "long-chains")
-        }
-        return "statistically" if statistical & ran.keys() else None
-    if any(result.status == "inconclusive" for result in exact):
-        return None
-    has_later_steps = "sampler[memory]" in ran or (
-        "sampler[replay]" in ran and not exact[0].left_out
-    )
-    return "exactly" if has_later_steps or any(r.status != "pass" for r in exact) else "first steps"
 
 
 def remarks(lab: Lab, results: list[Result]) -> dict[str, Any]:
@@ -86,10 +67,14 @@ def remarks(lab: Lab, results: list[Result]) -> dict[str, Any]:
             warnings = [
                 "Some outputs are those of `poisson64 export` to the last bit, not a port's."
             ]
-    facts: dict[str, Any] = {"sampler_steps": lab.copies.steps} if lab.offers("sample") else {}
-    facts |= {"sampler_solves": lab.copies.solves} if port.connection.makes_sample else {}
-    facts |= {"sampler_tested": tested} if (tested := _how_tested(results)) else {}
-    if tested == "statistically" and port.connection.shares_memory and not lab.offers(SAMPLE_FROM):
+    facts: dict[str, Any] = {}
+    if lab.offers("sample"):
+        facts["sampler_steps"] = lab.copies.steps
+    if lab.is_one_function:
+        facts["sampler_solves"] = lab.copies.solves
+    if tested := how_tested(lab, results):
+        facts["sampler_tested"] = tested
+    if tested == "statistically" and lab.is_python and not lab.offers(SAMPLE_FROM):
         not_checked.append(
             "the small targets, where far smaller faults of any sampler show. Offer "
             "sample_from(target, x, n_steps, seed) to get them."

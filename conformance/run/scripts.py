@@ -47,7 +47,11 @@ def script_for(lab: Lab, result: Result, path: Sequence[str]) -> str:
             + _CALLS.format(change)
         )
     else:
-        imports.append("from poisson64.conformance.sampler.small.laws import Law")
+        imports += [
+            "from poisson64.kernel_tests.small.laws import Law",
+            "from poisson64.kernel_tests.small.statistics import Statistics",
+            "from poisson64.reference_impl.small_targets import SHAPES, SmallTarget",
+        ]
         walkers = f", {lab.info.walkers}" * bool(lab.info.walkers)
         body = result.script.replace("{backend}", repr(lab.info.backend)).replace(
             "{walkers}", walkers

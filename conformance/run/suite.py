@@ -144,7 +144,7 @@ class Suite:
     def _outcome(self, check: Check) -> Result:
         if check.name in self._outcomes:
             return self._outcomes[check.name]
-        is_pointless = not self._known.names(check) and any(map(self._settles, check.needs))
+        is_pointless = not self._known.names(check) and any(map(self._ends_the_run, check.needs))
         with self.lab.lock(check):
             if check.name not in self._outcomes:
                 if is_pointless:
@@ -156,12 +156,12 @@ class Suite:
                 self._outcomes[check.name] = result
         return self._outcomes[check.name]
 
-    def _settles(self, check: Check) -> bool:
+    def _ends_the_run(self, check: Check) -> bool:
         """Whether its failure is one that the user will see, or has named."""
         if check.name not in self.selected:
             return False
         result = self._outcome(check)
-        if result.status != "fail" or not result.settles:
+        if result.status != "fail" or not result.ends_the_run:
             return False
         return self._known.names(check) or self._known.excused(check, result).status == "fail"
 

@@ -7,6 +7,8 @@ from scipy import special
 
 from poisson64.adapters import PortError
 from poisson64.fixtures import Array
+from poisson64.kernel_tests.exact.flows import Move
+from poisson64.kernel_tests.exact.precision import SAME_STEP
 from poisson64.reference_impl.problem import N_THETA
 
 from ..harness.budget import SUSPICIOUS
@@ -15,8 +17,6 @@ from ..posterior.stalls import longest_rejection_run
 from ..posterior.statistics import NAMES, self_normalized
 from ..posterior.tilt import Tilt, fit_tilt
 from ..results import Finding
-from .balance.record import Move
-from .exactness import SAME_STEP
 from .invariance import Drift, ShortChains, changes
 from .kinds import Kind
 from .paths import longest_stall, moves

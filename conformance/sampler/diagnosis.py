@@ -4,101 +4,51 @@ A tilt that fits the drift is only a symptom. It is named as a cause when a seco
 agrees: a replay of seeds, or chains that start in the tilted target and stay there.
 """
 
-import contextlib
 from collections.abc import Callable
 
 import numpy as np
 
 from poisson64.adapters import PortError
-from poisson64.adapters.operations import DENSITIES
-from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import log_likelihood_of, log_prior_of
+from poisson64.kernel_tests.exact.balance import FEWEST_MOVES
+from poisson64.kernel_tests.reasons import NotApplicableError
 
 from ..harness.lab import Lab, once
 from ..model.adapter_faults import adapter_fault
 from ..model.causes.unexplained import broken_call
-from ..model.experiments import cases, generated
-from ..model.plan import examiner
 from ..posterior.faults import SAMPLES_PRIOR
-from ..results import Finding, Result, distinct
-from . import causes, checks, experiments
-from .balance.experiment import FEWEST_MOVES, MOVES_FOR_A_TARGET, balanced, moves_for_a_cause
-from .balance.record import ratios_of
-from .densities import Asked, OwnModel, Posterior
-from .exactness import NotApplicableError
-from .experiments import seed_replicates, short_chains
+from ..posterior.tilt import Tilt
+from ..results import Finding, Result
+from . import causes, experiments, rounds
+from .checks import contract
+from .densities import OwnModel, Posterior
+from .exactness import Ratios
+from .experiments import seed_replicates
 from .fitting import Explanation, explain
+from .invariance import ShortChains
+from .observation import Test
+from .own_model import own_model
 from .paths import moves, state_after
 from .replay.explanation import explain_replay
 from .replay.stages import prober, replayed
-from .spending import kind_of
+from .rounds import short_chains
+from .traits import kind_of
+from .with_numbers import MOVES_FOR_A_TARGET, balanced, moves_for_a_cause
 
 Diagnoser = Callable[[Lab], list[Finding]]
-_NOT_A_LOG_DENSITY = {"sign", "not-log"}
-_OF_THE_RULE = {"hastings", "tempered"}
-_REDRAW = "reject a proposal that is out of bounds, and repeat the state."
-_COMPARED = 600  # Judgement: chains whose ends are given to the port's own density.
-_LIKELIHOOD_FALLS = -3  # Judgement: a median change in the log-likelihood that suggests the prior.
+_OF_THE_RULE = {"hastings", "tempered"}  # Causes that a right rule of another kind may mimic.
+_COMPARED = 600  # So many chains' ends are given to the port's own density, which costs solves.
+_LIKELIHOOD_FALLS = -3  # A median change in the log-likelihood below this suggests the prior alone.
 
 
 def diagnose(lab: Lab, diagnosers: list[Diagnoser], result: Result) -> list[Finding]:
-    """What the first of them finds."""
+    """Return what the first of them finds."""
     if result.error:
         return _broken_call(lab, result)
-    if result.status != "fail":
-        diagnosers = [each for each in diagnosers if each in (basic_faults, stalls)]
-    return next(filter(None, (diagnoser(lab) for diagnoser in diagnosers)), [])
-
-
-def by_exact_tests(lab: Lab) -> list[Finding]:
-    """A gross fault that an exact test has seen accounts for any other failure."""
-    if kind_of(lab).has("replay") and replayed(lab).is_gross:
-        return wrong_decisions(lab)
-    return imbalance(lab) if balanced(lab).unbalanced else []
-
-
-def wrong_decisions(lab: Lab) -> list[Finding]:
-    return _by_replay(lab) or [Finding.of("where-sample")]
-
-
-@once
-def explained_imbalance(lab: Lab) -> Explanation | None:
-    measured, unbalanced = moves_for_a_cause(lab), balanced(lab).unbalanced
-    plain = [move for move in measured if not move.has_rejected_proposal]
-    if not unbalanced or len(plain) <= FEWEST_MOVES or all(move.excess <= 1 for move in plain):
-        return None
-    if causes.not_divided_out(plain):
-        return Explanation([Finding.of("first-stage")], Posterior(), is_another_target=False)
-    return explain(ratios_of(plain), _own_model(lab))
-
-
-def keeps_another_target(lab: Lab) -> bool:
-    """Whether every measured move balances for some other law than the posterior."""
-    fit, measured = explained_imbalance(lab), moves_for_a_cause(lab)
-    plain = [move for move in measured if not move.has_rejected_proposal]
-    return bool(fit and fit.is_another_target and len(plain) == len(measured) >= MOVES_FOR_A_TARGET)
-
-
-@once
-def imbalance(lab: Lab) -> list[Finding]:
-    if kind_of(lab).has("replay") and (found := _by_replay(lab)):
-        return found  # The two tests have seen one fault, and it is told once.
-    if not (unbalanced := balanced(lab).unbalanced):
-        return [
-            Finding.of("where-balance", "a proposal is drawn again, without a correction.", _REDRAW)
-        ]
-    measured = moves_for_a_cause(lab)
-    if all(move.is_always_taken for move in (unbalanced, *measured)):
-        # If it rejects at times, it does so by numbers of its own, and its ratios are unknown.
-        rejects = not moves(short_chains(lab).paths)[1].all()
-        return [Finding.of("where-balance" if rejects else "no-accept-step")]
-    if fit := explained_imbalance(lab):
-        return fit.faults
-    if all(move.has_rejected_proposal for move in (unbalanced, *measured) if move.excess > 1):
-        return [causes.second_stage()]
-    # Other data have 169 unknowns. Only the replay measures that many ratios cheaply.
-    found = _by_replay(lab) if all(move.is_of_a_walk for move in measured) else []
-    return [fault for fault in found if fault.id == "data"] or [Finding.of("where-balance")]
+    for diagnoser in diagnosers:
+        may_explain_a_doubt = diagnoser in (basic_faults, stalls)
+        if (result.status == "fail" or may_explain_a_doubt) and (findings := diagnoser(lab)):
+            return findings
+    return []
 
 
 def _broken_call(lab: Lab, result: Result) -> list[Finding]:
@@ -111,25 +61,104 @@ def _broken_call(lab: Lab, result: Result) -> list[Finding]:
     return causes.misshapen_chain(result.error) or [broken_call("sample", result.error)]
 
 
+# Faults that an exact test has seen.
+
+
+def by_exact_tests(lab: Lab) -> list[Finding]:
+    """A gross fault that an exact test has seen accounts for any other failure."""
+    if kind_of(lab).has(Test.REPLAY) and replayed(lab).is_gross:
+        return wrong_decisions(lab)
+    return imbalance(lab) if balanced(lab).unbalanced else []
+
+
+def wrong_decisions(lab: Lab) -> list[Finding]:
+    return _by_replay(lab) or [Finding.of("where-sample")]
+
+
+@once
+def _by_replay(lab: Lab) -> list[Finding]:
+    if lab.info.walkers or not replayed(lab).proofs:
+        return []
+    try:
+        return explain_replay(prober(lab), replayed(lab), own_model(lab))
+    except NotApplicableError:
+        return []
+
+
+@once
+def _explained_imbalance(lab: Lab) -> Explanation | None:
+    plain = [move for move in moves_for_a_cause(lab) if not move.has_rejected_proposal]
+    if len(plain) <= FEWEST_MOVES or all(move.is_balanced for move in plain):
+        return None
+    if causes.not_divided_out(plain):
+        return Explanation(
+            faults=[Finding.of("first-stage")], density=Posterior(), is_another_target=False
+        )
+    return explain(Ratios.of(plain), own_model(lab))
+
+
+def keeps_another_target(lab: Lab) -> bool:
+    """Tell whether every measured move balances for some other law than the posterior."""
+    fit, measured = _explained_imbalance(lab), moves_for_a_cause(lab)
+    plain = [move for move in measured if not move.has_rejected_proposal]
+    return bool(fit and fit.is_another_target and len(plain) == len(measured) >= MOVES_FOR_A_TARGET)
+
+
+@once
+def imbalance(lab: Lab) -> list[Finding]:
+    if kind_of(lab).has(Test.REPLAY) and (found := _by_replay(lab)):
+        return found  # The two tests have seen one fault, and it is told once.
+    unbalanced = balanced(lab).unbalanced
+    if not unbalanced:
+        cause = "a proposal is drawn again, without a correction."
+        fix = "reject a proposal that is out of bounds, and repeat the state."
+        return [Finding.of("where-balance", cause, fix)]
+    measured = moves_for_a_cause(lab)
+    if all(move.is_always_taken for move in (unbalanced, *measured)):
+        # If it rejects at times, it does so by numbers of its own, and its ratios are unknown.
+        rejects = not moves(short_chains(lab).paths)[1].all()
+        return [Finding.of("where-balance" if rejects else "no-accept-step")]
+    if fit := _explained_imbalance(lab):
+        return fit.faults
+    if all(move.has_rejected_proposal or move.is_balanced for move in (unbalanced, *measured)):
+        return [causes.second_stage()]
+    if all(move.is_of_a_walk for move in measured):
+        # Other data have 169 unknowns. Only the replay measures that many ratios cheaply.
+        other_data = [fault for fault in _by_replay(lab) if fault.id == "data"]
+        if other_data:
+            return other_data
+    return [Finding.of("where-balance")]
+
+
+def biased_on_small_targets(lab: Lab) -> list[Finding]:
+    if lab.is_one_function and balanced(lab).unbalanced:
+        return imbalance(lab)
+    return [Finding.of("where-small-targets")]
+
+
+# Faults of the contract.
+
+
 @once
 def basic_faults(lab: Lab) -> list[Finding]:
     """One such fault trips many checks."""
     short = short_chains(lab)
-    results = (
-        checks.seeds(*seed_replicates(lab)),
-        checks.layout(seed_replicates(lab)[1]),
-        checks.moves_freely(*experiments.movement(lab)),
-        checks.reach(short, experiments.displaced_if_seldom_moving(lab)),
+    observations = (
+        contract.seeds(*seed_replicates(lab)),
+        contract.layout(seed_replicates(lab)[1]),
+        contract.moves_freely(*experiments.movement(lab)),
+        contract.reach(short, experiments.displaced_if_seldom_moving(lab)),
     )
-    if found := next((result.findings for result in results if result.findings), None):
-        return found
+    for seen in observations:
+        if seen.findings:
+            return seen.findings
     if moves(short.paths)[1][:, 1:].all() and not lab.info.walkers:
-        return [f for f in never_repeats(lab) if f.named or kind_of(lab).has("rejections")]
+        return [f for f in never_repeats(lab) if f.named or kind_of(lab).has(Test.REJECTIONS)]
     return []
 
 
 def stalls(lab: Lab) -> list[Finding]:
-    return checks.moves_freely(*experiments.movement(lab)).findings
+    return contract.moves_freely(*experiments.movement(lab)).findings
 
 
 @once
@@ -139,73 +168,58 @@ def never_repeats(lab: Lab) -> list[Finding]:
     return _by_replay(lab)[:1] or [causes.never_repeats()]
 
 
+# Chains that leave the posterior.
+
+
 def drift(lab: Lab) -> list[Finding]:
     return wrong_target(lab) if short_chains(lab).drift.rejects else []
 
 
 @once
-def _own_model(lab: Lab) -> OwnModel | None:
-    """The sampler is most likely built on the port's own model."""
-    ops = next(
-        (ops for ops in (DENSITIES[2:], DENSITIES[:2], ("forward",)) if lab.offers(*ops)), ()
-    )
-    faults = distinct(fault for op in ops for fault in examiner(lab).general_faults(op))
-    for op in () if faults else ops:
-        wrong = (
-            a for a in generated(lab, op=op) if not cases(lab).is_right(op, a.truth, a.outcome)
-        )
-        if answer := next(wrong, None):
-            faults = examiner(lab).explain([op], answer.truth.theta)
-    if not faults or _NOT_A_LOG_DENSITY & {fault.id for fault in faults}:
-        return None
-
-    def density(x: Array) -> float:
-        values = [examiner(lab).evaluate(op, np.exp(x)) for op in ops]
-        if ops == ("forward",):
-            return float(log_likelihood_of(values[0]) + log_prior_of(x))
-        return float(sum(values) - lab.info.in_logs * x.sum())
-
-    return OwnModel(Asked(density), faults)
-
-
-@once
-def _by_replay(lab: Lab) -> list[Finding]:
-    if lab.info.walkers or not replayed(lab).proofs:
-        return []
-    with contextlib.suppress(NotApplicableError):
-        return explain_replay(prober(lab), replayed(lab), _own_model(lab))
-    return []
-
-
-@once
 def wrong_target(lab: Lab) -> list[Finding]:
     # Any kernel that turns out to be a random walk can be replayed, though not failed by that.
-    outcome = None if lab.info.walkers else replayed(lab)
-    tilt = causes.tilt_of(experiments.enough_short_chains(lab))
-    replay = [f for f in _by_replay(lab) if f.named] if outcome and outcome.is_gross else []
-    # Another kernel may rightly accept by another rule, so the drift has to agree.
-    if any(f.id not in _OF_THE_RULE or (tilt and f.id == tilt.fault.finding.id) for f in replay):
-        return replay
-    short, inherited = short_chains(lab), list[Finding]()
-    if own := _own_model(lab):
-        inherited, paths = own.faults, short.paths[:_COMPARED]
-        start, end = (
-            own.density(x) - Posterior()(x) for x in (paths[:, 0], state_after(paths, -1))
-        )
-        if not causes.drift_remains(short.drift, end - start):
-            return inherited
-    accepts_rightly = bool(outcome and not outcome.replay.obstacle and not outcome.is_gross)
+    replay = None if lab.info.walkers else replayed(lab)
+    tilt = causes.tilt_of(rounds.chains_for_a_cause(lab))
+    if replay and replay.is_gross:
+        named = [finding for finding in _by_replay(lab) if finding.named]
+        # Another kernel may rightly accept by another rule, so the drift has to agree.
+        if any(f.id not in _OF_THE_RULE or (tilt and f.id == tilt.fault.finding.id) for f in named):
+            return named
+
+    short = short_chains(lab)
+    own = own_model(lab)
+    inherited = own.faults if own else []
+    if own and _explains_the_drift(own, short):
+        return inherited
+
+    accepts_rightly = bool(replay and not replay.replay.obstacle and not replay.is_gross)
     if not accepts_rightly:
-        suspects = [(tilt.t, tilt.fault)] if tilt else []
-        if np.median(short.drift.d[:, 1]) < _LIKELIHOOD_FALLS:
-            suspects += [(np.array([t, -1, 0]), SAMPLES_PRIOR) for t in (0, -1)]
-        for t, fault in suspects:
-            again = experiments.from_tilted_target(lab, t)
-            if again and causes.is_invariant(again):
-                return [*inherited, fault.finding]
-            if again and tilt and t is tilt.t:
-                tilt = None  # The second experiment has refuted it.
+        cause, tilt = _by_a_second_experiment(lab, short, tilt)
+        if cause:
+            return [*inherited, cause]
     return [*inherited, causes.drifts(short, tilt, kind_of(lab), accepts_rightly)]
+
+
+def _explains_the_drift(own: OwnModel, short: ShortChains) -> bool:
+    paths = short.paths[:_COMPARED]
+    start, end = (own.density(x) - Posterior()(x) for x in (paths[:, 0], state_after(paths, -1)))
+    return not causes.drift_remains(short.drift, end - start)
+
+
+def _by_a_second_experiment(
+    lab: Lab, short: ShortChains, tilt: Tilt | None
+) -> tuple[Finding | None, Tilt | None]:
+    """Start chains in each suspected target. Return the cause, and the tilt unless refuted."""
+    if tilt and (again := rounds.from_tilted_target(lab, tilt.t)):
+        if causes.is_invariant(again):
+            return tilt.fault.finding, tilt
+        tilt = None
+    if np.median(short.drift.d[:, 1]) < _LIKELIHOOD_FALLS:
+        for of_hastings in (0, -1):
+            again = rounds.from_tilted_target(lab, np.array([of_hastings, -1, 0]))
+            if again and causes.is_invariant(again):
+                return SAMPLES_PRIOR.finding, tilt
+    return None, tilt
 
 
 # By the names that `kinds.py` gives them.

@@ -24,25 +24,28 @@ from ..posterior.statistics import (
 )
 from .paths import state_after
 
-# Judgement: each statistic's share of the false alarms. Most faults show in the main ones.
+# Each statistic's share of the false alarms. Most faults show in the main ones.
 _SHARES = np.r_[np.full(len(MAIN), 0.7 / len(MAIN)), np.full(2 * N_THETA, 0.3 / (2 * N_THETA))]
-_CLEAR = 0.3  # Judgement: a round whose p-value is above this needs no successor.
-FURTHER_ROUNDS = 4  # Judgement: each adds one first round's chains.
-_ENOUGH_POWER = 0.55  # Judgement: one round must be able to show about half a Hastings factor.
+FURTHER_ROUNDS = 4  # Beyond ROUNDS, while the p-value stays suspicious. Each is like the first.
+# The first round is enough if its p-value is above this,
+_CLEAR = 0.3
+# and if the loss of this share of the Hastings factor would have shown.
+_ENOUGH_POWER = 0.55
 
 
 def changes(paths: Array, steps: int, before: Array) -> Array:
-    """D for each chain and statistic after so many steps. `before` has those of the starts."""
+    """Return D for each chain and statistic after so many steps. `before` is at the starts."""
     end = state_after(paths, steps)
-    moved, d = (end != paths[:, 0]).any(axis=1), np.zeros_like(before)
+    moved = (end != paths[:, 0]).any(axis=1)
+    d = np.zeros_like(before)
     d[moved] = statistics(end[moved]) - before[moved]
     return d
 
 
 @dataclass(frozen=True)
 class Drift:
-    d: Array  # (chain, statistic)
-    rounds: int = 1
+    d: Array  # By (chain, statistic).
+    rounds: int = 1  # How often the test has looked at its data, this time included.
 
     @property
     def rate(self) -> float:
@@ -70,13 +73,12 @@ class Drift:
         return self.p_value < self.rate
 
     def minimum_detectable_tilt(self, statistic: int) -> float:
-        """The least t for which a kernel that keeps π exp(t f) is caught 98 times in 100.
+        """Return the least t for which a kernel that keeps π exp(t f) is caught 98 times in 100.
 
         To first order E D = t E D² / 2, so E z = t √ΣD² / 2, which must pass the limit by 2.
         """
-        return float(
-            2 * (self.limits[statistic] + 2) / (np.linalg.norm(self.d[:, statistic]) + 1e-9)
-        )
+        norm = np.linalg.norm(self.d[:, statistic])
+        return float(2 * (self.limits[statistic] + 2) / (norm + 1e-9))
 
     @property
     def has_power(self) -> bool:
@@ -86,18 +88,18 @@ class Drift:
     @property
     def is_decided(self) -> bool:
         """Whether another round is needless. Each round has its own share of the false alarms."""
+        if self.rejects:
+            return True
         if self.rounds >= ROUNDS:
-            return self.rejects or self.p_value > SUSPICIOUS
-        return self.rejects or (
-            self.p_value > _CLEAR and self.minimum_detectable_tilt(0) < _ENOUGH_POWER
-        )
+            return self.p_value > SUSPICIOUS
+        return self.p_value > _CLEAR and self.minimum_detectable_tilt(0) < _ENOUGH_POWER
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ShortChains:
     """Chains that started at independent draws, and what became of the statistics."""
 
-    paths: Array
+    paths: Array  # As `paths.py` describes.
     before: Array  # The statistics at the starts.
     drift: Drift
 
@@ -107,5 +109,8 @@ class ShortChains:
         return np.asarray((self.before + self.drift.d)[:, NAMES.index("the log-likelihood")])
 
     def followed_by(self, more: "ShortChains") -> "ShortChains":
-        drift = Drift(np.concatenate([self.drift.d, more.drift.d]), self.drift.rounds + 1)
-        return ShortChains(np.r_[self.paths, more.paths], np.r_[self.before, more.before], drift)
+        return ShortChains(
+            paths=np.r_[self.paths, more.paths],
+            before=np.r_[self.before, more.before],
+            drift=Drift(np.r_[self.drift.d, more.drift.d], rounds=self.drift.rounds + 1),
+        )

@@ -1,41 +1,49 @@
-"""The kinds of sampler: which checks each gets, what they may spend, and what explains a failure.
-
-`plan.py` has the checks by these names, and `diagnosis.py` the diagnosers.
-"""
+"""The kinds of sampler: which tests each gets, what they may spend, and what explains a failure."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-_FIRST = "seeds", "layout"
-_EXACT = "balance", "memory"
-_FROM_THE_POSTERIOR = "reach", "invariance", "typical-states", "published-means", "mirror-means"
-_OF_THE_PAPERS = "rejections", "steps", "acceptance", "proposal-sigma"
-_ANY = "exact tests", "basic faults", "drift"
+from poisson64.kernel_tests.small.runner import Units
+
+from .observation import Test
+
+_FIRST = Test.SEEDS, Test.LAYOUT
+_EXACT = Test.BALANCE, Test.MEMORY
+_FROM_THE_POSTERIOR = (
+    Test.REACH,
+    Test.INVARIANCE,
+    Test.TYPICAL_STATES,
+    Test.PUBLISHED_MEANS,
+    Test.MIRROR_MEANS,
+)
+_OF_THE_PAPERS = Test.REJECTIONS, Test.STEPS, Test.ACCEPTANCE, Test.PROPOSAL_SIGMA
 
 
 @dataclass(frozen=True, kw_only=True)
 class Kind:
-    gates: tuple[str, ...] = _FIRST  # Cheap checks. A gross failure of one skips all later checks.
-    others: tuple[str, ...] = ("moves", *_FROM_THE_POSTERIOR, "from-ones")
-    long_chains: Literal["always", "thorough", "never"] = "thorough"
+    # Cheap tests, in their order. A gross failure of one skips all later tests.
+    gates: tuple[Test, ...] = _FIRST
+    # The tests that follow the small targets.
+    others: tuple[Test, ...] = (Test.MOVES, *_FROM_THE_POSTERIOR, Test.FROM_ONES)
+    long_chains: Literal["always", "thorough", "never"] = "thorough"  # At which efforts they run.
     exact_share: float = 1.0  # Of an effort's steps for the test of balance.
-    steps_if_exact: int | None = None  # All that `quick` asks once both exact tests have applied.
-    # What is independent on a small target: whole chains, walkers at one time, or nothing.
-    units: Literal["chains", "walkers", "batches"] = "chains"
-    diagnosers: tuple[str, ...] = _ANY  # The first that finds something explains a failure.
+    steps_if_exact: int | None = None  # All that `quick` asks once both exact tests have passed.
+    units: Units = "chains"  # What is independent on a small target.
+    # Names in `diagnosis.DIAGNOSERS`. The first that finds something explains a failure.
+    diagnosers: tuple[str, ...] = ("exact tests", "basic faults", "drift")
     accepts_or_stays: bool = False  # It must reject at times, and then repeat its state.
     advice: str  # Where to look, if it does not keep the posterior and no cause was found.
-    left_out: str = ""
+    left_out: str = ""  # What the summary lists as not checked.
 
-    def has(self, check: str) -> bool:
-        return check in (*self.gates, *self.others)
+    def has(self, test: str) -> bool:
+        return test in (*self.gates, *self.others)
 
 
 KINDS = {
     "paper_mh": Kind(
-        gates=(*_FIRST, "first-steps", "replay", *_EXACT),
-        others=("moves", *_FROM_THE_POSTERIOR, *_OF_THE_PAPERS, "from-ones"),
-        exact_share=0.25,  # Judgement: a walk's moves are cheap to measure.
+        gates=(*_FIRST, Test.FIRST_STEPS, Test.REPLAY, *_EXACT),
+        others=(Test.MOVES, *_FROM_THE_POSTERIOR, *_OF_THE_PAPERS, Test.FROM_ONES),
+        exact_share=0.25,  # A walk's moves are cheap to measure.
         accepts_or_stays=True,
         advice="check that the proposal is θ·exp(σξ) with standard normal ξ, never redrawn or "
         "clipped, and that the stored density is the current state's. A sampler other than the "
@@ -43,7 +51,7 @@ KINDS = {
     ),
     "metropolis": Kind(
         gates=(*_FIRST, *_EXACT),
-        steps_if_exact=4000,  # Judgement: a few seconds for most ports.
+        steps_if_exact=4000,  # That is a few seconds for most ports.
         accepts_or_stays=True,
         advice="check that the log acceptance ratio has the proposal's density both ways, and that "
         "each step starts from the density and gradient of the current state.",
@@ -60,7 +68,7 @@ KINDS = {
         left_out="long runs of the ensemble: save one, and judge it with `poisson64 chains`.",
     ),
     "adaptive": Kind(
-        others=("moves", "from-ones"),
+        others=(Test.MOVES, Test.FROM_ONES),
         long_chains="always",
         units="batches",
         diagnosers=("stalls",),

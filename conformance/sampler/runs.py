@@ -10,19 +10,25 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
 from ..harness.lab import Lab, bank, bank_draws, once
-from .balance.experiment import exact_tests
-from .spending import Spending, after_exact_tests, as_planned, walkers, within_the_solves
+from .schedule import is_brief
+from .spending import Spending, as_planned, briefly, within_the_solves
+from .traits import sampler_of, walkers
+from .with_numbers import balanced, remembered, seen_exactly
+
+_BALL = 0.05  # In ln θ. Walkers start this far from all ones, since those that coincide never part.
+_HEAVIEST_TAIL = 18  # The cell whose excursions reach furthest.
 
 
 @once
 def spending(lab: Lab) -> Spending:
-    exact = exact_tests(lab)
-    wanted = after_exact_tests(lab, exact.steps) if exact.settle_it else as_planned(lab)
+    wanted = as_planned(lab)
+    if is_brief(seen_exactly(lab), sampler_of(lab)):
+        wanted = briefly(lab, spent=balanced(lab).steps + remembered(lab).steps)
     return within_the_solves(lab, wanted)
 
 
 def _chain(start: Array, n_steps: int, seed: int, port: Port) -> Array:
-    """A row of paths for each walker, or one."""
+    """Return a row of paths for each walker, or one."""
     states = port.sample(start if port.info.walkers else start[0], n_steps, seed)
     states = states.reshape(n_steps, len(start), N_THETA).swapaxes(0, 1)
     return np.concatenate([np.log(start)[:, None], states], axis=1)
@@ -31,6 +37,7 @@ def _chain(start: Array, n_steps: int, seed: int, port: Port) -> Array:
 def chain_jobs(
     lab: Lab, purpose: str, starts: Array, n_steps: int, seeds: Sequence[int] = ()
 ) -> list[Callable[[Port], Array]]:
+    """Return a job for each chain or ensemble. Without `seeds`, the purpose's stream has them."""
     grouped = starts.reshape(-1, walkers(lab), N_THETA)
     seeds = seeds or lab.rng(purpose).choice(2**31, len(grouped), replace=False).tolist()
     return [partial(_chain, x, n_steps, seed) for x, seed in zip(grouped, seeds, strict=True)]
@@ -39,9 +46,8 @@ def chain_jobs(
 def stream(
     lab: Lab, purpose: str, starts: Array, n_steps: int, seeds: Sequence[int] = ()
 ) -> Iterator[Array]:
-    return lab.copies.map(
-        lambda port, job: job(port), chain_jobs(lab, purpose, starts, n_steps, seeds)
-    )
+    jobs = chain_jobs(lab, purpose, starts, n_steps, seeds)
+    return lab.copies.map(lambda port, job: job(port), jobs)
 
 
 def run_chains(
@@ -50,23 +56,29 @@ def run_chains(
     return np.concatenate([*stream(lab, purpose, starts, n_steps, seeds)])
 
 
+def _medium_starts(lab: Lab, count: int) -> Array:
+    """Bounds and NaN lie in wait at the bank's most extreme draws, so those come first."""
+    draws = bank()
+    stiffest, softest = draws.max(axis=1).argmax(), draws.min(axis=1).argmin()
+    extremes = draws[[stiffest, softest, draws[:, _HEAVIEST_TAIL].argmax()]]
+    return np.concatenate([extremes, bank_draws(lab, -count, count)])[:count]
+
+
 @once
 def submit_chains(lab: Lab) -> dict[str, list[Callable[[], Array]]]:
-    """The longer ones come first, so that no copy is left with them at the end."""
-    plan, draws = spending(lab), bank()
-    # Bounds and NaN lie in wait at the bank's most extreme draws.
-    at = [draws.max(axis=1).argmax(), draws.min(axis=1).argmin(), draws[:, 18].argmax()]
-    count = plan.medium_chains
-    starts = np.concatenate([draws[at], bank_draws(lab, -count, count)])[:count]
+    """Start the longer ones first, so that no copy is left with them at the end."""
+    sizes = spending(lab)
     ones = np.ones((walkers(lab), N_THETA))
-    if lab.info.walkers:  # Walkers that coincide can never part.
-        ones *= np.exp(0.05 * lab.rng("ball").standard_normal(ones.shape))
+    if lab.info.walkers:
+        ones *= np.exp(_BALL * lab.rng("ball").standard_normal(ones.shape))
+    medium_starts = _medium_starts(lab, sizes.medium_chains)
+    short_starts = bank_draws(lab, 0, sizes.starts)
     jobs = {
-        "medium": chain_jobs(lab, "sampler steps, longer chains", starts, plan.medium_steps),
-        "short": chain_jobs(
-            lab, "sampler steps, round 1", bank_draws(lab, 0, plan.starts), plan.steps
+        "medium": chain_jobs(
+            lab, "sampler steps, longer chains", medium_starts, sizes.medium_steps
         ),
-        "from ones": chain_jobs(lab, "from ones", ones, plan.from_ones),
+        "short": chain_jobs(lab, "sampler steps, round 1", short_starts, sizes.steps),
+        "from ones": chain_jobs(lab, "from ones", ones, sizes.from_ones),
     }
     return {
         name: [lab.copies.start(job, can_wait=True) for job in group]

@@ -4,72 +4,95 @@ from dataclasses import dataclass, replace
 
 from ..harness.budget import LONG_CHAINS
 from ..harness.lab import Lab, bank_draws, once
-from .kinds import KINDS, Kind
+from .observation import Test
+from .traits import has_long_chains, kind_of, takes_lists, walkers
 
-# Judgement: the steps of the seeds' chains, and their second try if one of them does not move.
-_SEED_STEPS = 16, 80
-# Judgement: of the solves, for the exact tests and for the statistical ones. The rest is for steps
-# that cost more than the first few did.
-_EXACT_SHARE, _STATISTICAL_SHARE = 0.5, 0.35
-_SMALL_CHECKS = 400  # Derived: the steps of `input-intact`, of `seeds`, and from displaced starts.
-# Judgement: short chains that still show a bound or a frozen cell.
-_FEWEST_STARTS, _SHORT_STEPS = 40, 10
-_MEMORY_STEPS = 1000  # Judgement: what the test of memory adds to that of balance.
-REPLAY_FIRST = 900  # Judgement: about as many steps as replay takes before its long search.
+SEEDS = 4  # Those whose chains from one start are compared.
+_SEED_STEPS = 16, 80  # The length of those chains, and their second try if one does not move.
+_SEED_STEPS_OF_AN_ENSEMBLE = (3,)  # Among many walkers, one soon moves.
+_SHORTEST_OF_AN_ENSEMBLE = 10  # Its walkers share the steps of one chain, but each gets so many.
+# The shares of an effort's solves for the exact tests and for the statistical ones. The rest is for
+# steps that cost more than the first few did.
+_EXACT_SHARE = 0.5
+_STATISTICAL_SHARE = 0.35  # It grows for a kind without exact tests.
+_TRIAL_STEPS = 3  # These first few show what a step costs.
+_SMALL_CHECKS = 400  # The steps of `input-intact`, of `seeds`, and from displaced starts.
+_MEMORY_STEPS = 1000  # What the test of memory adds to that of balance.
+REPLAY_FIRST = 900  # About as many steps as replay takes before its long search.
+# After the exact tests have passed, chains of these sizes still show a bound or a frozen cell.
+_BRIEF_STARTS = 40  # The fewest short chains.
+_BRIEF_STEPS = 10  # Of each short chain.
+_BRIEF_MEDIUM_STEPS = 150  # Of the chain from the most extreme draw.
+_BRIEF_FROM_ONES = 100  # Of the chain from all ones.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Spending:
-    seed_steps: tuple[int, ...]
+    seed_steps: tuple[int, ...]  # The lengths of the seeds' chains, tried in turn.
     starts: int  # Of the short chains, in each round.
-    steps: int
+    steps: int  # Of each short chain.
     medium_chains: int
-    medium_steps: int
-    from_ones: int
-    long_steps: tuple[int, ...]
+    medium_steps: int  # Of each of those.
+    from_ones: int  # The steps of the chain from all ones.
+    long_steps: tuple[int, ...]  # The lengths of the long chains, tried in turn.
     is_cut: bool = False  # The sampler's steps take so many solves that there are fewer of them.
 
     def by_experiment(self) -> dict[str, int]:
         return {
-            "seeds": 4 * sum(self.seed_steps),
+            "seeds": SEEDS * sum(self.seed_steps),
             "short chains": self.starts * self.steps,
             "medium chains": self.medium_chains * self.medium_steps,
-            "from ones": self.from_ones * bool(self.medium_chains),
+            "from ones": self.from_ones,
         }
 
-
-def kind_of(lab: Lab) -> Kind:
-    return KINDS[lab.info.sampler]
-
-
-def walkers(lab: Lab) -> int:
-    return lab.info.walkers or 1
+    @property
+    def total(self) -> int:
+        """The steps of the statistical checks, with one round of the short chains."""
+        return sum(self.by_experiment().values()) + _SMALL_CHECKS
 
 
 def round_to_ensembles(lab: Lab, count: int) -> int:
-    """As many chains as fill whole ensembles."""
+    """Return about so many chains as fill whole ensembles."""
     return max(1, count // walkers(lab)) * walkers(lab)
 
 
-def takes_lists(lab: Lab) -> bool:
-    """The protocols promise that only a program which declares `metropolis` gets our numbers."""
-    return lab.info.sampler == "metropolis" or lab.copies.first.connection.shares_memory
-
-
 def as_planned(lab: Lab) -> Spending:
-    """Before anything is known of the port. An ensemble's walkers share the steps of one chain."""
-    effort, size, kind = lab.effort, walkers(lab), kind_of(lab)
-    has_long = kind.long_chains in ("always", lab.options.effort)
-    together = effort.medium_steps * effort.medium_chains
-    return Spending(
-        _SEED_STEPS if size == 1 else (3,),
-        round_to_ensembles(lab, effort.starts) * kind.has("invariance"),
-        effort.steps,
-        round_to_ensembles(lab, effort.medium_chains),
-        effort.medium_steps if size == 1 else max(10, together // size),
-        max(10, effort.from_ones // size),
-        effort.long_steps * has_long,
+    """Return the spending before anything is known of the port."""
+    effort, size = lab.effort, walkers(lab)
+    spending = Spending(
+        seed_steps=_SEED_STEPS,
+        starts=round_to_ensembles(lab, effort.starts) if kind_of(lab).has(Test.INVARIANCE) else 0,
+        steps=effort.steps,
+        medium_chains=round_to_ensembles(lab, effort.medium_chains),
+        medium_steps=effort.medium_steps,
+        from_ones=effort.from_ones,
+        long_steps=effort.long_steps if has_long_chains(lab) else (),
     )
+    if size == 1:
+        return spending
+    together = effort.medium_steps * effort.medium_chains
+    return replace(
+        spending,
+        seed_steps=_SEED_STEPS_OF_AN_ENSEMBLE,
+        medium_steps=max(_SHORTEST_OF_AN_ENSEMBLE, together // size),
+        from_ones=max(_SHORTEST_OF_AN_ENSEMBLE, effort.from_ones // size),
+    )
+
+
+def briefly(lab: Lab, spent: int) -> Spending:
+    """Return the spending after exact tests that took `spent` steps. Only `quick` is cut short."""
+    spending, most = as_planned(lab), kind_of(lab).steps_if_exact
+    if lab.options.effort != "quick" or not most:
+        return spending
+    spending = replace(
+        spending,
+        starts=0,
+        steps=_BRIEF_STEPS,
+        medium_steps=_BRIEF_MEDIUM_STEPS,
+        from_ones=_BRIEF_FROM_ONES,
+    )
+    left = most - spent - spending.total
+    return replace(spending, starts=max(_BRIEF_STARTS, left // _BRIEF_STEPS))
 
 
 def steps_for_exact_tests(lab: Lab) -> int:
@@ -77,69 +100,74 @@ def steps_for_exact_tests(lab: Lab) -> int:
 
 
 def planned_steps(lab: Lab) -> dict[str, int]:
-    """What the experiments take at most, with one round of the short chains."""
+    """Return what the experiments take at most, with one round of the short chains."""
     kind, effort, spending = kind_of(lab), lab.effort, as_planned(lab)
     planned = spending.by_experiment()
     for name in ("seeds", "from ones"):
         planned[name] *= walkers(lab)
     if kind.steps_if_exact and lab.options.effort == "quick":
         planned = {"exact": kind.steps_if_exact}
-    elif kind.has("balance") and takes_lists(lab):
+    elif kind.has(Test.BALANCE) and takes_lists(lab):
         planned["exact"] = steps_for_exact_tests(lab)
-    if kind.has("replay"):
-        thresholds = 90 * (1 + effort.replays // 2000)
+    if kind.has(Test.REPLAY):
+        thresholds = 90 * (1 + effort.replays // 2000)  # About 90 steps for each seed's.
         planned["replay"] = REPLAY_FIRST + thresholds + 4 * effort.shared_seed + effort.replays
-    return planned | {"small checks": _SMALL_CHECKS, "long": LONG_CHAINS * sum(spending.long_steps)}
+    planned["small checks"] = _SMALL_CHECKS
+    planned["long"] = LONG_CHAINS * sum(spending.long_steps)
+    return planned
 
 
 @once
 def solves_per_step(lab: Lab) -> float:
-    """From a few steps, or 0 if the suite cannot count them. It also sets the limit on solves."""
-    if not lab.copies.first.connection.makes_sample:
+    """Count the solves of a few steps, and set the limit on solves. It is 0 if there is none."""
+    if not lab.is_one_function:
         return 0.0
-    is_capped = lab.options.effort == "quick" or kind_of(lab).long_chains != "always"
-    if is_capped:
+    # Beyond `quick`, long chains that are the only test on the benchmark may take what they need.
+    is_limited = lab.options.effort == "quick" or kind_of(lab).long_chains != "always"
+    if is_limited:
         lab.copies.limit_solves(lab.effort.most_solves)
-    start, before = bank_draws(lab, 0, walkers(lab)), lab.copies.solves
-    lab.copies.run(lambda port: port.sample(start if lab.info.walkers else start[0], 3, 0))
-    return is_capped * (lab.copies.solves - before) / (3 * walkers(lab))
+    start = bank_draws(lab, 0, walkers(lab))
+    before = lab.copies.solves
+    lab.copies.run(
+        lambda port: port.sample(start if lab.info.walkers else start[0], _TRIAL_STEPS, 0)
+    )
+    if not is_limited:
+        return 0.0
+    return (lab.copies.solves - before) / (_TRIAL_STEPS * walkers(lab))
+
+
+def _affordable_steps(lab: Lab, share: float) -> float:
+    return share * lab.effort.most_solves / max(solves_per_step(lab), 1e-9)
 
 
 def exact_steps(lab: Lab) -> float:
-    """The most that the exact tests may take, for the solves that those steps cost."""
-    return _EXACT_SHARE * lab.effort.most_solves / max(solves_per_step(lab), 1e-9)
+    """Return the most that the exact tests may take, for the solves that those steps cost."""
+    return _affordable_steps(lab, _EXACT_SHARE)
 
 
 def within_the_solves(lab: Lab, spending: Spending) -> Spending:
-    """Fewer and shorter chains, if a step takes many solves."""
-    share = _STATISTICAL_SHARE + _EXACT_SHARE / 2 * (not kind_of(lab).has("balance"))
-    steps = share * lab.effort.most_solves / max(solves_per_step(lab), 1e-9)
+    """Make the chains fewer and shorter, if a step takes many solves."""
+    share = _STATISTICAL_SHARE
+    if not kind_of(lab).has(Test.BALANCE):
+        share += _EXACT_SHARE / 2
+    steps = _affordable_steps(lab, share)
     long_steps = tuple(n for n in spending.long_steps if LONG_CHAINS * n <= steps)
-    if (factor := steps / (sum(spending.by_experiment().values()) + _SMALL_CHECKS)) >= 1:
+    factor = steps / spending.total
+    if factor >= 1:
         return replace(spending, long_steps=long_steps)
 
-    def fewer(count: int, least: int, by: float = factor) -> int:
-        return max(least, int(by * count))
+    def fewer(count: int, by: float = factor) -> int:
+        return max(2, int(by * count))
 
-    length = fewer(spending.steps, 2, factor**0.5)
-    starts = fewer(spending.starts * spending.steps // length, 2)
+    length = fewer(spending.steps, by=factor**0.5)
+    starts = fewer(spending.starts * spending.steps // length)
     return Spending(
-        (max(2, min(spending.seed_steps[0], int(steps / 40))),),
-        round_to_ensembles(lab, starts) * bool(spending.starts),
-        length,
-        round_to_ensembles(lab, 1),
-        fewer(spending.medium_steps, 2),
-        fewer(spending.from_ones, 2),
-        long_steps,
+        seed_steps=(max(2, min(spending.seed_steps[0], int(steps / 10 / SEEDS))),),
+        starts=round_to_ensembles(lab, starts) if spending.starts else 0,
+        steps=length,
+        medium_chains=round_to_ensembles(lab, 1),
+        medium_steps=fewer(spending.medium_steps),
+        from_ones=fewer(spending.from_ones),
+        long_steps=long_steps,
         is_cut=True,
     )
-
-
-def after_exact_tests(lab: Lab, spent: int) -> Spending:
-    """At `quick`, the statistical checks get only the steps that the exact tests have left."""
-    spending, most = as_planned(lab), kind_of(lab).steps_if_exact
-    if lab.options.effort != "quick" or not most:
-        return spending
-    spending = replace(spending, starts=0, steps=_SHORT_STEPS, medium_steps=150, from_ones=100)
-    left = most - spent - _SMALL_CHECKS - sum(spending.by_experiment().values())
-    return replace(spending, starts=max(_FEWEST_STARTS, left // _SHORT_STEPS))

@@ -11,7 +11,7 @@ import torch
 
 from poisson64 import reference_impl
 from poisson64.conformance import check_port
-from poisson64.conformance.sampler.small.laws import Law
+from poisson64.kernel_tests.small.laws import Law
 from poisson64.reference_impl import LogThetaPosterior
 from poisson64.reference_impl.small_targets import SHAPES, SmallTarget
 from tests.catalogue import check
@@ -141,11 +141,14 @@ def test_where_it_cannot_solve_it_gives_minus_infinity_and_no_nan(backend, nativ
 @pytest.mark.parametrize("backend", LIBRARIES)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_small_target_is_the_same_in_every_library(backend, shape):
-    law, xp = Law(shape, 0.3, 3), LIBRARIES[backend]
+    law, xp = Law(shape=SHAPES[shape], scale=0.3, dim=3), LIBRARIES[backend]
     x = law.draws(np.random.default_rng(0), 4)
     for plain, ours in (
-        (law.target(), law.target(backend)),
-        (law.target().coarser(), law.target(backend).coarser()),
+        (SmallTarget(shape, 0.3, 3), SmallTarget(shape, 0.3, 3, backend=backend)),
+        (
+            SmallTarget(shape, 0.3, 3).coarser(),
+            SmallTarget(shape, 0.3, 3, backend=backend).coarser(),
+        ),
     ):
         value, gradient = plain.value_and_grad(x)
         close(xp.vmap(ours)(xp.array(x)), value)

@@ -9,13 +9,14 @@ from functools import partial
 import numpy as np
 
 from poisson64.fixtures import Array
+from poisson64.kernel_tests.exact.precision import SAME_STEP
 from poisson64.reference_impl.problem import log_prior_of
 
 from ...posterior.faults import DECLARE, SAMPLES_PRIOR
 from ...results import Finding
 from ..bounds import bounded
 from ..densities import Density, Posterior
-from ..exactness import SAME_STEP, Ratios
+from ..exactness import Ratios
 from ..fitting import RATIOS_FOR_DATA, Explanation, explain
 from .prober import Aim, Prober, Step
 from .probes import Bracket, Probe, Replay

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poisson64.fixtures import Array
+from poisson64.kernel_tests.exact.precision import SAME_STEP
 
 from ..densities import Rule
-from ..exactness import SAME_STEP
 from ..paths import moves
 from .probes import SharedSeed
 

@@ -9,12 +9,15 @@ import numpy as np
 
 from poisson64.adapters import Port
 from poisson64.fixtures import Array
+from poisson64.kernel_tests.exact.precision import SAME_STEP
+from poisson64.kernel_tests.reasons import NotApplicableError
 from poisson64.reference_impl.problem import N_THETA
 
 from ...harness.lab import Lab, bank, log_bank
 from ...posterior.faults import SMALLEST_MOVE
 from ..densities import FARTHEST, LogRatioCurve, Posterior, Rule, aim
-from ..exactness import SAME_STEP, NotApplicableError, benchmark
+from ..exactness import benchmark
+from ..reasons import SeedDoesNotRepeat, StepDependsOnTheStart
 from .probes import Bracket, Precision, Probe, Replay, SharedSeed
 
 # The posterior draws that probes start near. Fewer may miss a fault that is confined to a part of
@@ -166,8 +169,8 @@ class Prober:
         rounding = move - known.xi if accepted else move
         if abs(rounding).max() > SAME_STEP:
             if base is known.base and shift == known.shift:
-                raise NotApplicableError("the same seed does not repeat its step")
-            raise NotApplicableError("the step that a seed takes depends on the start")
+                raise NotApplicableError(SeedDoesNotRepeat("step"))
+            raise NotApplicableError(StepDependsOnTheStart())
         return Probe(
             seed=known.seed,
             xi=known.xi,

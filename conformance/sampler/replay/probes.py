@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from poisson64.fixtures import Array
+from poisson64.kernel_tests.exact.precision import DEVIATIONS, FLOAT32
+from poisson64.kernel_tests.reasons import Reason
 from poisson64.reference_impl.problem import N_THETA, log_prior_of, score_of
 
 from ...posterior.likelihood import log_likelihood_and_gradient
-from ..exactness import DEVIATIONS, FLOAT32
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,7 +85,7 @@ class Replay:
 
     precision: Precision  # Gives each probe's own margin, for two solves.
     margin: float = 0.0  # A typical probe's margin, for where its own would cost too much.
-    obstacle: str = ""  # Why replay does not apply.
+    obstacle: Reason | None = None  # Why replay does not apply.
     shown: dict[int, Probe] = field(default_factory=dict)  # The move that showed each seed's ξ.
     probes: list[Probe] = field(default_factory=list)  # Every further step by those seeds.
     surveyed: list[int] = field(default_factory=list)  # Seeds that were drawn for their u alone.

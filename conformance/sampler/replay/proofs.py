@@ -8,9 +8,11 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
+from poisson64.kernel_tests.exact.precision import GROSS
+
 from ...harness.budget import alarm_rate
 from ..densities import Density
-from ..exactness import GROSS, call
+from ..exactness import call
 from .later_steps import (
     CoupledProposals,
     log_e_value_of_one_uniform,

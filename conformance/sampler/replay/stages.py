@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from poisson64.fixtures import Array
+from poisson64.kernel_tests.exact.precision import COARSEST_MARGIN, GROSS
+from poisson64.kernel_tests.reasons import MarginTooWide, NotApplicableError
 from poisson64.reference_impl.problem import N_THETA
 
 from ...harness.lab import Lab, log_bank, once
-from ..exactness import COARSEST_MARGIN, GROSS, NotApplicableError
+from ..reasons import FewFirstStepsMove, NoSecondStart, SeedDoesNotRepeat
 from ..spending import REPLAY_FIRST
 from .later_steps import CoupledProposals, couple, log_e_value_of_one_uniform, stay_in_step
 from .prober import Aim, Prober
@@ -146,8 +148,8 @@ def replayed(lab: Lab) -> ReplayResult:
                 _admit(prober(lab), proof, outcome)
             if outcome.is_gross:
                 break
-    except NotApplicableError as obstacle:
-        outcome.replay.obstacle = str(obstacle)
+    except NotApplicableError as error:
+        outcome.replay.obstacle = error.reason
         outcome.proofs.clear()
     return outcome
 
@@ -164,27 +166,27 @@ def _admit(prober: Prober, proof: Proof, outcome: ReplayResult) -> None:
 def _confirm(prober: Prober, proof: Proof) -> None:
     """Let a proof stand only if the port does the same again."""
     if proof.kind == "later" and not prober.repeats_group(proof.calls[0]["seed"]):
-        raise NotApplicableError("the same seed does not repeat its chain")
+        raise NotApplicableError(SeedDoesNotRepeat("chain"))
     for probe in proof.probes:
         shown = prober.replay.shown[probe.seed]
         if not (prober.repeats(probe, _REPEATS) and prober.repeats(shown, 1)):
-            raise NotApplicableError("the same seed does not repeat its decision")
+            raise NotApplicableError(SeedDoesNotRepeat("decision"))
 
 
 def _calibrate(prober: Prober, known: list[Probe]) -> None:
     """See that seeds repeat, and set the margin by how precisely they do."""
     replay = prober.replay
     if len(known) < _FEWEST_SEEDS:
-        raise NotApplicableError("too few first steps move")
+        raise NotApplicableError(FewFirstStepsMove())
     if not all(prober.repeats(probe, 1) for probe in known[:_SEEDS_REPEATED]):
-        raise NotApplicableError("the same seed does not repeat its step")
+        raise NotApplicableError(SeedDoesNotRepeat("step"))
 
     elsewhere = _from_second_starts(prober, known[:_SEEDS_FOR_ROUNDING])
     replay.precision = Precision.seen_in(elsewhere, replay.precision.floor)
     margins = [replay.precision.margin(probe) for probe in elsewhere]
     replay.margin = float(np.quantile(margins, _TYPICAL_QUANTILE))
     if replay.margin > COARSEST_MARGIN:
-        raise NotApplicableError("the states have too few digits, or the tolerance is too wide")
+        raise NotApplicableError(MarginTooWide())
 
 
 def _from_second_starts(prober: Prober, known: list[Probe]) -> list[Probe]:
@@ -196,7 +198,7 @@ def _from_second_starts(prober: Prober, known: list[Probe]) -> list[Probe]:
         )
         if any(probe.accepted for probe in probes):
             return probes
-    raise NotApplicableError("no seed moves from a second start")
+    raise NotApplicableError(NoSecondStart())
 
 
 def _stages(prober: Prober, known: list[Probe], outcome: ReplayResult) -> Iterator[list[Proof]]:

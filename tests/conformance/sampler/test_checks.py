@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from poisson64.conformance.posterior.statistics import NAMES
-from poisson64.conformance.sampler import checks
+from poisson64.conformance.sampler.checks import contract, in_the_posterior
 from poisson64.conformance.sampler.densities import Posterior, Rule, aim
 from poisson64.conformance.sampler.invariance import Drift, ShortChains
+from poisson64.conformance.sampler.observation import Basis
 from poisson64.conformance.sampler.replay.rules import weigh_rules
 from poisson64.reference_impl import log_posterior, sample
 
@@ -30,16 +31,17 @@ def test_a_rule_is_told_from_its_thresholds(scale, power, faults):
 
 
 @pytest.mark.parametrize(
-    ("change", "status"),
+    ("change", "basis"),
     [
-        (lambda x: x, "pass"),
-        (lambda x: x[np.minimum(np.arange(len(x)), 100)], "inconclusive"),
-        (lambda x: x - np.linspace(0, 2, len(x))[:, None], "fail"),
+        (lambda x: x, None),
+        (lambda x: x[np.minimum(np.arange(len(x)), 100)], Basis.DOUBT),
+        (lambda x: x - np.linspace(0, 2, len(x))[:, None], Basis.CONTRACT),
     ],
 )
-def test_a_chain_from_ones_that_freezes_or_runs_off_does_not_pass(change, status):
+def test_a_chain_from_ones_that_freezes_or_runs_off_does_not_pass(change, basis):
     x = np.log([np.ones(64), *sample(np.ones(64), 500, 1)])
-    assert checks.from_ones(change(x)[None], rate=0.3).status == status
+    flaw = contract.from_ones(change(x)[None], rate=0.3).flaw
+    assert (flaw and flaw.basis) == basis
 
 
 def test_no_pass_stands_beside_a_suspicious_p_value():
@@ -47,4 +49,5 @@ def test_no_pass_stands_beside_a_suspicious_p_value():
     d[:, 0] += 0.105  # z = 4.7, short of the limit.
     drift = Drift(d, rounds=2)
     assert drift.rate < drift.p_value < 1e-3 and not drift.is_decided
-    assert checks.invariance(ShortChains(np.empty(0), d, drift)).status == "inconclusive"
+    seen = in_the_posterior.invariance(ShortChains(paths=np.empty(0), before=d, drift=drift))
+    assert seen.flaw.basis is Basis.DOUBT

@@ -10,10 +10,9 @@ import pytest
 from scipy import stats
 
 from poisson64.conformance import check_port
-from poisson64.conformance.sampler.small.evidence import log_e_value
-from poisson64.conformance.sampler.small.laws import Law
+from poisson64.kernel_tests.small.laws import Law
 from poisson64.reference_impl import LogThetaPosterior
-from poisson64.reference_impl.small_targets import SHAPES
+from poisson64.reference_impl.small_targets import SHAPES, SmallTarget
 from tests.catalogue import check, named
 from tests.generated import kernels
 from tests.helpers import command
@@ -40,25 +39,12 @@ def small(sample_from, **info):
     return check({"sample_from": sample_from, "INFO": info}, "sampler[small", effort="quick")
 
 
-@pytest.mark.parametrize("dim", [2, 5])
-@pytest.mark.parametrize("shape", SHAPES)
-def test_the_exact_draws_follow_the_density_and_each_statistic_has_the_mean_zero(shape, dim):
-    law, rng = Law(shape, 0.3, dim), np.random.default_rng(0)
-    x, target = law.draws(rng, 20_000), law.target()
-    values = law.statistics(x[:, None])
-    assert abs(stats.ttest_1samp(values, 0).statistic).max() < 4.5
-    assert np.all(abs(values) <= law.bounds)
-    # Draws of the density are those that a Metropolis step on it leaves as they are.
-    y = x + 0.3 * rng.standard_normal(x.shape)
-    y = np.where((np.log(rng.random(len(x))) < target(y) - target(x))[:, None], y, x)
-    assert abs(stats.ttest_1samp(law.statistics(y[:, None]) - values, 0).statistic).max() < 4.5
-
-
 @pytest.mark.parametrize("shape", [*SHAPES, "the benchmark"])
 def test_every_target_has_the_members_that_a_sampler_is_promised(shape, draws):
-    law = Law(shape, 0.3, 3)
-    target = law.target() if shape in SHAPES else LogThetaPosterior()
-    x = law.draws(np.random.default_rng(0), 4) if shape in SHAPES else np.log(draws[:4])
+    target, x = LogThetaPosterior(), np.log(draws[:4])
+    if shape in SHAPES:
+        target = SmallTarget(shape, 0.3, 3)
+        x = Law(shape=SHAPES[shape], scale=0.3, dim=3).draws(np.random.default_rng(0), 4)
     value, gradient = target.value_and_grad(x)
     assert target.evaluations == 4 and isinstance(target(x[0]), float)
     np.testing.assert_allclose(target.log_prior(x) + target.log_likelihood(x), value)
@@ -67,12 +53,6 @@ def test_every_target_has_the_members_that_a_sampler_is_promised(shape, draws):
     v = 1e-5 * np.cos(np.arange(target.dim))
     np.testing.assert_allclose((target(x + v) - target(x - v)) / 2, gradient @ v, rtol=1e-4)
     assert 0 < np.ptp(target.coarser()(x) - value) < 10
-
-
-def test_the_e_value_keeps_its_level_for_skewed_scores_and_any_stopping():
-    scores = np.where(np.random.default_rng(0).random((400, 200)) < 0.9, 1 / 9, -1)
-    reached = [max(log_e_value(row[:n], 1) for n in range(20, 201, 20)) for row in scores]
-    assert np.mean(np.array(reached) > np.log(20)) < 1 / 20 < np.mean(np.array(reached) > 0)
 
 
 def test_a_failure_shows_its_bias_in_words_a_picture_and_a_script(tmp_path, capsys):

@@ -1,0 +1,75 @@
+"""The pilot: at which scales of a target a kernel's steps are bold, so that its faults show."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..reasons import DoesNotMove, NotApplicableError, Reason
+from .laws import Law
+from .runner import Runner
+
+_STEPS = 96  # At each scale. They give its efficiency to about a third.
+_FIRST_SCALE = 2**-3  # Steps that suit an ordinary posterior are about this wide.
+_EFFICIENT = 0.25  # A scale is used if its efficiency is at least this share of the best.
+_GROWING = 1.5  # Far from the first scale, the pilot goes on only while it gains this factor.
+_STILL = 1e-9  # States in float32 that never move have an efficiency below this.
+_LEAST_RANGE = 4  # The largest scale that is used is at least so many times the smallest,
+_WIDEST_BLIND_RANGE = 16  # and at most so many times, if a step's cost cannot be counted.
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Way:
+    """One direction in which the pilot tries scales."""
+
+    first: float
+    factor: float  # From each scale to the next.
+    far: float  # From here on it needs a growing efficiency.
+    last: float
+
+    def is_before(self, scale: float, mark: float) -> bool:
+        return scale < mark if self.factor > 1 else scale > mark
+
+
+_UP = _Way(first=_FIRST_SCALE, factor=2.0, far=2**1, last=2**6)
+_DOWN = _Way(first=_FIRST_SCALE / 2, factor=0.5, far=2**-7, last=2**-16)
+
+
+def bold_scales(runner: Runner, law: Law, n_steps: int) -> list[float]:
+    """Return the smallest scale of a law that suits the kernel, the largest, and one between.
+
+    At the first its steps are so bold that it hardly accepts, and at the last its trajectories are
+    long. Raises NotApplicableError if it runs and moves at none.
+    """
+    efficiencies: dict[float, float] = {}
+    trouble: Reason = DoesNotMove()
+    for way in (_UP, _DOWN):
+        scale = way.first
+        while not way.is_before(way.last, scale):
+            best = max(efficiencies.values(), default=0)
+            try:
+                efficiencies[scale] = _efficiency(runner, replace(law, scale=scale), n_steps)
+            except NotApplicableError as error:
+                efficiencies[scale] = 0.0
+                trouble = error.reason
+            needed = _EFFICIENT if way.is_before(scale, way.far) else _GROWING
+            if best > _STILL and efficiencies[scale] < needed * best:
+                break
+            scale *= way.factor
+    best = max(efficiencies.values())
+    if best < _STILL:
+        raise NotApplicableError(trouble)
+    good = [scale for scale, efficiency in efficiencies.items() if efficiency >= _EFFICIENT * best]
+    low = min(good)
+    high = max(*good, _LEAST_RANGE * low)
+    if not runner.evaluations:
+        high = min(high, _WIDEST_BLIND_RANGE * low)
+    return [float(f"{scale:.2g}") for scale in np.geomspace(low, high, 3)]
+
+
+def _efficiency(runner: Runner, law: Law, n_steps: int) -> float:
+    """Return the squared jumps of the uniforms, summed, for each evaluation of the target."""
+    before = runner.evaluations
+    starts = runner.starts(law, _STEPS, n_steps)
+    paths = np.concatenate([starts[:, None], runner.chains(law, starts, n_steps)], axis=1)
+    jumps = np.diff(law.uniforms(paths), axis=1)
+    return float(np.sum(jumps**2) / max(runner.evaluations - before, _STEPS))

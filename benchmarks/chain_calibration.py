@@ -7,14 +7,14 @@ import numpy as np
 from tqdm.contrib.concurrent import process_map
 
 from poisson64 import fixtures
-from poisson64.conformance.chains.convergence import r_hat_limit
-from poisson64.conformance.chains.cost import cost_of
-from poisson64.conformance.chains.draws import SLOW_CELLS, mcse
-from poisson64.conformance.chains.efficiency import PAPER_COST, efficiency
-from poisson64.conformance.chains.judge import judge
-from poisson64.conformance.chains.mixing import LEAST_ESS
+from poisson64.conformance.chains.judging.convergence import r_hat_limit
+from poisson64.conformance.chains.judging.error_bars import SLOW_CELLS, mcse
+from poisson64.conformance.chains.judging.mixing import LEAST_ESS
+from poisson64.conformance.chains.judging.verdict import judge
 from poisson64.conformance.chains.read_options import ReadOptions
-from poisson64.conformance.chains.running_moments import running_moments
+from poisson64.conformance.chains.scoring.cost import cost_of
+from poisson64.conformance.chains.scoring.efficiency import PAPER_COST, efficiency
+from poisson64.conformance.chains.scoring.running_moments import running_moments
 from poisson64.conformance.chains.traces import Traces
 from poisson64.conformance.commands import main as poisson64
 from poisson64.conformance.posterior.likelihood import log_likelihood_and_gradient, stein_statistics
@@ -44,7 +44,7 @@ APART_IN, APART = 26, [2, 4, 16]  # One of the slowest cells, and chains that ar
 def right_chains(seed, steps):
     folder = Path(f"runs/paper-{seed}")
     settings = f"--chains={CHAINS} --steps={steps} --thin={THIN} --seed={seed}".split()
-    resume = ["--resume"] * (folder / "run.json").exists()
+    resume = ["--resume"] if (folder / "run.json").exists() else []
     assert poisson64(["sample", str(folder), *settings, *resume]) == 0
     return np.log([np.load(file) for file in sorted(folder.glob("chain-*.npy"))])
 
@@ -151,7 +151,7 @@ def main():
         [row for run in runs for row in as_they_grow(*run)],
     )
     for x in right.values():
-        print("Slow shares of the likelihood and the scores:", slow_shares(x).round(3))
+        print("Slow shares of the likelihood and Stein's statistics:", slow_shares(x).round(3))
         print("Steps of the longest excursions:", THIN * longest_excursions(x))
 
 

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from poisson64.conformance.chains.judge import judge
+from poisson64.conformance.chains.judging.verdict import judge
 from poisson64.conformance.chains.read_options import ReadOptions
 from poisson64.conformance.chains.readers.binary import in_memory
 from poisson64.conformance.chains.readers.intake import Intake
@@ -90,7 +90,7 @@ KINDS = {kind.__name__: kind for kind in (weights, particles, walkers)}
 
 def judged(task):
     arrays, options, worth = KINDS[task[0]](np.random.default_rng(task[1]))
-    intake = Intake(Traces(ReadOptions(log_theta=True, **options)))
+    intake = Intake(traces=Traces(ReadOptions(log_theta=True, **options)))
     read_variables(intake, "run", in_memory(arrays))
     with tuned_suite():
         outcome = judge(intake.finish())
@@ -98,7 +98,7 @@ def judged(task):
 
 
 def main():
-    resume = ["--resume"] * (POOL / "run.json").exists()
+    resume = ["--resume"] if (POOL / "run.json").exists() else []
     assert poisson64(["sample", str(POOL), "--sampler=hmc", "--chains=8", "--seed=1", *resume]) == 0
     rows = []
     for kind in KINDS:

@@ -7,7 +7,7 @@ import numpy as np
 
 from poisson64 import fixtures
 from poisson64.conformance import judge_chains
-from poisson64.conformance.chains.particles import Kinship
+from poisson64.conformance.chains.kinship import Kinship
 from poisson64.conformance.harness.intervals import LEAST_SCATTER
 
 from .batched import walk

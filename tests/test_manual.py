@@ -8,10 +8,12 @@ import sys
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
 from poisson64.adapters.operations import OPERATIONS
+from poisson64.conformance.chains.judging.reference_moments import references
 from poisson64.conformance.harness import budget
 from poisson64.conformance.options import FLAGS, flag
 
@@ -118,12 +120,29 @@ def test_the_manual_lists_every_cause_operation_and_option():
     assert all(f"`{op}(" in text for op in OPERATIONS) and all(f"`{flag(f)}" in text for f in FLAGS)
 
 
+def rows_with_a_share(text, shares):
+    """Return the cells of each such row, by the name under which the code has its share."""
+    rows = {}
+    for line in re.findall(r"(?m)^\| (`.*% )\|$", text):
+        cells = [cell.strip() for cell in re.split(r"(?<!\\)\|", line)]
+        # As in "`invariance`, further rounds", the last words that name a share count.
+        names = [re.sub(r"[- _]", "", name.strip("` ")) for name in cells[0].split(",")]
+        known = {re.sub("[-_]", "", name): name for name in shares}
+        name = next((known[name] for name in names[::-1] if name in known), "gross_faults")
+        assert name not in rows, name
+        rows[name] = cells
+    return rows
+
+
 def test_the_page_for_referees_has_the_shares_and_names_of_the_code():
     text = (ROOT / "docs" / "statistics.md").read_text()
     live, saved = text.split("## Saved draws")
     for part, shares in ((live, budget.SHARES), (saved, budget.SHARES_OF_DRAWS)):
-        listed = [float(share) / 100 for share in re.findall(r"(?m)\| ([\d.]+)% \|$", part)]
-        assert sorted(listed) == pytest.approx(sorted(shares.values()))
-        assert sum(listed) == pytest.approx(1)
+        rows = rows_with_a_share(part, shares)
+        listed = {name: float(cells[-1].rstrip("%")) / 100 for name, cells in rows.items()}
+        assert listed == pytest.approx(shares) and sum(listed.values()) == pytest.approx(1)
+    rows = rows_with_a_share(saved, budget.SHARES_OF_DRAWS)
+    for name, moments in references().items():
+        assert [*map(float, rows[name][2].split(","))] == [*np.ravel(moments.slow_share)], name
     for name, file in re.findall(r"\[`(\w+)`\]\(([^)]*\.py)\)", text):
         assert re.search(rf"\b{name}\b", (ROOT / "docs" / file).read_text()), name

@@ -13,7 +13,7 @@ FILE = Path(__file__).parents[1] / "fixtures" / "data" / "steepness.json"
 if __name__ == "__main__":
     x = np.log(fixtures.posterior_draws())
     values, gradient = likelihood.log_likelihood_and_gradient(x)
-    steepness = likelihood.log_whitened_score(x, gradient)
+    steepness = likelihood.log_steepness(x, gradient)
     scores = likelihood.stein_statistics(x, gradient)
     statistics = {"likelihood": values[:, None], "scores": scores, "steepness": steepness[:, None]}
     document = {

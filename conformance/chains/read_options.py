@@ -1,4 +1,4 @@
-"""What the user says about saved draws, and the errors of reading them."""
+"""Holds what the user says about saved draws, and the errors of reading them."""
 
 import contextlib
 import math
@@ -10,11 +10,14 @@ from typing import Any
 from ..options import two_readings
 
 AXES = ("chain", "walker", "draw", "theta")
-MOST_EVALUATIONS = 1e18  # Derived: a million cores would solve for years. Plots overflow later.
+# A larger count is refused. A million cores would take a year for it, and far larger ones overflow.
+MOST_EVALUATIONS = 1e18
+_COUNTS = "evaluations", "warm_up_evaluations", "thin", "walkers", "burn_in"
+_ONLY_FOR_DRAWS = "log_theta", "burn_in", "thin", "weights", "walkers", "particles", "replicates"
 
 
 class ChainError(ValueError):
-    """Chains that cannot be read. `row` counts within the rows last added."""
+    """The draws cannot be read. `row` counts within the rows that were last added."""
 
     def __init__(self, message: str, row: int | None = None) -> None:
         super().__init__(message)
@@ -25,62 +28,59 @@ class NoDrawsError(ChainError):
     """The file holds something else, such as a log. In a folder it is passed over."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    log_theta: bool = False
-    burn_in: int | None = None
-    thin: int | None = None
-    evaluations: float | None = None
-    axes: tuple[str, ...] | None = None
-    variable: str | None = None
-    weights: str | None = None
-    walkers: int | None = None
-    particles: bool = False
-    chains_by: str | None = None
-    ignore: tuple[str, ...] = ()
-    columns: range | None = None  # Counted from 0.
+    """The options of `poisson64 chains`, under their own names. None is not given."""
+
+    log_theta: bool = False  # The values are ln θ.
+    burn_in: int | None = None  # The rows to drop from each chain.
+    thin: int | None = None  # The steps behind each row, of one evaluation each.
+    evaluations: float | None = None  # The whole cost of a run, in solves on mesh 32.
+    axes: tuple[str, ...] | None = None  # For each axis, one of AXES or a name for `select`.
+    variable: str | None = None  # The name of the draws.
+    weights: str | None = None  # The name of their weights.
+    walkers: int | None = None  # The draws are one ensemble of so many.
+    particles: bool = False  # The rows have no order.
+    chains_by: str | None = None  # The name of what tells the chains apart.
+    ignore: tuple[str, ...] = ()  # Names of columns, variables and files to pass over.
+    columns: range | None = None  # Those of the cells, counted from 0.
     select: tuple[tuple[str, str], ...] = ()  # Names, and the value that each must have.
-    estimates: bool = False
-    warm_up_evaluations: float | None = None
-    log_evidence: tuple[float, ...] = ()
-    replicates: bool = False
+    estimates: bool = False  # Each row is an estimate of the 64 means of θ.
+    warm_up_evaluations: float | None = None  # The part of the cost before the first saved row.
+    log_evidence: tuple[float, ...] = ()  # The run's own estimates of ln Z.
+    replicates: bool = False  # Each file is a run of its own.
 
     def __post_init__(self) -> None:
-        for name in ("evaluations", "warm_up_evaluations", "thin", "walkers", "burn_in"):
+        for name in _COUNTS:
             if (getattr(self, name) or 0) > MOST_EVALUATIONS:
-                raise ChainError(
-                    f"--{name.replace('_', '-')} is past the limit of {MOST_EVALUATIONS:g}"
-                )
+                raise ChainError(f"{flag_of(name)} is past the limit of {MOST_EVALUATIONS:g}")
         if self.particles and (self.walkers or self.burn_in):
             raise ChainError(
                 "--particles have no order, so neither --walkers nor --burn-in applies"
             )
-        if self.estimates:
-            for name in (
-                "log_theta",
-                "burn_in",
-                "thin",
-                "weights",
-                "walkers",
-                "particles",
-                "replicates",
-            ):
-                if getattr(self, name):
-                    raise ChainError(
-                        "--estimates are independent means of θ itself, so "
-                        f"--{name.replace('_', '-')} does not apply"
-                    )
+        for name in _ONLY_FOR_DRAWS:
+            if self.estimates and getattr(self, name):
+                raise ChainError(
+                    f"--estimates are independent means of θ itself, so {flag_of(name)} does not "
+                    "apply"
+                )
         if self.evaluations and (self.warm_up_evaluations or 0) >= self.evaluations:
             raise ChainError("--warm-up-evaluations is a part of --evaluations, so it must be less")
-        for axis in set(self.axes or ()) - {*AXES, *dict(self.select)}:
-            raise ChainError(
-                f"--axes names {axis!r}, which is none of {', '.join(AXES)}. Say which of its "
-                f"entries to judge, as with --select {axis}=0"
-            )
+        for axis in self.axes or ():
+            if axis not in AXES and axis not in dict(self.select):
+                raise ChainError(
+                    f"--axes names {axis!r}, which is none of {', '.join(AXES)}. Say which of its "
+                    f"entries to judge, as with --select {axis}=0"
+                )
+
+
+def flag_of(name: str) -> str:
+    """Return the option of the command that sets this field of ReadOptions."""
+    return f"--{name.replace('_', '-')}"
 
 
 def parse_axes(text: str) -> tuple[str, ...]:
-    """Any other name than those of AXES is for --select."""
+    """Return the axes in order. Any other name than those of AXES is for --select."""
     axes = tuple(axis.strip() for axis in text.split(","))
     chains, walkers, draws, thetas = (axes.count(name) for name in AXES)
     if not all(map(str.isidentifier, axes)) or chains + walkers > 1 or draws != 1 or not thetas:
@@ -103,7 +103,7 @@ def parse_selection(text: str) -> tuple[str, str]:
 
 
 def parse_evaluations(given: str | Mapping[int, float]) -> float:
-    """Solves on mesh 32, from a count for each mesh: "1500,16:20000" or {32: 1500, 16: 20000}."""
+    """Return solves on mesh 32, from counts by mesh: "1500,16:20000" or {32: 1500, 16: 20000}."""
     try:
         if isinstance(given, str):
             for count in re.findall(r"(?<![\d.])\d+[.,]\d+(?![\d:.eE])", given):
@@ -141,7 +141,7 @@ def parse_log_evidence(given: Any) -> float:
 
 
 def parsed_options(given: Mapping[str, Any]) -> ReadOptions:
-    """From the values of the command line, where None is not given."""
+    """Return the options from values as the command line has them, where None is not given."""
     parsers: dict[str, Callable[[Any], Any]] = {
         "axes": parse_axes,
         "evaluations": parse_evaluations,

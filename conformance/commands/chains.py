@@ -5,10 +5,12 @@ from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ..chains.read_options import (
     ChainError,
     ReadOptions,
+    flag_of,
     parse_axes,
     parse_columns,
     parse_evaluations,
@@ -23,7 +25,7 @@ _EXIT_CODES = {"agrees": 0, "disagrees": 1, "inconclusive": 3}
 
 
 def _checked(parse: Callable[[str], object]) -> Callable[[str], str]:
-    """The text is kept as it was typed, for the command that repeats the run."""
+    """Return a type for argparse that keeps the text as it was typed, to repeat the run with."""
 
     def check(text: str) -> str:
         try:
@@ -90,6 +92,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--plot", choices=PLOTS, help="a report that ends in .svg or .pdf is this plot alone")
 
 
+def _command(paths: list[Path], given: dict[str, Any]) -> list[str]:
+    """Return the words that repeat this run."""
+    words = ["poisson64", "chains"]
+    words += [f"./{path}" if str(path).startswith("-") else str(path) for path in paths]
+    for name, value in given.items():
+        if value is True:
+            words.append(flag_of(name))
+        elif isinstance(value, list):
+            words += [f"{flag_of(name)}={item}" for item in value]
+        elif value is not None and value is not False:
+            words.append(f"{flag_of(name)}={value}")
+    return words
+
+
 def run(args: argparse.Namespace) -> int:
     from ..chains.api import record_of_files
     from ..chains.readers import files_behind
@@ -98,16 +114,9 @@ def run(args: argparse.Namespace) -> int:
 
     check_destinations(args.report, "chains", files_behind(args.paths), args.plot)
     withdraw(args.report)  # The system may end a run that is short of memory without a word.
-    given = {
-        f.name: value for f in fields(ReadOptions) if (value := getattr(args, f.name)) is not None
-    }
-    paths = [str(path) for path in args.paths]
-    command = ["poisson64", "chains", *(f"./{p}" if p.startswith("-") else p for p in paths)]
-    for name, value in given.items():
-        for item in value if isinstance(value, list) else [] if value is False else [value]:
-            command.append(f"--{name.replace('_', '-')}" + ("" if item is True else f"={item}"))
+    given = {field.name: getattr(args, field.name) for field in fields(ReadOptions)}
     try:
-        record = record_of_files(args.paths, parsed_options(given), command)
+        record = record_of_files(args.paths, parsed_options(given), _command(args.paths, given))
     except ChainError as error:
         raise UsageError(f"{error}.") from None
     try:

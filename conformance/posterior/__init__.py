@@ -1,1 +1,1 @@
-"""What live samplers and saved draws share: statistics of the posterior, and tilts of it."""
+"""Holds what live samplers and saved draws share: statistics of the posterior, and tilts of it."""

@@ -1,4 +1,4 @@
-"""What the posterior looks like, for judging states that someone else has drawn."""
+"""Computes what the posterior says of states that someone else has drawn."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,53 +16,59 @@ from poisson64.reference_impl.problem import (
     score_of,
 )
 
-_HOPELESS = -1e12  # Judgement: stands for the log-likelihood of a state that cannot be solved.
-_UNEXPLAINED_SHARE = 0.3  # Judgement: of the standard deviation, for a column that is the density.
-_NARROW = 0.8  # Judgement: a cell whose ln θ has a smaller standard deviation is ruled by the data.
-# Derived: no cell's mean of θ is above the prior's e⁶, so no tail is much heavier than the prior's.
-# Ten is to spare.
+_HOPELESS = -1e12  # This stands for the log-likelihood of a state that cannot be solved.
+# A column is a log density if the rest has less than this share of that one's standard deviation.
+# An unrelated column leaves all of it or more.
+_UNEXPLAINED_SHARE = 0.3
+_NARROW = 0.8  # A cell whose ln θ has a smaller standard deviation is ruled by the data.
+# No cell's tail is taken to be more than so many times the prior's. No mean of θ is above the
+# prior's e⁶, so none is much heavier, and ten is to spare.
 _TAIL_OVER_PRIORS = 10
 
 
 def log_likelihoods(x: Array) -> Array:
-    """At rows of ln θ. Finite even for a state that is too wild to solve."""
+    """Return them at rows of ln θ. They are finite even for a state that is too wild to solve."""
     with np.errstate(all="ignore"):
         return np.fmax(log_likelihood_of(plain_solver().forward(np.exp(x))), _HOPELESS)
 
 
 def log_likelihood_and_gradient(x: Array, mesh: int = MESH) -> tuple[Array, Array]:
-    """The same, with their gradients by ln θ."""
+    """Return the same, with their gradients by ln θ."""
     with np.errstate(all="ignore"):
         z, gradient = plain_solver(mesh).forward_and_gradient(np.exp(x))
         grad_log_likelihood = np.clip(np.nan_to_num(gradient * np.exp(x)), _HOPELESS, -_HOPELESS)
         return np.fmax(log_likelihood_of(z), _HOPELESS), grad_log_likelihood
 
 
-def log_whitened_score(x: Array, grad_log_likelihood: Array) -> Array:
-    """ln ‖Lᵀs‖², for the score s and the posterior's covariance LLᵀ. Unadjusted steps raise it."""
+def log_steepness(x: Array, grad_log_likelihood: Array) -> Array:
+    """Return ln ‖Lᵀg‖², for g = ∇ ln π and the posterior's covariance LLᵀ.
+
+    Langevin steps without an acceptance test raise it.
+    """
     sd, correlation = (fixtures.posterior_summary(n)[0] for n in ("log_sd", "log_correlation"))
     scaled = score_of(x, grad_log_likelihood) * sd
     return np.asarray(np.log(np.sum(scaled @ correlation * scaled, axis=-1)))
 
 
 def stein_statistics(x: Array, grad_log_likelihood: Array) -> Array:
-    """Two averages over the cells, of mean zero by Stein's identities for the score s.
+    """Return two averages over the cells, of mean zero by Stein's identities for g = ∇ ln π.
 
-    The first is Σ vₖ sₖ / Σ vₖ, where vₖ is the variance of xₖ given the other cells, or about
-    1 / Var sₖ. As E sₖ = 0, it estimates the missing share of the Hastings factor. The second is
-    the mean of (E xₖ - xₖ) sₖ - 1 over the narrow cells. It estimates the temperature, less one.
+    The first is Σ vₖ gₖ / Σ vₖ, where vₖ is the variance of xₖ given the other cells, or about
+    1 / Var gₖ. As E gₖ = 0, it estimates the missing share of the Hastings factor. The second is
+    the mean of (E xₖ - xₖ) gₖ - 1 over the narrow cells. It estimates the temperature, less one.
     Both hold for each cell whatever the others do, so they settle long before the means.
     """
     mean, sd, correlation = (
         fixtures.posterior_summary(name)[0] for name in ("log_mean", "log_sd", "log_correlation")
     )
-    s, v = score_of(x, grad_log_likelihood), sd**2 / np.diag(np.linalg.inv(correlation))
-    temperature = np.mean(((mean - x) * s)[..., sd < _NARROW], axis=-1)
-    return np.stack([s @ v / v.sum(), temperature - 1], axis=-1)
+    g = score_of(x, grad_log_likelihood)
+    v = sd**2 / np.diag(np.linalg.inv(correlation))
+    temperature = np.mean(((mean - x) * g)[..., sd < _NARROW], axis=-1)
+    return np.stack([g @ v / v.sum(), temperature - 1], axis=-1)
 
 
 def is_implausible(x: Array, log_likelihood: Array, rate: float | Array) -> NDArray[np.bool_]:
-    """Whether each state lies in a region where the posterior has less mass than `rate`.
+    """Return whether each state lies in a region where the posterior has less mass than `rate`.
 
     Half of that is for a low likelihood. The misfit is near a shifted Gamma law with the
     reference's mean and variance, and two standard deviations are added for that approximation. The
@@ -75,7 +81,7 @@ def is_implausible(x: Array, log_likelihood: Array, rate: float | Array) -> NDAr
 
 
 def tracks_log_density(values: Array, x: Array) -> bool:
-    """Whether values follow the log-likelihood, or the log-posterior in θ or ln θ, at rows of x."""
+    """Return whether values follow the log-likelihood, or the log-posterior in θ or ln θ, at x."""
     likelihood = log_likelihoods(x)
     densities = np.cumsum([likelihood, log_prior_of(x), x.sum(axis=1)], axis=0)
     return any(np.std(values - d) < _UNEXPLAINED_SHARE * np.std(d) for d in densities)

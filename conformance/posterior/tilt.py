@@ -1,4 +1,4 @@
-"""Fit what a sampler really samples.
+"""Fits the target that a sampler really samples.
 
 Most faults leave a right sampler for a wrong target, π(x) · exp(t · g(x)) with x = ln θ and
 g = (Σx, log-likelihood, log-prior). Short chains and long ones each have a way to say how badly
@@ -17,8 +17,17 @@ from .faults import SAMPLES_PRIOR, Fault, hastings, prior_power, tempered
 
 Deviance = Callable[[Array], float]  # Like a χ², up to a constant.
 
-_FITS = 16.0  # Derived: the 99.9% point of χ² with three degrees of freedom.
-_BETTER = 6.0  # Judgement: a lead in deviance, or odds of 20 to 1, over the best other cause.
+# A tilt fits if its deviance is within this of the best. It is the 99.9% point of χ² with three
+# degrees of freedom.
+_FITS = 16.0
+# A fault of fixed size must be within this of the best line. It is the 99.95% point of χ² with one
+# degree of freedom.
+_FITS_ITS_LINE = 12
+# A line is named only with this lead in deviance over any other cause's, which is odds of 20 to 1.
+# Less would name false causes, and more would name none.
+_BETTER = 6.0
+_LARGEST_SIZE = 30  # No larger tilt along a line is looked for.
+# The faults of fixed size, with their tilts.
 _POINTS = (
     ((-1, 0, 0), hastings(0)),
     ((-2, 0, 0), hastings(-1)),
@@ -26,6 +35,7 @@ _POINTS = (
     ((0, -1, 0), SAMPLES_PRIOR),
     ((-1, -1, 0), SAMPLES_PRIOR),
 )
+# The faults of any size: a direction of the tilt, and the fault for each power 1 + size.
 LINES: tuple[tuple[tuple[int, int, int], Callable[[float], Fault]], ...] = (
     ((1, 0, 0), hastings),
     ((0, 1, 0), lambda power: tempered("the likelihood", power) if power else SAMPLES_PRIOR),
@@ -33,14 +43,13 @@ LINES: tuple[tuple[tuple[int, int, int], Callable[[float], Fault]], ...] = (
     ((1, 1, 1), lambda power: tempered("the whole density", power)),
     ((0, 0, 1), prior_power),
 )
-_FITS_ITS_LINE = 12  # Derived: the 99.95% point of χ² with one degree of freedom.
 
 
 @dataclass(frozen=True)
 class Tilt:
-    t: Array
+    t: Array  # The factors of Σx, the log-likelihood and the log-prior.
     fault: Fault
-    deviance: float
+    deviance: float  # How badly it fits.
 
 
 def _lines(deviance: Deviance) -> Iterator[Tilt]:
@@ -50,13 +59,13 @@ def _lines(deviance: Deviance) -> Iterator[Tilt]:
     for direction, describe in LINES:
         least = -1 if direction[1] else -4  # No power of the likelihood is negative.
         best = scipy.optimize.minimize_scalar(
-            along, bounds=(least, 30), args=(np.array(direction),)
+            along, bounds=(least, _LARGEST_SIZE), args=(np.array(direction),)
         )
-        yield Tilt(best.x * np.array(direction), describe(1 + best.x), best.fun)
+        yield Tilt(t=best.x * np.array(direction), fault=describe(1 + best.x), deviance=best.fun)
 
 
 def fit_tilt(deviance: Deviance, explains: Callable[[Array], bool]) -> Tilt | None:
-    """The known fault that fits, if `explains` agrees that its t accounts for the chains.
+    """Return the known fault that fits, if `explains` agrees that its t accounts for the chains.
 
     No tilt at all must fit clearly worse than the best one. A fault of fixed size is preferred to a
     line of them, and a line must fit better than any other cause's.
@@ -65,7 +74,9 @@ def fit_tilt(deviance: Deviance, explains: Callable[[Array], bool]) -> Tilt | No
     best = scipy.optimize.minimize(deviance, lines[0].t, method="Nelder-Mead").fun
     if deviance(np.zeros(3)) < best + _FITS:
         return None
-    points = [Tilt(np.array(t), fault, deviance(np.array(t))) for t, fault in _POINTS]
+    points = [
+        Tilt(t=np.array(t), fault=fault, deviance=deviance(np.array(t))) for t, fault in _POINTS
+    ]
     tilt = min(points, key=lambda point: point.deviance)
     if tilt.deviance > min(best + _FITS, lines[0].deviance + _FITS_ITS_LINE):
         tilt = lines[0]

@@ -37,7 +37,7 @@ def long_run(lab: Lab) -> LongRun | None:
 
 
 def _judged(lab: Lab, n_steps: int, seeds: list[int]) -> LongRun:
-    from ..chains.judge import judge  # arviz-stats takes a second to import.
+    from ..chains.judging.verdict import judge  # arviz-stats takes a second to import.
 
     is_adaptive = not kind_of(lab).has(Test.INVARIANCE)
     # An adaptive sampler may be off target for as long as it is learning.

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from poisson64.conformance.chains.draws import Estimate, mcse
+from poisson64.conformance.chains.judging.error_bars import Means, mcse
 from poisson64.conformance.posterior.statistics import self_normalized, self_normalized_limit
 from poisson64.reference_impl.one_dimensional import TwoCellPosterior, solution
 from tests.helpers import ROOT, run
@@ -65,7 +65,9 @@ def test_the_invariance_statistic_is_normal_for_a_right_kernel_and_large_for_a_w
 def test_error_bars_of_long_chains_cover_the_exact_mean():
     x = walk(POSTERIOR.draws(200, seed=3), 4000, np.random.default_rng(4))
     series = x[None, :, :, 1]
-    found = Estimate(series.mean(axis=(0, 1)), mcse(series), series.std(axis=(0, 1), ddof=1))
+    found = Means(
+        mean=series.mean(axis=(0, 1)), error=mcse(series), sd=series.std(axis=(0, 1), ddof=1)
+    )
     assert np.std((found.mean - log_mean(POSTERIOR)[1]) / found.error) == pytest.approx(1, abs=0.2)
 
 

@@ -1,4 +1,4 @@
-"""Files of named arrays: NumPy's, MATLAB's, HDF5 and netCDF, and JSON. Each yields `Variable`s."""
+"""Opens files of named arrays: NumPy's, MATLAB's, HDF5 and netCDF, and JSON."""
 
 import contextlib
 import math
@@ -17,10 +17,11 @@ from poisson64.adapters.text import encoding_of, lenient_json
 from poisson64.reference_impl.problem import N_THETA
 
 from ..read_options import NoDrawsError
-from .variables import Index, Variable, check_size
+from .labels import MOST_LABELS
+from .slabs import Index, Variable, Variables, check_size
 
-Variables = dict[str, Variable]
-NETCDF_FILL = 9.969209968386869e36  # Cited: netCDF's default for floats.
+NETCDF_FILL = 9.969209968386869e36  # netCDF fills floats that were never written with this.
+_SPARSE = 1000  # An array that is so many times its file's size must keep the limit on unpacking.
 _ONLY_A_DIMENSION = b"This is a netCDF dimension but not"  # So netCDF marks one without values.
 # The attributes that HDF5, netCDF, xarray and MATLAB keep for themselves.
 _BOOKKEEPING = re.compile(r"_.*|CLASS|NAME|\w+_LIST|DIMENSION_LABELS|MATLAB_\w+|coordinates|dtype")
@@ -28,13 +29,12 @@ _BOOKKEEPING = re.compile(r"_.*|CLASS|NAME|\w+_LIST|DIMENSION_LABELS|MATLAB_\w+|
 
 @contextlib.contextmanager
 def npy(file: Path) -> Iterator[Variables]:
-    # A map of its own for each slab, so that the pages read do not pile up in memory.
+    def read(at: Index) -> Any:
+        # Each slab gets a map of its own, so that the pages read do not pile up in memory.
+        return np.array(np.load(file, mmap_mode="r")[at])
+
     whole = np.load(file, mmap_mode="r")
-    yield {
-        "": Variable(
-            whole.shape, whole.dtype, lambda at: np.array(np.load(file, mmap_mode="r")[at])
-        )
-    }
+    yield {"": Variable(shape=whole.shape, dtype=whole.dtype, read=read)}
 
 
 @contextlib.contextmanager
@@ -50,7 +50,7 @@ def npz(file: Path) -> Iterator[Variables]:
             check_size(str(file), math.prod(shape) * dtype.itemsize)
             return unpacked(member)[at]
 
-        return Variable(shape, dtype, read)
+        return Variable(shape=shape, dtype=dtype, read=read)
 
     with zipfile.ZipFile(file) as archive, np.load(file) as arrays:
         unpacked = cache(arrays.__getitem__)
@@ -58,12 +58,12 @@ def npz(file: Path) -> Iterator[Variables]:
 
 
 def unmasked(values: Any) -> Any:
-    """An array, with NaN for what a mask hides."""
+    """Return an array, with NaN for what a mask hides."""
     return np.ma.filled(values * 1.0, np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
 
 
 def in_memory(tree: Mapping[str, Any], prefix: str = "", **more: Any) -> Variables:
-    """The arrays in nested mappings, with names such as group/name."""
+    """Return the arrays in nested mappings, with names such as group/name."""
     found: Variables = {}
     for key, value in tree.items():
         if isinstance(value, Mapping):
@@ -83,7 +83,7 @@ def attributes_of(owner: str, attributes: Mapping[Any, Any]) -> Variables:
 
 
 def as_matlab(variables: Variables) -> Variables:
-    """The authors' `data` is 8 × 8 × draw × chain."""
+    """Return them with the axes of the authors' `data`, which is 8 × 8 × draw × chain."""
     data = variables.get("data")
     if data and data.shape[:2] == (8, 8) and len(data.shape) > 2:
         axes = ("theta", "theta", "draw", "chain")[: len(data.shape)]
@@ -121,7 +121,13 @@ def _reversed(variable: Variable) -> Variable:
     def read(at: Index) -> Any:
         return np.transpose(variable.read(at[::-1]))
 
-    return Variable(variable.shape[::-1], variable.dtype, read, by_columns=True, kind=variable.kind)
+    return Variable(
+        shape=variable.shape[::-1],
+        dtype=variable.dtype,
+        read=read,
+        by_columns=True,
+        kind=variable.kind,
+    )
 
 
 def arviz_axes(dimensions: Sequence[str]) -> tuple[str, ...] | None:
@@ -132,24 +138,21 @@ def arviz_axes(dimensions: Sequence[str]) -> tuple[str, ...] | None:
 
 
 def as_arviz(variables: Variables) -> Variables:
-    return {
-        name: replace(
-            variable,
-            axes=variable.axes or arviz_axes(["chain", "draw", *[""] * (len(variable.shape) - 2)]),
-        )
-        if name.startswith("posterior/")
-        and len(variable.shape) >= 2
-        and variable.kind == "variable"
-        else variable
-        for name, variable in variables.items()
-    }
+    """Return them with ArviZ's axes in its group `posterior`: chain and draw, and then θ."""
+    found = dict(variables)
+    for name, variable in variables.items():
+        is_posterior = name.startswith("posterior/") and variable.kind == "variable"
+        if is_posterior and not variable.axes and len(variable.shape) >= 2:
+            axes = ("chain", "draw") + ("theta",) * (len(variable.shape) - 2)
+            found[name] = replace(variable, axes=axes)
+    return found
 
 
 def with_arviz_coordinates(variables: Variables) -> Variables:
     """ArviZ's JSON lists each variable's dimensions after chain and draw, and their labels."""
 
     def values(name: str) -> Any:
-        return variables[name].read((slice(None),))
+        return variables[name].whole()
 
     for name, variable in variables.items():
         listed = variables.get(dims := f"dims/{name.removeprefix('posterior/')}")
@@ -204,7 +207,7 @@ def hdf5(file: Path) -> Iterator[Variables]:
 
 def _matlab_texts(data: Any) -> Variable | None:
     """In MATLAB 7.3, a cell array of names refers to an array of characters for each."""
-    if data.attrs.get("MATLAB_class") != b"cell" or not N_THETA <= data.size < 4 * N_THETA:
+    if data.attrs.get("MATLAB_class") != b"cell" or not N_THETA <= data.size < MOST_LABELS:
         return None
     cells = [data.file[reference] for reference in data[...].flat]
     if any(cell.attrs.get("MATLAB_class") != b"char" for cell in cells):
@@ -224,7 +227,7 @@ def _attributes(item: Any) -> dict[str, Any]:
 
 
 def _coordinates(data: Any) -> dict[int, dict[str, Any]] | None:
-    """Those of netCDF: each dimension's own values, and the variables that `coordinates` lists."""
+    """Return netCDF's labels by axis: its own values, and texts that `coordinates` lists."""
     if not any(map(len, data.dims)):
         return None
     found: dict[int, dict[str, Any]] = {}
@@ -232,9 +235,9 @@ def _coordinates(data: Any) -> dict[int, dict[str, Any]] | None:
     names = (listed.decode() if isinstance(listed, bytes) else str(listed)).split()
     others = [data.parent[name] for name in names if name in data.parent]
     for n, dim in enumerate(data.dims):
-        scales = dim.values() if data.shape[n] < 4 * N_THETA else []
-        along = [v for v in others if v.ndim == 1 and [*v.dims[0].values()] == scales != []]
-        along = [v for v in along if v.dtype.kind in "OS"]
+        scales = dim.values() if data.shape[n] < MOST_LABELS else []
+        texts = [v for v in others if v.ndim == 1 and v.dtype.kind in "OS"]
+        along = [v for v in texts if scales and [*v.dims[0].values()] == scales]
         found[n] = {
             v.name.rpartition("/")[2]: v[:] for v in (*scales, *along) if len(v) == data.shape[n]
         }
@@ -262,11 +265,12 @@ def _dataset(file: Path, data: Any) -> Variable:
 def _slab(file: Path, data: Any, shape: tuple[int, ...], at: Index) -> Any:
     """HDF5 is streamed, but each chunk is unpacked whole, and a sparse file can claim any size."""
     check_size(str(file), math.prod(data.chunks or [1]) * data.dtype.itemsize)
-    if data.nbytes > 1000 * file.stat().st_size:
+    if data.nbytes > _SPARSE * file.stat().st_size:
         check_size(str(file), data.nbytes)
     index = tuple(slice(*part.indices(size)) for part, size in zip(at, shape, strict=True))
     values = np.asarray(data[index])
     if data.dtype.kind == "f":  # What was never written comes back as a fill value.
         for fill in np.r_[data.fillvalue, data.attrs.get("_FillValue", []), NETCDF_FILL]:
-            values[(values == data.dtype.type(fill)) & bool(fill)] = np.nan
+            if fill:
+                values[values == data.dtype.type(fill)] = np.nan
     return values

@@ -1,4 +1,4 @@
-"""A table with a draw in each row, from text or Parquet: its columns' parts, and its chains."""
+"""Reads a table that has a draw in each row, whether from text, Parquet, JSON or a DataFrame."""
 
 import re
 from collections.abc import Iterable
@@ -12,18 +12,87 @@ from poisson64.reference_impl.problem import N_THETA
 from ..read_options import ChainError, NoDrawsError
 from ..traces import Traces
 from .intake import Intake
-from .labels import families
+from .labels import families, grouped
 from .numbers import Decoder, code_of, number_or_nan
 from .roles import Roles, bare, choose, is_ignored, is_in_logs, role_of, tell_of_possible_counter
 from .sorter import Sorter
 
-# Columns that change rarely, and yet tell no chains apart.
+# These columns may change rarely, and yet tell no chains apart.
 _HARMLESS = re.compile(
     r".*(step_?size|diverg|depth|accept|scale|sigma|width|eps|time|index|unnamed).*|"
 )
-_LEVEL = re.compile(r"Unnamed: \d|level_\d")  # As pandas calls a level of an index.
-_LEVELS = "index level 0", "index level 1"  # Of an index of two, one tells the chains apart.
-_ROWS_IN_A_PART = 10  # Judgement: a column that changes more seldom than this may label chains.
+_LEVEL = re.compile(r"Unnamed: \d|level_\d")  # So pandas calls a level of an index.
+_LEVELS = "index level 0", "index level 1"  # Of an index of two levels, one tells the chains apart.
+# A column that changes at most once in so many rows may label chains, and gets a question. With
+# fewer, any count or flag would.
+_ROWS_IN_A_PART = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """What each column of a table is for."""
+
+    names: list[str]  # A column without a name has an empty one.
+    theta: list[int]  # The columns of the 64 cells, in the cells' order.
+    roles: Roles
+    in_logs: bool  # Whether the cells' name says that they are ln θ.
+
+    @classmethod
+    def of(cls, traces: Traces, source: str, names: list[str]) -> "Layout":
+        named = [name for name in names if name]
+        if len(set(named)) < len(named):
+            twice = next(name for name in named if named.count(name) > 1)
+            raise ChainError(f"{source} has two columns called {twice!r}")
+        if sum(not name or bool(_LEVEL.fullmatch(name)) for name in names) == 2:
+            levels = iter(_LEVELS)
+            names = [next(levels) if not n or _LEVEL.fullmatch(n) else n for n in names]
+        if traces.options.columns:
+            names = [name or f"column {n + 1}" for n, name in enumerate(names)]
+        stem, cells, order = _cells_among(traces, source, names)
+        in_logs = is_in_logs(traces, stem, f"columns {cells[0]!r} to {cells[-1]!r}, {order}")
+        others = [name for name in names if name and name not in cells]
+        roles = Roles.among(traces, source, others)
+        traces.tell("passed over", *map(repr, grouped([n for n in others if n not in roles.used])))
+        if "" in names:
+            traces.tell("passed over", "an index")
+        theta = [names.index(cell) for cell in cells]
+        return cls(names=names, theta=theta, roles=roles, in_logs=in_logs)
+
+    @property
+    def may_be_text(self) -> dict[int, Decoder]:
+        """These columns need not hold numbers. Each has a function that decodes its words."""
+        roles = {name: role for role, name in self.roles.names.items()}
+        roles |= {name: role_of(name) or "" for name in self.roles.counters}
+        decoders: dict[int, Decoder] = {}
+        for n, name in enumerate(self.names):
+            role = roles.get(name)
+            if n in self.theta or role in ("weight", "cost", "step"):
+                continue
+            decoders[n] = code_of if role in (None, "chain", "temperature") else number_or_nan
+        return decoders
+
+
+def _cells_among(traces: Traces, source: str, names: list[str]) -> tuple[str, list[str], str]:
+    """Return the stem of the cells' names, those names in order, and what gives that order."""
+    options = traces.options
+    if options.columns:
+        traces.heeded.add("--columns")
+        if options.columns.stop > len(names):
+            raise ChainError(f"{source} has {len(names)} columns, fewer than --columns asks for")
+        cells = names[options.columns.start : options.columns.stop]
+        if numbered := families(cells):
+            [(stem, cells)] = numbered.items()
+            return stem, cells, "by --columns, in the order of their numbers"
+        return "", cells, "by --columns"
+    if numbered := {s: cells for s, cells in families(names).items() if not is_ignored(traces, s)}:
+        stem = choose(source, numbered, traces)
+        return stem, numbered[stem], "in the order of their numbers"
+    taken = "", options.weights, options.chains_by, *dict(options.select), *_LEVELS
+    cells = [n for n in names if not (is_ignored(traces, n) or role_of(n) or n in taken)]
+    largest_family = max(map(len, families(cells, None).values()), default=0)
+    if len(cells) != N_THETA or largest_family >= N_THETA // 2:
+        raise _no_cells(source, names, len(cells), largest_family)
+    return "", cells, "in the file's order"
 
 
 def _no_cells(source: str, names: list[str], count: int, largest_family: int) -> ChainError:
@@ -38,86 +107,13 @@ def _no_cells(source: str, names: list[str], count: int, largest_family: int) ->
     )
 
 
-@dataclass(frozen=True)
-class Layout:
-    names: list[str]
-    theta: list[int]
-    roles: Roles
-    in_logs: bool
-
-    @classmethod
-    def of(cls, traces: Traces, source: str, names: list[str]) -> "Layout":
-        if len(set(named := [name for name in names if name])) < len(named):
-            twice = next(name for name in named if named.count(name) > 1)
-            raise ChainError(f"{source} has two columns called {twice!r}")
-        if sum(not name or bool(_LEVEL.fullmatch(name)) for name in names) == 2:
-            levels = iter(_LEVELS)
-            names = [next(levels) if not n or _LEVEL.fullmatch(n) else n for n in names]
-            named = names
-        if columns := traces.options.columns:
-            traces.heeded.add("--columns")
-            if columns.stop > len(names):
-                raise ChainError(
-                    f"{source} has {len(names)} columns, fewer than --columns asks for"
-                )
-            names = [name or f"column {n + 1}" for n, name in enumerate(names)]
-            named, members = names, names[columns.start : columns.stop]
-            stem, order = "", "by --columns"
-            if found := families(members):
-                [(stem, members)], order = found.items(), f"{order}, in the order of their numbers"
-        elif found := {s: m for s, m in families(names).items() if not is_ignored(traces, s)}:
-            stem = choose(source, found, traces)
-            members, order = found[stem], "in the order of their numbers"
-        else:
-            stem, order = "", "in the file's order"
-            members = [n for n in named if not (is_ignored(traces, n) or role_of(n))]
-            members = [
-                n
-                for n in members
-                if n
-                not in (
-                    traces.options.weights,
-                    traces.options.chains_by,
-                    *dict(traces.options.select),
-                    *_LEVELS,
-                )
-            ]
-            largest = max(map(len, families(members, None).values()), default=0)
-            if len(members) != N_THETA or largest >= N_THETA // 2:
-                raise _no_cells(source, names, len(members), largest)
-        in_logs = is_in_logs(traces, stem, f"columns {members[0]!r} to {members[-1]!r}, {order}")
-        others = [name for name in named if name not in members]
-        roles = Roles.among(traces, source, others)
-        idle = [name for name in others if name not in roles.used]
-        traces.tell(
-            "passed over", *map(repr, grouped(idle)), *["an index"] * (len(named) < len(names))
-        )
-        return cls(names, [names.index(member) for member in members], roles, in_logs)
-
-    @property
-    def may_be_text(self) -> dict[int, Decoder]:
-        """The columns that need not hold numbers, and what is made of their words."""
-        roles = {self.names.index(name): role for role, name in self.roles.names.items()}
-        roles |= {self.names.index(name): role_of(name) or "" for name in self.roles.counters}
-        return {
-            n: code_of if roles.get(n, "chain") in ("chain", "temperature") else number_or_nan
-            for n in set(range(len(self.names))) - set(self.theta)
-            if roles.get(n) not in ("weight", "cost", "step")
-        }
-
-
-def grouped(names: list[str]) -> list[str]:
-    """With a family such as z[0] to z[168] as one name."""
-    large = [members for members in families(names, None).values() if len(members) > 3]
-    hidden = {name for members in large for name in members}
-    return [n for n in names if n not in hidden] + [f"{m[0]} … {m[-1]}" for m in large]
-
-
 class Table:
     """Takes a table's rows, a block at a time, and watches the columns that have no role."""
 
     def __init__(self, intake: Intake, source: str, layout: Layout) -> None:
-        self.traces, self.source, self.layout = intake.traces, source, layout
+        self.traces = intake.traces
+        self.source = source
+        self.layout = layout
         self._sorter = Sorter(intake, source, layout.roles, layout.in_logs)
         self._rows = 0
         taken = {*layout.roles.used, *self.traces.options.ignore}
@@ -130,13 +126,13 @@ class Table:
         self._changes = {
             n: 0 for n, name in self._idle.items() if not _HARMLESS.fullmatch(bare(name))
         }
-        self._previous: Array | None = None
+        self._previous: Array | None = None  # The last row so far.
         first, last = layout.theta[0], layout.theta[-1]
         in_a_row = layout.theta == list(range(first, last + 1))
         self._theta = slice(first, last + 1) if in_a_row else layout.theta
 
     def read(self, blocks: Iterable[Array]) -> None:
-        """All rows of a table that has no lines."""
+        """Take all rows of a table. Any error names its row, since there are no lines."""
         done = 0
         for block in blocks:
             try:
@@ -164,7 +160,7 @@ class Table:
         try:
             self._sorter.add(block[:, self._theta], read)
         except ChainError as error:
-            raise ChainError(str(error), int(kept[error.row or 0])) from None
+            raise ChainError(str(error), row=int(kept[error.row or 0])) from None
         self._rows, self._previous = self._rows + len(block), block[-1].copy()
 
     def _look_at_first_rows(self, block: Array) -> None:

@@ -1,4 +1,4 @@
-"""Formats that are recognized but not read, and how to convert each."""
+"""Recognizes the formats that are not read, and says how to convert each."""
 
 import contextlib
 import gzip
@@ -14,11 +14,12 @@ _RDS = "R's RDS format. In R, use write.csv(posterior::as_draws_df(readRDS(FILE)
 _RDATA = (
     "a workspace of R (RData). In R, use write.csv(posterior::as_draws_df(get(load(FILE))), CSV)"
 )
+_OLD_NETCDF = "netCDF 3. Convert it with xarray: open_dataset(FILE).to_netcdf(NEW)"
 _ZARR = "a zarr store. Convert it with xarray.open_datatree(STORE, engine='zarr').to_netcdf(FILE)"
 _BY_START = {
     b"\xd0\xcf\x11\xe0": _SHEET,
     b"ARROW1": "an Arrow (Feather) file. Convert it with pandas.read_feather(FILE).to_parquet(NEW)",
-    b"CDF\x01": "netCDF 3. Convert it with xarray: open_dataset(FILE).to_netcdf(NEW)",
+    **dict.fromkeys((b"CDF\x01", b"CDF\x02"), _OLD_NETCDF),
     b"BZh": "packed with bzip2. Unpack it, or pack it with gzip",
     b"\xfd7zXZ": "packed with xz. Unpack it, or pack it with gzip",
     b"Octave-1-": "in Octave's binary format. Save it with `save -v7`",
@@ -26,11 +27,11 @@ _BY_START = {
     **dict.fromkeys((b"RDX2", b"RDX3", b"RDA2", b"RDA3"), _RDATA),
     **{bytes([0x80, protocol]): _PICKLE for protocol in range(2, 6)},
 }
-_BY_START[b"CDF\x02"] = _BY_START[b"CDF\x01"]
+_BY_MEMBER = {".pkl": _PICKLE, ".xml": _SHEET, ".zarray": _ZARR}  # Of a zip archive.
 
 
 def foreign_format(path: Path, head: bytes = b"") -> str | None:
-    """What the file or folder is, in words that follow its name and "is"."""
+    """Return what a file or folder of such a format is, in words that follow its name and "is"."""
     if path.is_dir():
         marks = ".zgroup", ".zarray", "zarr.json"
         return _ZARR if any((path / mark).exists() for mark in marks) else None
@@ -47,10 +48,6 @@ def foreign_format(path: Path, head: bytes = b"") -> str | None:
         with zipfile.ZipFile(path) as archive:
             names = " ".join(archive.namelist())
         if ".npy" not in names:
-            found = (
-                w
-                for mark, w in ((".pkl", _PICKLE), (".xml", _SHEET), (".zarray", _ZARR))
-                if mark in names
-            )
+            found = (words for member, words in _BY_MEMBER.items() if member in names)
             return next(found, "a zip archive. Unpack it")
     return next((words for start, words in _BY_START.items() if head.startswith(start)), None)

@@ -1,4 +1,4 @@
-"""Tables and labelled arrays in memory, read just as the files that they would be saved as."""
+"""Reads the tables and labelled arrays of pandas, Polars, xarray and ArviZ."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,14 +9,14 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
 from ..read_options import ChainError
-from .binary import Variables, arviz_axes, as_arviz, attributes_of
+from .binary import arviz_axes, as_arviz, attributes_of
 from .columns import Layout, Table
 from .intake import Intake
 from .labels import families
 from .numbers import Decoder
 from .roles import tell_of_possible_counter
 from .settings import read_settings, tell_of_unused
-from .variables import Variable
+from .slabs import Variable, Variables
 
 
 def is_frame(given: Any) -> bool:
@@ -24,23 +24,24 @@ def is_frame(given: Any) -> bool:
 
 
 def read_frame(intake: Intake, source: str, frame: Any) -> None:
-    """A DataFrame of pandas, with its index, or of Polars."""
+    """Read a DataFrame of pandas, with its index, or of Polars."""
     if not hasattr(frame, "index"):
-        return read_columns(intake, source, [(name, frame[name]) for name in frame.columns])
+        read_columns(intake, source, [(name, frame[name]) for name in frame.columns])
+        return
     if len(frame) == N_THETA and families(n for n in frame.index if isinstance(n, str)):
         frame = frame.T  # Its rows are the cells.
     levels = [
         (name or "", frame.index.get_level_values(n)) for n, name in enumerate(frame.index.names)
     ]
     if len(levels) == 1 and (not levels[0][0] or levels[0][0] in frame.columns):
-        [(_, index)], levels = levels, []  # As a column, it would shift --columns.
+        _, index = levels.pop()  # As a column, it would shift --columns.
         if index.dtype.kind in "iu":
             tell_of_possible_counter(intake.traces, "the index", np.asarray(index, np.float64))
     attributes = {str(name): value for name, value in frame.attrs.items()}
     settings, unused = read_settings(intake.traces, source, attributes)
     with intake.with_settings(settings):
         read_columns(intake, source, [*levels, *frame.items()])
-    return tell_of_unused(intake.traces, unused)
+    tell_of_unused(intake.traces, unused)
 
 
 def read_columns(intake: Intake, source: str, columns: list[tuple[Any, Any]]) -> None:
@@ -60,7 +61,7 @@ def read_columns(intake: Intake, source: str, columns: list[tuple[Any, Any]]) ->
 
 
 def columns_in(tree: Any) -> list[tuple[str, Any]] | None:
-    """The columns of a table as pandas' `to_json` writes it: by columns, records or split."""
+    """Return the columns of a table in any form that pandas' `to_json` writes, or else None."""
     if isinstance(tree, dict) and tree.keys() >= {"columns", "data"}:
         return [*zip(tree["columns"], zip(*tree["data"], strict=True), strict=True)]
     if isinstance(tree, dict) and tree.keys() == {"schema", "data"}:
@@ -81,7 +82,7 @@ def _is_a_column(value: Any) -> bool:
 
 
 def labelled_arrays(given: Any) -> Variables | None:
-    """Those of InferenceData, or of xarray's DataTree, Dataset or DataArray."""
+    """Return the arrays of InferenceData, or of xarray's DataTree, Dataset or DataArray."""
     groups: Mapping[str, Any]
     if hasattr(given, "children") and hasattr(given, "data_vars"):
         groups = {"": given} | {f"{name}/": node for name, node in given.children.items()}

@@ -1,4 +1,4 @@
-"""The order of the cells, from their labels. Every format's labels are put in order here."""
+"""Finds the order of the cells from their labels, in one way for every format."""
 
 import re
 import unicodedata
@@ -12,18 +12,23 @@ from poisson64.reference_impl.problem import N_THETA
 
 from ..read_options import ChainError
 
+MOST_LABELS = 4 * N_THETA  # A longer list of texts is not read in search of the cells' names.
+_LARGE_FAMILY = 4  # So many names that differ only in a number are listed as one.
 _BRACKETS = "._[](){} "
 _IN_A_TUPLE = re.compile(r"\(.*'([^']*\[[\d, ]+\])'.*\)")  # ArviZ's ('theta[10]', 10).
 
 
 def families(names: Iterable[str], size: int | None = N_THETA) -> dict[str, list[str]]:
-    """The sets of names that differ in one number or in two neighbouring ones, such as theta.1.
-    or x[0,3], by their stem and in the order of those numbers."""
+    """Return the sets of `size` names that differ only in an index, by their stem.
+
+    An index is one number or two neighbouring ones, as in theta.1. or x[0,3]. Each set is in the
+    order of its indices.
+    """
     members = defaultdict(list)
     for name in names:
         inner = _IN_A_TUPLE.fullmatch(name)
         parts = re.split(r"([0-9]+)", unicodedata.normalize("NFKC", inner[1] if inner else name))
-        for width in (1, 3):
+        for width in (1, 3):  # The parts are text and numbers in turn.
             for at in range(1, len(parts) - width, 2):
                 before, after = "".join(parts[:at]), "".join(parts[at + width :])
                 stem = before.rstrip(_BRACKETS) + after.strip(_BRACKETS)
@@ -39,8 +44,15 @@ def families(names: Iterable[str], size: int | None = N_THETA) -> dict[str, list
     return found
 
 
+def grouped(names: list[str]) -> list[str]:
+    """Return the names, with a family such as z[0] to z[168] as one."""
+    large = [family for family in families(names, None).values() if len(family) >= _LARGE_FAMILY]
+    hidden = {name for family in large for name in family}
+    return [name for name in names if name not in hidden] + [f"{f[0]} … {f[-1]}" for f in large]
+
+
 def cell_order(source: str, labellings: Mapping[str, Any]) -> tuple[str, list[int]] | None:
-    """Which labels decide, and the positions of the cells by them. None if no labels give an order.
+    """Return the name of the labels that decide and the cells' positions, if any give an order.
 
     Text such as theta10 is ordered by its numbers, and goes before coordinates that are numbers.
     """

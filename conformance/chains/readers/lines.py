@@ -1,25 +1,33 @@
-"""A text file as chunks of whole lines in UTF-8, whatever its packing, encoding and line ends."""
+"""Yields a text file as chunks of whole lines in UTF-8, however it is packed and encoded."""
 
 import codecs
 import gzip
 import io
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from poisson64.adapters.text import encoding_of
 
 from ..read_options import ChainError, NoDrawsError
 
-LONGEST_LINE = 2**20
-_CHUNK = 2**23
+LONGEST_LINE = 2**20  # In bytes. A file with a longer line is refused, and not held in memory.
+_CHUNK = 2**23  # So many bytes are read at a time. Fewer would slow the parser.
+
+
+class Chunk(NamedTuple):
+    first_line: int  # Its number in the file, from 1.
+    text: bytes  # Whole lines, each with its newline.
 
 
 class Lines:
-    """Iterating gives (number of the first line, lines). `unfinished` is what had no newline."""
+    """Iterating over it yields the chunks of a file."""
 
     def __init__(self, source: str, stream: io.BufferedReader) -> None:
-        self.source, self._stream = source, stream
-        self.unfinished, self.next_line = b"", 1
-        self.was_cut = False
+        self.source = source
+        self.next_line = 1
+        self.unfinished = b""  # What follows the last newline, once the file has been read.
+        self.was_cut = False  # Whether the file ends in the middle of its data.
+        self._stream = stream
 
     def _raw(self) -> Iterator[bytes]:
         if not self._stream.peek(2).startswith(b"\x1f\x8b"):
@@ -48,7 +56,7 @@ class Lines:
                 data = data.removeprefix(codecs.BOM_UTF8)
             yield decoder.decode(data).encode() if decoder else data
 
-    def __iter__(self) -> Iterator[tuple[int, bytes]]:
+    def __iter__(self) -> Iterator[Chunk]:
         rest = b""
         for data in self._decoded():
             text = rest + data
@@ -59,7 +67,7 @@ class Lines:
                 text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             self._check_lengths(text + rest if len(rest) > LONGEST_LINE else text)
             if text:
-                yield self.next_line, text
+                yield Chunk(first_line=self.next_line, text=text)
                 self.next_line += text.count(b"\n")
         self.unfinished = rest.rstrip(b"\0\x1a\r")
 

@@ -1,4 +1,4 @@
-"""Chunks of text to rows of numbers: fast when they are regular, line by line when not."""
+"""Turns chunks of text into rows of numbers: fast when they are regular, else line by line."""
 
 import contextlib
 import csv
@@ -24,16 +24,17 @@ _QUOTED_COMMA = re.compile(r'"\s*([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)\s*"')
 _COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A)|^\s*%).*")
 _WORDS = {"": np.nan, "na": np.nan, "true": 1.0, "false": 0.0}
 Decoder = Callable[[str], float]
-_TO_SPACES, _TO_POINTS = bytes.maketrans(b"\t", b" "), bytes.maketrans(b",", b".")
+_TO_SPACES = bytes.maketrans(b"\t", b" ")
+_TO_POINTS = bytes.maketrans(b",", b".")
 
 
 def is_data(line: str) -> bool:
-    """Not blank, not a comment, and not a spreadsheet's empty row."""
+    """Return whether a line is neither blank, nor a comment, nor a spreadsheet's empty row."""
     return _COMMENT.sub("", line).strip(' \t,;"\ufeff\xa0') != ""
 
 
 def delimiter_of(line: str) -> str:
-    """The one that gives the most numbers. Tabs count as spaces, unless a text holds a space."""
+    """Return the one that gives the most numbers. Tabs count as spaces, unless a text has one."""
     best = max(";,| ", key=lambda mark: sum(value_of(f) is not None for f in fields_of(line, mark)))
     is_tabbed = best == " " and line.count("\t") >= N_THETA - 1
     return "\t" if is_tabbed and None in map(value_of, fields_of(line, "\t")) else best
@@ -49,7 +50,7 @@ def fields_of(line: str, delimiter: str) -> list[str]:
 
 
 def names_of(line: str, delimiter: str) -> list[str]:
-    """The fields of a line, where quotes may hold the delimiter, less empty ones at its end."""
+    """Return a line's fields, less empty ones at its end. Quotes may hold the delimiter."""
     line = line.replace("\ufeff", "").rstrip(f"{delimiter} \t")
     line = line.replace("\t", " ").strip() if delimiter == " " else line
     words = line.split(delimiter.strip(" ") or None)
@@ -60,19 +61,19 @@ def names_of(line: str, delimiter: str) -> list[str]:
 
 
 def code_of(text: str) -> float:
-    """A number that stands for a label or a flag. NaN for a missing value."""
+    """Return a number that stands for a label or a flag, or NaN for a missing value."""
     known = _WORDS.get(text.lower(), value_of(text))
     return 2.0 + zlib.crc32(text.encode()) if known is None else known
 
 
 def number_or_nan(text: str) -> float:
-    """For a column of numbers, in which any word means that the value is missing."""
+    """Decode a field of a column of numbers, in which any word means a missing value."""
     known = _WORDS.get(text.lower(), value_of(text))
     return np.nan if known is None else known
 
 
 def arrow_column(column: Any, decode: Decoder = code_of) -> Array:
-    """Floats, with text decoded."""
+    """Return a column of Arrow as floats, with any text decoded."""
     import pyarrow
 
     if pyarrow.types.is_floating(column.type) or pyarrow.types.is_integer(column.type):
@@ -86,14 +87,14 @@ def value_of(word: str) -> float | None:
     return number(word.replace(",", "."))
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Parser:
-    source: str
-    delimiter: str
-    width: int
-    may_be_text: dict[int, Decoder] = field(default_factory=dict)  # By column. It may be empty.
-    has_points: bool = False
-    has_commas: bool = False
+    source: str  # The name of the file.
+    delimiter: str  # A space stands for any run of spaces and tabs.
+    width: int  # The number of fields in a row.
+    may_be_text: dict[int, Decoder] = field(default_factory=dict)  # By column. It may be empty too.
+    has_points: bool = False  # Whether a decimal point has been seen.
+    has_commas: bool = False  # Whether a decimal comma has. A file with both is ambiguous.
 
     def rows(self, first_line: int, text: bytes) -> Array:
         regular = b"#" not in text and (b'"' not in text or bool(self.may_be_text))
@@ -132,20 +133,19 @@ class Parser:
             text = text.translate(_TO_SPACES) if b"\t" in text else text
             if text.startswith(b" ") or b"  " in text[:4096]:  # Columns are padded to line up.
                 codes = np.frombuffer(text, np.uint8)
-                text = codes[(codes != 32) | np.r_[False, codes[:-1] > 32]].tobytes()
+                follows_a_field = np.r_[False, codes[:-1] > ord(" ")]
+                text = codes[(codes != ord(" ")) | follows_a_field].tobytes()
         names = [str(n) for n in range(self.width)]
         types = {
             name: pyarrow.string() if int(name) in as_text else pyarrow.float64() for name in names
         }
-        if (
-            text[: text.find(b"\n")].endswith(self.delimiter.encode())
-            and self.width - 1 not in as_text
-        ):
+        ends_in_delimiter = text[: text.find(b"\n")].endswith(self.delimiter.encode())
+        if ends_in_delimiter and self.width - 1 not in as_text:
             types["end"] = pyarrow.null()
         table = arrow_csv.read_csv(
             pyarrow.BufferReader(text),
             arrow_csv.ReadOptions(column_names=list(types), block_size=2**22),
-            arrow_csv.ParseOptions(delimiter=self.delimiter, quote_char=(as_text and '"') or False),
+            arrow_csv.ParseOptions(delimiter=self.delimiter, quote_char='"' if as_text else False),
             arrow_csv.ConvertOptions(column_types=types, null_values=[""]),
         )
         if any(table[name].null_count for name in names):

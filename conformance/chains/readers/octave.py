@@ -1,4 +1,4 @@
-"""The text that Octave's `save` writes unless it is told otherwise."""
+"""Reads the text that Octave's `save` writes unless it is told otherwise."""
 
 import contextlib
 import re
@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .binary import Variables, as_matlab, in_memory
-from .variables import check_size
+from .binary import as_matlab, in_memory
+from .slabs import Variables, check_size
 
 
 @contextlib.contextmanager
 def octave(file: Path) -> Iterator[Variables]:
-    """The fields of a struct and the cells of an array follow it as variables of their own."""
+    """Yield its matrices. A struct's fields and a cell array's cells are variables of their own."""
     check_size(str(file), file.stat().st_size)
     arrays: dict[str, object] = {}
     text = file.read_text("utf-8", "replace")
@@ -21,16 +21,16 @@ def octave(file: Path) -> Iterator[Variables]:
         arrays["texts"] = strings  # They may label the cells.
     for n, entry in enumerate(re.split(r"(?m)^# name: ", text)[1:]):
         name = entry.partition("\n")[0].strip().replace("<cell-element>", f"cell{n}")
-        facts = dict(re.findall(r"(?m)^# (\w+): *(.*?)\s*$", entry[:500]))
+        header = dict(re.findall(r"(?m)^# (\w+): *(.*?)\s*$", entry[:500]))
         if name in arrays:
             name = f"{name}_{n}"
         arrays[name] = None
-        if re.fullmatch(r"(global )?(float |bool |u?int\d+ )?matrix", facts.get("type", "")):
+        if re.fullmatch(r"(global )?(float |bool |u?int\d+ )?matrix", header.get("type", "")):
             body = re.sub(r"(?m)^#.*", "", entry.partition("\n")[2]).replace("NA", "NaN")
             numbers = np.array(body.split(), dtype=np.float64)
-            if dimensions := int(facts.get("ndims", 0)):
+            if dimensions := int(header.get("ndims", 0)):
                 shape = numbers[:dimensions].astype(int)
                 arrays[name] = numbers[dimensions:].reshape(shape, order="F")
             else:
-                arrays[name] = numbers.reshape(int(facts["rows"]), int(facts["columns"]))
+                arrays[name] = numbers.reshape(int(header["rows"]), int(header["columns"]))
     yield as_matlab(in_memory(arrays, by_columns=True))

@@ -1,4 +1,4 @@
-"""Parquet, a batch of rows at a time."""
+"""Reads Parquet, a batch of rows at a time."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from .intake import Intake
 from .numbers import Decoder, arrow_column, code_of
 from .settings import read_settings, tell_of_unused
 
-_ROWS_IN_A_BATCH = 16_384
+_ROWS_IN_A_BATCH = 16_384  # So many rows are in memory at a time.
 
 
 def read_parquet(intake: Intake, file: Path) -> None:

@@ -1,4 +1,4 @@
-"""Text without a draw on each line: a draw in each column, over several lines, or in long form."""
+"""Reads text that has a draw in each column, a draw over several lines, or the long form."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -12,16 +12,21 @@ from poisson64.reference_impl.problem import N_THETA
 from ..read_options import ChainError, NoDrawsError
 from ..traces import Rows
 from .columns import Layout, Table
-from .intake import Intake, RowStream
+from .intake import Intake
 from .labels import cell_order
+from .lines import Chunk
 from .numbers import Parser, code_of, delimiter_of, fields_of, is_data, names_of, value_of
 from .roles import bare, is_in_logs, role_of
-from .variables import LARGEST_ARRAY
+from .slabs import LARGEST_ARRAY
+from .streams import RowStream
 
-Chunk = tuple[int, bytes]
-_BATCH = 4096
+MOST_LINES_BY_COLUMNS = (
+    2 * N_THETA
+)  # Text with more lines, even blank ones, has no row for each cell.
+_BATCH = 4096  # So many draws over several lines are in memory at a time.
 _NARROW = 9  # Fewer numbers on a line may run on from one line to the next.
-_TITLES = 20  # Lines that may stand above the rows.
+_TITLES = 20  # So many lines may stand above the rows.
+_BYTES_OF_A_VALUE = 200  # A value of long form takes about so much memory while all are held.
 _NAMES = ("variable", "parameter", "param", "name", "var", "key")
 _STATISTIC = re.compile(r"sd|std|stddev|se|mcse.*|var|variance|ess.*|n_eff|r_?hat")
 _DIMENSION = re.compile(r".+_dim_0")  # xarray's name for the index of a cell.
@@ -34,59 +39,58 @@ def _numbered(chunks: Iterable[Chunk]) -> Iterator[tuple[int, str]]:
 
 
 def read_by_columns(intake: Intake, parser: Parser, body: list[Chunk], names: list[str]) -> bool:
-    """Read a table of exactly 64 rows as a draw in each column, if that is what it is."""
+    """Read a table of exactly 64 rows as a draw in each column, and return whether it was that."""
     axes, source = intake.traces.options.axes, parser.source
-    if axes == ("draw", "theta") or sum(text.count(b"\n") for _, text in body) > 2 * N_THETA:
+    is_long = sum(chunk.text.count(b"\n") for chunk in body) > MOST_LINES_BY_COLUMNS
+    if axes == ("draw", "theta") or is_long:
         return False
-    if len(lines := [*_numbered(body)]) != N_THETA:
+    lines = [*_numbered(body)]
+    fields = [fields_of(line, parser.delimiter) for _, line in lines]
+    if len(lines) != N_THETA or len({len(row) for row in fields}) > 1:
         return False
-    if len({len(fields_of(line, parser.delimiter)) for _, line in lines}) > 1:
-        return False
-    labels = [fields_of(line, parser.delimiter)[0] for _, line in lines]
-    is_index = all(value_of(n) is None or n.isdecimal() for n in labels)
-    by_label = cell_order(source, {"": labels}) if is_index else None
-    is_index = bool(by_label)
-    width = parser.width - is_index
-    if by_label and value_of(labels[0]) is None:  # Names such as theta1 are those of cells.
-        axes = axes or ("theta", "draw")
-    if is_index and (statistic := next(filter(_STATISTIC.fullmatch, map(bare, names)), None)):
+    labels = [row[0] for row in fields]
+    may_be_labels = all(value_of(label) is None or label.isdecimal() for label in labels)
+    by_label = cell_order(source, {"": labels}) if may_be_labels else None
+    if by_label and (statistic := next(filter(_STATISTIC.fullmatch, map(bare, names)), None)):
         raise ChainError(
             f"{source} has a row for each cell and a column {statistic!r}, as a table of summaries "
             "has. Save the draws, or for --estimates only the columns of means"
         )
-    if axes is None and width > 1 and (width < _NARROW or N_THETA % width == 0):
-        raise ChainError(
-            f"{source} has 64 rows of {width} numbers, so the order of its axes is ambiguous. Say "
-            "--axes theta,draw for a draw in each column, or else --axes draw,theta"
-        )
-    if (
-        axes is None
-        and N_THETA < parser.width <= N_THETA + 3
-        and (names or "." not in fields_of(lines[0][1], parser.delimiter)[1])
-    ):
-        return False  # The authors' columns, of a chain with 64 rows.
-    parser.may_be_text = {0: code_of} if is_index else {}
-    table = np.array([parser.row(at, line) for at, line in lines])[:, is_index:]
-    how = ", in the order of their labels" * is_index
-    is_in_logs(intake.traces, "", f"64 rows with a draw in each column{how}")
+    width = parser.width - 1 if by_label else parser.width
+    are_cells_named = by_label and value_of(labels[0]) is None  # As by theta1, and not by 1.
+    if axes is None and not are_cells_named:
+        if width > 1 and (width < _NARROW or N_THETA % width == 0):
+            raise ChainError(
+                f"{source} has 64 rows of {width} numbers, so the order of its axes is ambiguous. "
+                "Say --axes theta,draw for a draw in each column, or else --axes draw,theta"
+            )
+        if N_THETA < parser.width <= N_THETA + 3 and (names or "." not in fields[0][1]):
+            return False  # These are the authors' columns, of a chain with 64 rows.
+    what = "64 rows with a draw in each column"
+    parser.may_be_text = {0: code_of} if by_label else {}
+    table = np.array([parser.row(at, line) for at, line in lines])
+    if by_label:
+        table = table[by_label[1], 1:]
+        what += ", in the order of their labels"
+    is_in_logs(intake.traces, "", what)
     intake.traces.heeded.add("--axes")
-    order = by_label[1] if by_label else slice(None)
-    _read_all(intake, source, [table[order].T])
+    _read_all(intake, source, [table.T])
     return True
 
 
 def _read_all(intake: Intake, source: str, blocks: Iterable[Array]) -> None:
-    sequence, done = RowStream(intake, source, False, alone=True), 0
+    stream, done = RowStream(intake, source, log_theta=False, may_hold_several=True), 0
     for block in blocks:
         try:
-            sequence.add(Rows(block))
+            stream.add(Rows(block))
         except ChainError as error:
             raise ChainError(f"{source}, draw {done + (error.row or 0)}: {error}") from None
         done += len(block)
-    sequence.finish()
+    stream.finish()
 
 
 def read_narrow(intake: Intake, source: str, chunks: Iterable[Chunk]) -> None:
+    """Read text whose lines are too short for a draw."""
     lines = _numbered(chunks)
     head = [*islice(lines, _TITLES + N_THETA + 1)]
     for (n, (_, line)), delimiter in product(enumerate(head[:_TITLES], 1), ",;\t| "):
@@ -97,13 +101,13 @@ def read_narrow(intake: Intake, source: str, chunks: Iterable[Chunk]) -> None:
         if len(dims) == 1 and (stem := dims[0].rpartition("_dim_")[0]) in names:
             header = [{dims[0]: "variable", stem: "value"}.get(name, name) for name in names]
             return _read_long(intake, source, header, delimiter, chain(head[n:], lines), stem)
-    if intake.traces.options.estimates and _read_few_columns(intake, source, head):
+    if not head or (intake.traces.options.estimates and _read_few_columns(intake, source, head)):
         return None
-    return _read_all(intake, source, _wrapped(intake, source, chain(head, lines))) if head else None
+    return _read_all(intake, source, _wrapped(intake, source, chain(head, lines)))
 
 
 def _read_few_columns(intake: Intake, source: str, lines: list[tuple[int, str]]) -> bool:
-    """A row for each cell, below any header, and a column for each of a few estimates."""
+    """Read a row for each cell and a column for each estimate, and return whether it was that."""
     heading, rows = lines[:-N_THETA], lines[-N_THETA:]
     if len(rows) < N_THETA or len(heading) > _TITLES:
         return False
@@ -111,17 +115,17 @@ def _read_few_columns(intake: Intake, source: str, lines: list[tuple[int, str]])
     above = [fields_of(line, delimiter) for _, line in heading]
     if any(value_of(word) is not None and "." in word for words in above for word in words):
         return False
-    parser = Parser(source, delimiter, len(fields_of(rows[0][1], delimiter)))
-    body = [(at, line.encode()) for at, line in rows]
+    parser = Parser(source=source, delimiter=delimiter, width=len(fields_of(rows[0][1], delimiter)))
+    body = [Chunk(first_line=at, text=line.encode()) for at, line in rows]
     return read_by_columns(intake, parser, body, above[-1] if above else [])
 
 
 def _wrapped(intake: Intake, source: str, lines: Iterator[tuple[int, str]]) -> Iterator[Array]:
-    """Draws of 64 numbers over several lines. Unless --axes says so, each must end with a line."""
+    """Yield draws that run over several lines. Unless --axes says so, each must end with a line."""
     is_stated = intake.traces.options.axes == ("draw", "theta") or intake.traces.options.estimates
     numbers: list[float] = []
-    widths: list[int] = []
-    pattern = None
+    widths: list[int] = []  # How many numbers each line of the present draw has.
+    pattern = None  # The same for the draw before it.
     for at, line in lines:
         values = [value_of(field) for field in fields_of(line, delimiter_of(line))]
         if pattern is None and widths == [len(values)] and N_THETA // 2 < len(values) < N_THETA:
@@ -145,8 +149,10 @@ def _wrapped(intake: Intake, source: str, lines: Iterator[tuple[int, str]]) -> I
     if pattern is None and None in values:
         raise NoDrawsError(f"{source} has no row of 64 or more numbers, and line {at} has a word")
     if pattern is None:
-        advice = ". If its numbers run on, draw after draw, say --axes draw,theta" * (not is_stated)
-        raise NoDrawsError(f"{source} has no row of 64 or more numbers{advice}")
+        message = f"{source} has no row of 64 or more numbers"
+        if not is_stated:
+            message += ". If its numbers run on, draw after draw, say --axes draw,theta"
+        raise NoDrawsError(message)
     # Lines of one width may be anything, unless their count comes out even.
     if rest and len(set(pattern)) == 1:
         raise NoDrawsError(f"{source} has {rest} numbers more than make whole draws of 64")
@@ -165,14 +171,17 @@ def _read_long(
     lines: Iterator[tuple[int, str]],
     stem: str = "",
 ) -> None:
-    """Lines of keys, a name and its value. They may come in any order, so all are held."""
+    """Read lines of keys, a name and its value. They may come in any order, so all are held."""
     bares = [*map(bare, header)]
     name, value = next(n for n, word in enumerate(bares) if word in _NAMES), bares.index("value")
     keys = [n for n, word in enumerate(header) if word and n not in (name, value)]
     if not any(role_of(header[n]) == "step" for n in keys):
         raise ChainError(f"{source} is in long form, but has no column draw, step or iteration")
     parser = Parser(
-        source, delimiter, len(header), {n: code_of for n in range(len(header)) if n != value}
+        source=source,
+        delimiter=delimiter,
+        width=len(header),
+        may_be_text={n: code_of for n in range(len(header)) if n != value},
     )
     draws: dict[tuple[float, ...], dict[str, float]] = {}
     for count, (at, line) in enumerate(lines):
@@ -181,7 +190,7 @@ def _read_long(
         if variable in draw:
             raise ChainError(f"{source}, line {at}: this draw has a value for {variable!r} already")
         draw[variable] = row[value]
-        if count > LARGEST_ARRAY / 200:
+        if count > LARGEST_ARRAY / _BYTES_OF_A_VALUE:
             raise ChainError(f"{source} is too large for long form: save a draw on each line")
     variables = list(next(iter(draws.values()), {}))
     if lacking := next((key for key, draw in draws.items() if len(draw) != len(variables)), None):
@@ -190,13 +199,11 @@ def _read_long(
     layout = Layout.of(intake.traces, source, [*(header[n] for n in keys), *variables])
     table = Table(intake, source, layout)
     rows = [[*key, *(draw.get(v, np.nan) for v in variables)] for key, draw in draws.items()]
-    step = next(n for n, word in enumerate(layout.names) if role_of(word) == "step")
+    if "chain" in layout.roles.names:  # Without a label, only a fall of the counter parts chains.
+        step = next(n for n, word in enumerate(layout.names) if role_of(word) == "step")
+        rows.sort(key=lambda row: row[step])
     try:
-        table.add(
-            np.array(
-                sorted(rows, key=lambda row: row[step]) if "chain" in layout.roles.names else rows
-            )
-        )
+        table.add(np.array(rows))
     except ChainError as error:
         raise ChainError(f"{source}: {error}") from None
     table.finish()

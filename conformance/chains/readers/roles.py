@@ -1,8 +1,8 @@
-"""What each named column or variable is for. Any that has no part is listed, or asked about."""
+"""Says what each name in a file is for. Any that has no role is listed, or asked about."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from poisson64.fixtures import Array
 
 from ..read_options import ChainError, NoDrawsError
-from ..traces import Rows, Traces
+from ..traces import Rows, Topic, Traces
 from .counters import even_rise
 from .numbers import code_of
 
 _LOG_DENSITY = r"lp|log_?(p|prob|pdf|density|post|posterior|target)|ln_?(prob|post)|posterior"
-# Matched against `bare` names.
+# All patterns are matched against `bare` names. These are the names of a cost, by what it counts.
 _COSTS = {
     "leapfrog": r"(n|num)_?leapfrogs?(_?steps)?|leapfrog_?steps",
     "integrator": r"((n|num)_?)?integrat(ion|or)_?steps",
@@ -36,22 +36,24 @@ _ROLES = {
     "log-evidence": r"(log|ln)_?(z|evidence|marginal_?likelihood|ml|normali[sz]\w+_const(ant)?)",
     "temperature": r"betas?|(inv(erse)?_?)?temp(erature)?s?(_?(id|idx|index))?|rung|replica|level",
 }
+_TOPICS: dict[str, Topic] = {"weight": "weights", "logged": "logged", "warm-up": "burn-in"}
 _SHORT_FOR_WEIGHTS = r"(log|ln|l)?_?(w|wt|wts|iw)"
 _MAY_BE_WEIGHTS = re.compile(rf".*weight.*|{_SHORT_FOR_WEIGHTS}|counts?|mult(iplicity)?|repeats")
 _NAMES_LOGS = re.compile(r"(log|ln)_?theta", re.IGNORECASE)
-_MOST_REPEATS = 1e6  # Judgement: a weight so many times the least one counts no repeats.
-# Judgement: how near a whole number a count comes back, if it was scaled and printed.
+_MOST_REPEATS = 1e6  # A weight of so many times the least one counts no repeats.
+# A count that was scaled and printed comes back this near a whole number. With more room, a few
+# importance weights could pass for counts.
 _WHOLE = 1e-3
 
 
 def bare(name: str) -> str:
-    """Without a group, and without the marks by which tools set their own names apart."""
+    """Return a name without its group, and without the marks by which tools set theirs apart."""
     leaf = re.split(r"[/@]|(?<=\w)\.(?=[a-z])", name.lower())[-1]
     return re.sub(r"[ -]", "_", re.sub(r"\('sample_stats', '(.*)'\)", r"\1", leaf).strip("._ "))
 
 
 def choose(source: str, candidates: Iterable[str], traces: Traces) -> str:
-    """The one variable that holds the draws."""
+    """Return the one candidate that holds the draws, or raise a ChainError that asks."""
     names, options = list(candidates), traces.options
     traces.heeded.add("--variable")
     wanted = options.variable or ("log_theta" if options.log_theta else "theta")
@@ -68,11 +70,14 @@ def choose(source: str, candidates: Iterable[str], traces: Traces) -> str:
 
 
 def is_in_logs(traces: Traces, name: str, cells: str) -> bool:
-    """Whether the draws are ln θ by their name. Says which cells were read, and as what."""
+    """Return whether the draws are ln θ by their name, and tell which cells were read as what."""
     by_name = bool(_NAMES_LOGS.fullmatch(bare(name)))
-    how = (
-        "ln θ, by --log-theta" if traces.options.log_theta else "ln θ, by name" if by_name else "θ"
-    )
+    if traces.options.log_theta:
+        how = "ln θ, by --log-theta"
+    elif by_name:
+        how = "ln θ, by name"
+    else:
+        how = "θ"
     traces.tell("cells", f"{cells}, as {how}")
     return by_name
 
@@ -124,56 +129,57 @@ def _named(source: str, asked: str, names: list[str]) -> str:
     return fitting[0]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Roles:
-    """The name that plays each part, among those that have a value for each draw."""
+    """The roles of the names that have a value for each draw."""
 
-    names: Mapping[str, str]
-    source: str
-    selected: Mapping[str, str]  # The value that --select asks of a name.
-    counters: tuple[str, ...] = ()  # Those that may count steps, or accepted ones.
+    source: str  # The name of the file.
+    names: Mapping[str, str]  # By role, the name that has it.
+    counters: tuple[str, ...]  # The names that may count steps, or accepted ones.
+    selected: Mapping[str, str]  # By name, the value that --select asks of it.
 
     @classmethod
     def among(
-        cls, traces: Traces, source: str, names: Iterable[str], parts: Iterable[str] = _ROLES
+        cls, traces: Traces, source: str, names: Iterable[str], wanted: Collection[str] = _ROLES
     ) -> "Roles":
-        options, parts = traces.options, set(parts)
+        """Give out the `wanted` roles: as the options say, and then to the first name that fits."""
+        options = traces.options
         names = [name for name in names if not is_ignored(traces, name)]
         traces.heeded |= {"--weights", "--chains-by", "--select"}
-        asked_for = {
-            name: _named(source, name, names)
-            for name, _ in options.select
+        selected = {
+            _named(source, name, names): value
+            for name, value in options.select
             if name not in (options.axes or ())
         }
-        found: dict[str, str] = {}
+        asked = {"weight": options.weights, "chain": options.chains_by}
+        found = {role: _named(source, name, names) for role, name in asked.items() if name}
         counters = []
-        for part, asked in (("weight", options.weights), ("chain", options.chains_by)):
-            found |= {part: _named(source, asked, names)} if asked else {}
-        for name in names:
-            role = role_of(name) if name not in found.values() else "taken"
+        for name in [name for name in names if name not in found.values()]:
+            role = role_of(name)
+            may_be_weights = role == "weight" or (
+                not role and _MAY_BE_WEIGHTS.fullmatch(bare(name))
+            )
             if role in ("step", "accepted"):
                 counters.append(name)
-            elif role in parts and role not in found:
+            elif role and role in wanted and role not in found:
                 found[role] = name
-            elif role == "weight" or (not role and _MAY_BE_WEIGHTS.fullmatch(bare(name))):
-                if not options.weights:
-                    raise ChainError(
-                        f"{source} has {name!r}. Are those the weights of the draws? Say so with "
-                        f"--weights {name}, or pass over them with --ignore {name}"
-                    )
+            elif may_be_weights and not options.weights:
+                raise ChainError(
+                    f"{source} has {name!r}. Are those the weights of the draws? Say so with "
+                    f"--weights {name}, or pass over them with --ignore {name}"
+                )
             elif role == "chain" and not options.chains_by:
                 raise ChainError(
                     f"{source} has both {found.get('chain', 'an axis of chains')!r} and {name!r}. "
                     "Say which tells the chains apart with --chains-by, or --ignore one"
                 )
-        topics = {"weight": "weights", "logged": "logged", "warm-up": "burn-in"}
-        for role in topics.keys() & found.keys():
-            traces.tell(topics[role], repr(found[role]))
+        for role, topic in _TOPICS.items():
+            if role in found:
+                traces.tell(topic, repr(found[role]))
         if "cost" in found:
             tell_cost(traces, found["cost"])
-        selected = {asked_for[name]: value for name, value in options.select if name in asked_for}
         traces.tell("selected", *(f"{name} = {value}" for name, value in selected.items()))
-        return cls(names=found, source=source, selected=selected, counters=tuple(counters))
+        return cls(source=source, names=found, counters=tuple(counters), selected=selected)
 
     @property
     def used(self) -> set[str]:
@@ -182,48 +188,49 @@ class Roles:
     def is_kept(
         self, traces: Traces, count: int, read: Callable[[str], Array]
     ) -> NDArray[np.bool_]:
-        """Which of so many draws --select keeps. `read` gives a name's values for them."""
+        """Return which of so many draws --select keeps. `read` gives a name's values for them."""
         kept = np.ones(count, bool)
         for name, value in self.selected.items():
-            # To single precision, in which the file may hold it. Codes of text are far apart.
-            code = code_of(value)
-            kept &= np.isclose(values := read(name), code, 1e-7 * (code % 1 != 0), 0)
+            code, values = code_of(value), read(name)
+            # The file may hold a fraction in single precision. Codes of text are whole numbers.
+            kept &= np.isclose(values, code, rtol=1e-7 if code % 1 else 0, atol=0)
             if not np.isfinite(values).all():
                 traces.note(f"Some rows have no value for {name}, and --select leaves them out.")
         traces.rows_left_out += int(np.sum(~kept))
         return kept
 
     def rows(self, traces: Traces, values: Array, read: Callable[[str], Array]) -> Rows:
-        """`read` gives a name's values for these draws."""
-        logged, log_weight, cost, temperature = (
-            read(self.names[role]) if role in self.names else None
-            for role in ("logged", "weight", "cost", "temperature")
-        )
+        """Return draws with what is saved beside them. `read` gives a name's values for them."""
+        rows = Rows(values)
         if name := self.names.get("log-evidence"):
             note_log_evidence(traces, self.source, name, read(name))
-        if temperature is not None:
-            _refuse_several(traces, self.names["temperature"], temperature)
-        if logged is not None and bare(self.names["logged"]).startswith(("minus", "neg")):
-            logged = -logged
-        if log_weight is None:
-            return Rows(values, logged, cost=cost)
-        with np.errstate(all="ignore"):
-            if not re.search(r"log|^ln|^lw", bare(self.names["weight"])):
-                log_weight = np.log(log_weight)
-            return Rows(values, logged, log_weight, cost, _repeat_counts(traces, log_weight))
+        if name := self.names.get("temperature"):
+            _refuse_several(traces, name, read(name))
+        if name := self.names.get("cost"):
+            rows = replace(rows, cost=read(name))
+        if name := self.names.get("logged"):
+            is_negated = bare(name).startswith(("minus", "neg"))
+            rows = replace(rows, logged=-read(name) if is_negated else read(name))
+        if name := self.names.get("weight"):
+            with np.errstate(all="ignore"):
+                are_logs = re.search(r"log|^ln|^lw", bare(name))
+                log_weight = read(name) if are_logs else np.log(read(name))
+                counts = _repeat_counts(traces, log_weight)
+            rows = replace(rows, log_weight=log_weight, steps=counts)
+        return rows
 
 
 def note_log_evidence(traces: Traces, place: str, name: str, values: Array) -> None:
-    """Nested sampling and SMC save a running value, and the last is the estimate."""
+    """Keep the last value as the estimate, since nested sampling and SMC save a running one."""
     if not np.isfinite(values).any() and place not in traces.log_evidence:
         traces.note(f"{name!r} has rows that hold no finite number. They are passed over.")
-    for value in values[np.isfinite(values)][-1:]:
-        traces.log_evidence[place] = float(value)
-        traces.tell("log-evidence", repr(name) + ", its last value" * (values.size > 1))
+    if len(finite := values[np.isfinite(values)]):
+        traces.log_evidence[place] = float(finite[-1])
+        traces.tell("log-evidence", f"{name!r}, its last value" if values.size > 1 else repr(name))
 
 
 def _refuse_several(traces: Traces, name: str, temperatures: Array) -> None:
-    """Tempered draws among the others would be blamed on the sampler."""
+    """Ask which draws count, since tempered ones would be blamed on the sampler."""
     traces.temperatures |= {*temperatures[np.isfinite(temperatures)].tolist()}
     # The posterior's own has the value 1, or the index 0. Any other β may be a step size.
     if len(found := sorted(traces.temperatures)) > 1 and traces.temperatures & {0, 1}:
@@ -236,7 +243,7 @@ def _refuse_several(traces: Traces, name: str, temperatures: Array) -> None:
 
 
 def _repeat_counts(traces: Traces, log_weight: Array) -> Array:
-    """The weights in units of the least one. They count repeats if all are whole, at any scale."""
+    """Return the weights in units of the least one. They count repeats if all are then whole."""
     is_first = traces.log_unit is None
     if traces.log_unit is None:
         traces.log_unit = float(log_weight.min(where=np.isfinite(log_weight), initial=np.inf))

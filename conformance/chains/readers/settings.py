@@ -25,7 +25,7 @@ _WARM_UP_IS_SAVED = re.compile(r"save_?(warm_?up|burn_?in)")
 
 @dataclass(frozen=True)
 class Setting:
-    name: str
+    name: str  # As the file spells it.
     values: Array  # One number, or one for each chain.
 
     def by_chain(self, chains: int) -> Array:

@@ -12,8 +12,9 @@ from poisson64.fixtures import Array
 
 from ..read_options import MOST_EVALUATIONS, ChainError
 from .counters import Restarts, Rises, is_in_order, is_whole
-from .intake import Intake, RowStream, filled_rows
+from .intake import Intake
 from .roles import Roles, bare, role_of
+from .streams import RowStream, filled_rows
 
 Beside = dict[str, Array]  # By name, a value for each draw.
 
@@ -59,13 +60,13 @@ class Sorter:
             try:
                 self._extend(float(label), own_values, {n: v[mine] for n, v in beside.items()})
             except ChainError as error:
-                raise ChainError(str(error), int(mine[error.row or 0])) from None
+                raise ChainError(str(error), row=int(mine[error.row or 0])) from None
 
     def _labels(self, beside: Beside, count: int) -> Array:
         """Return each row's chain, or NaN for a row that a resumed run has repeated."""
         given = beside[self.label_name] if self.label_name else np.zeros(count)
         if np.isnan(given).any():
-            raise ChainError("the chain's label is missing", int(np.isnan(given).argmax()))
+            raise ChainError("the chain's label is missing", row=int(np.isnan(given).argmax()))
         if self._counters is None:
             first_chain = given == given[0]
             self._counters = [
@@ -115,7 +116,9 @@ class Sorter:
         """Return the least number of steps behind each row. Every counter is a lower bound."""
         by_name = {}
         for name in self._counters or ():
-            rises = self._rises.setdefault((label, name), Rises(role_of(name) != "accepted"))
+            rises = self._rises.setdefault(
+                (label, name), Rises(counts_every_step=role_of(name) != "accepted")
+            )
             by_name[name] = rises.follow(beside[name])
         fastest = max(by_name, key=lambda name: by_name[name].sum())
         if by_name[fastest].max() > 1:
@@ -134,7 +137,9 @@ class Sorter:
         else:
             name = self._source
         may_hold_several = not (self.label_name or self._is_one_chain)
-        self._streams[label] = RowStream(self._intake, name, self._in_logs, may_hold_several)
+        self._streams[label] = RowStream(
+            self._intake, name, log_theta=self._in_logs, may_hold_several=may_hold_several
+        )
         return self._streams[label]
 
     def finish(self) -> None:

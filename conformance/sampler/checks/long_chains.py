@@ -8,7 +8,7 @@ from ..observation import Basis, Flaw, Observation, Power
 from ..reasons import LongChainsUndecided, NoLongChains
 
 if TYPE_CHECKING:
-    from ...chains.judge import Verdict
+    from ...chains.judging.verdict import Verdict
 
 
 @dataclass(frozen=True, kw_only=True)

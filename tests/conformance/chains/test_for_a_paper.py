@@ -10,8 +10,8 @@ from scipy import integrate, stats
 
 from poisson64 import __version__, fixtures
 from poisson64.conformance import judge_chains
-from poisson64.conformance.chains.distances import MEAN_KERNEL, mean_kernel, standardized
-from poisson64.conformance.chains.log_evidence import log_evidence_scores
+from poisson64.conformance.chains.scoring.distances import MEAN_KERNEL, mean_kernel, standardized
+from poisson64.conformance.chains.scoring.log_evidence import log_evidence_scores
 from poisson64.reference_impl import LogThetaPosterior
 from tests.helpers import command
 
@@ -80,7 +80,9 @@ def test_an_estimate_in_the_file_needs_no_option(draws, form, tmp_path):
 @pytest.mark.parametrize(("count", "spread"), [(2, 0.1), (5, 1), (20, 3)])
 def test_the_interval_covers_the_truth_for_unbiased_estimates_of_z(count, spread):
     runs = np.random.default_rng(count).normal(LOG_Z - spread**2 / 2, spread, (400, count))
-    ends = np.array([log_evidence_scores([*run])[0]["log_evidence_error_interval"] for run in runs])
+    ends = np.array(
+        [log_evidence_scores([*run]).facts["log_evidence_error_interval"] for run in runs]
+    )
     assert np.mean((ends[:, 0] < 0) & (ends[:, 1] > 0)) > 0.91
 
 

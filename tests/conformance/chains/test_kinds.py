@@ -7,7 +7,7 @@ import pytest
 
 from poisson64 import fixtures
 from poisson64.conformance import judge_chains
-from poisson64.conformance.chains import particles as particles_module
+from poisson64.conformance.chains.readers import particles as particles_module
 from poisson64.conformance.chains.traces import Rows
 from poisson64.reference_impl import sample
 from tests.catalogue import named, samplers

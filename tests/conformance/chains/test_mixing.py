@@ -7,19 +7,20 @@ import pytest
 from scipy import stats
 
 from poisson64 import fixtures
-from poisson64.conformance.chains import (
+from poisson64.conformance.chains.judging import (
     convergence,
-    judge,
+    explanation,
     logged,
     mixing,
     outliers,
-    particles,
-    target,
+    verdict,
     weights,
 )
-from poisson64.conformance.chains.arrangement import arrangement_of
-from poisson64.conformance.chains.draws import PostWarmupDraws, mcse
+from poisson64.conformance.chains.judging.draws import PostWarmupDraws
+from poisson64.conformance.chains.judging.error_bars import mcse
+from poisson64.conformance.chains.kinship import Kinship
 from poisson64.conformance.chains.read_options import ChainError, ReadOptions
+from poisson64.conformance.chains.readers.arrangement import arrangement_of
 from poisson64.conformance.chains.traces import Rows, Traces
 from poisson64.conformance.posterior.faults import tempered
 from poisson64.reference_impl import log_posterior, log_prior
@@ -64,8 +65,8 @@ def test_slow_walkers_are_not_saved_by_a_quick_average():
 
 def test_relatives_raise_the_design_effect_unless_they_are_too_few_to_tell():
     family = held_for(X[:6], 10) + 0.01 * RNG(0).standard_normal((60, 64))
-    assert particles.Kinship.among(family, np.ones(60)).design_effect > 5
-    assert particles.Kinship.among(family[::4], np.ones(15)).design_effect == 1
+    assert Kinship.among(family, np.ones(60)).design_effect > 5
+    assert Kinship.among(family[::4], np.ones(15)).design_effect == 1
 
 
 def families(seed, count, rho, rows=1500):
@@ -80,7 +81,7 @@ def families(seed, count, rho, rows=1500):
 def test_the_design_effect_covers_near_and_distant_relatives_whatever_the_seed(count, rho):
     for seed in range(10):
         x, true = families(seed, count, rho)
-        assert 0.95 < particles.Kinship.among(x, np.ones(len(x))).design_effect / true < 2
+        assert 0.95 < Kinship.among(x, np.ones(len(x))).design_effect / true < 2
 
 
 @pytest.mark.parametrize("count, rho", [(1000, 0.99), (30, 0.4)])
@@ -250,19 +251,19 @@ def test_logged_values_pass_only_as_the_whole_density(density, rows, status, wor
 
 
 def test_few_draws_lack_the_power_to_agree():
-    outcome = judge.judge(traces_of(X[:80]))
+    outcome = verdict.judge(traces_of(X[:80]))
     status = {check.name: check.status for check in outcome.checks}
     assert outcome.verdict == status["resolution"] == "inconclusive"
     assert status["published-means"] == "skip"
 
 
 def test_enough_draws_have_it():
-    assert judge.judge(traces_of(X[:500])).verdict == "agrees"
+    assert verdict.judge(traces_of(X[:500])).verdict == "agrees"
 
 
 def test_draws_far_from_the_reference_never_agree_and_more_of_them_decide():
     def judged(rows, shift):
-        return judge.judge(traces_of(X[:rows] + shift * SD * (np.arange(64) == 20)))
+        return verdict.judge(traces_of(X[:rows] + shift * SD * (np.arange(64) == 20)))
 
     outcomes = {shift: judged(500, shift) for shift in np.arange(0.1, 0.25, 0.02)}
     far = {s: found for s, found in outcomes.items() if 1e-5 < found.facts["p_value"] < 1e-3}
@@ -277,12 +278,12 @@ IN_A_TAIL = RNG(0).permutation(X[np.argsort(X[:, 50])[-120:]])
 
 
 def test_one_short_chain_that_stays_in_a_cells_tail_is_told_to_run_longer():
-    outcome = judge.judge(traces_of(IN_A_TAIL[:30]))
+    outcome = verdict.judge(traces_of(IN_A_TAIL[:30]))
     assert outcome.facts["p_value"] < 1e-5 and outcome.verdict == "inconclusive"
     assert "one cell's tail" in outcome.message and "some 93 rows" in outcome.message
-    assert outcome.is_suspicious and not judge.judge(traces_of(X[:30])).is_suspicious
-    assert judge.judge(traces_of(IN_A_TAIL[:93])).verdict == "disagrees"
-    longer = judge.judge(traces_of(IN_A_TAIL[:80]))
+    assert outcome.is_suspicious and not verdict.judge(traces_of(X[:30])).is_suspicious
+    assert verdict.judge(traces_of(IN_A_TAIL[:93])).verdict == "disagrees"
+    longer = verdict.judge(traces_of(IN_A_TAIL[:80]))
     assert {c.name for c in longer.checks if c.status == "fail"} == {"log-means", "mirror-pairs"}
 
 
@@ -295,7 +296,7 @@ def test_one_short_chain_that_stays_in_a_cells_tail_is_told_to_run_longer():
     ],
 )
 def test_an_excursion_excuses_nothing_else(chains, kind):
-    outcome = judge.judge(traces_of(*chains, kind=kind))
+    outcome = verdict.judge(traces_of(*chains, kind=kind))
     assert outcome.draws.slow_ess < 30 and outcome.verdict == "disagrees"
 
 
@@ -305,7 +306,7 @@ def test_an_excursion_excuses_nothing_else(chains, kind):
 )
 def test_a_power_that_adaptation_can_imitate_stays_a_symptom(monkeypatch, t, is_named):
     fitted = SimpleNamespace(t=np.array(t), fault=tempered("the likelihood", 1.2))
-    monkeypatch.setattr(target, "fit_tilt", lambda *_: fitted)
-    monkeypatch.setattr(target, "stay_under", lambda *_: True)
-    (found,) = target.explain_disagreement(draws_of(X[:120]), "")
+    monkeypatch.setattr(explanation, "fit_tilt", lambda *_: fitted)
+    monkeypatch.setattr(explanation, "stay_under", lambda *_: True)
+    (found,) = explanation.explain_disagreement(draws_of(X[:120]), "")
     assert found.named == is_named and "power near 1.20" in found.cause

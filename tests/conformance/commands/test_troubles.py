@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pytest
 
-from poisson64.conformance.chains import records
+from poisson64.conformance.chains.reporting import one_run
 from tests.helpers import COMMAND, command, run, wait_for, with_room_for
 from tests.projects import PYTEST, RIGHT, doing, report, write_project
 
@@ -82,7 +82,7 @@ def out_of_memory(*_, **__):
 def test_chains_that_run_out_of_memory_do_not_disagree(tmp_path, monkeypatch, draws):
     np.save("draws.npy", draws)
     (tmp_path / "out.json").write_text(PASSED)
-    monkeypatch.setattr(records, "judge", out_of_memory)
+    monkeypatch.setattr(one_run, "judge", out_of_memory)
     done = command("chains", "draws.npy", "--report=out.json")
     assert done.code == 2 and "out of memory" in done.err and not (tmp_path / "out.json").exists()
 

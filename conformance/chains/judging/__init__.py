@@ -1,0 +1,1 @@
+"""Decides whether draws agree with the reference posterior. `verdict.judge` is the way in."""

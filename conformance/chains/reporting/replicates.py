@@ -1,0 +1,77 @@
+"""Makes one result of several independent runs, each of which was judged and scored alone."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...harness.intervals import LEAST_SCATTER, interval
+from ..scoring.running_moments import BiasCurve, median_curve
+from .figures import shortened
+from .one_run import JudgedRun
+
+_WORST_FIRST = "disagrees", "inconclusive", "agrees"
+_EVERY = 4  # A report keeps one in so many points of the median curve, counted from its end.
+
+
+def together(given: dict[str, JudgedRun]) -> JudgedRun:
+    """Return the worst verdict, with that run's checks and pictures, and each score's median."""
+    runs = _without_copies(given)
+    name, worst = min(runs.items(), key=lambda pair: _WORST_FIRST.index(pair[1].verdict))
+    alike = sum(run.verdict == worst.verdict for run in runs.values())
+    warnings = [*dict.fromkeys(warning for run in runs.values() for warning in run.warnings)]
+    if copies := len(given) - len(runs):
+        warnings.append(f"{copies} of the runs are copies of others, so each counts once.")
+    about = f"{len(runs)}, each scored alone. Scores are medians; the rest describes {name}"
+    return replace(
+        worst,
+        message=f"{alike} of {len(runs)} runs have this verdict. In {name}, {worst.message}",
+        subject=worst.subject | {"replicates": len(runs)},
+        understood={"Replicates": about} | worst.understood,
+        passed_over=[item for run in given.values() for item in run.passed_over],
+        facts=_medians([run.facts for run in runs.values()]),
+        figures=worst.figures | _median_figure([*runs.values()]),
+        notes=[*dict.fromkeys(note for run in runs.values() for note in run.notes)],
+        warnings=warnings,
+        log_evidence=[value for run in runs.values() for value in run.log_evidence],
+        files=[file for run in given.values() for file in run.files],
+        seed=None,
+    )
+
+
+def _without_copies(runs: dict[str, JudgedRun]) -> dict[str, JudgedRun]:
+    """Return the first of the runs that have the same b², which depends on every value."""
+    first_with: dict[object, str] = {}
+    for name, run in runs.items():
+        first_with.setdefault(run.facts.get("squared_bias") or name, name)
+    return {name: runs[name] for name in first_with.values()}
+
+
+def _median_figure(runs: list[JudgedRun]) -> dict[str, Any]:
+    if not all("bias" in run.figures for run in runs):
+        return {}
+    curves = [
+        BiasCurve(costs=np.array(f["evaluations"]), squared_bias=np.array(f["squared_bias"]))
+        for f in (run.figures["bias"] for run in runs)
+    ]
+    median = median_curve(curves)
+    at = np.arange(len(median.costs))[::-_EVERY][::-1]
+    figure = {"evaluations": median.costs[at], "squared_bias": median.squared_bias[at]}
+    return {"bias": shortened(figure)}
+
+
+def _medians(runs: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return each fact's median, or None if a run lacks it. A cost never reached is endless."""
+    found: dict[str, Any] = {}
+    for name in runs[0]:
+        if name.endswith("_cell"):
+            continue
+        values = [run.get(name) for run in runs]
+        if name == "evaluations_to_low_error":
+            values = [value or np.inf for value in values]
+        median = np.nan if None in values else np.median(np.array(values), axis=0)
+        found[name] = np.asarray(median).tolist() if np.isfinite(median).all() else None
+    for name in LEAST_SCATTER:
+        if found.get(name):
+            found[f"{name}_interval"] = interval(name, found[name], [run.get(name) for run in runs])
+    return found

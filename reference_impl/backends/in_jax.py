@@ -55,13 +55,25 @@ class Library(Backend):
     def small_density(self, target: Any, shapes: list[str], x: Any) -> Any:
         if not isinstance(x, jax.core.Tracer):
             target._count(x.size // target.dim)
-        return _small_density(tuple(shapes), target, x)
+        return _small_value(tuple(shapes), target, x), _small_density(tuple(shapes), target, x)[1]
 
 
 @partial(jax.jit, static_argnums=0)
 def _small_density(shapes: tuple[str, ...], target: Any, x: Any) -> Any:
     branches = [partial(target._in_arrays, jnp, shape) for shape in shapes]
     return tuple(part.astype(x.dtype) for part in jax.lax.switch(target._index, branches, x))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _small_value(shapes: tuple[str, ...], target: Any, x: Any) -> Any:
+    """Its derivative is the known gradient, which compiles in half the time of a derived one."""
+    return _small_density(shapes, target, x)[0]
+
+
+@_small_value.defjvp
+def _along_small_value(shapes: tuple[str, ...], primals: Any, tangents: Any) -> Any:
+    value, gradient = _small_density(shapes, *primals)
+    return value, (gradient * tangents[1]).sum(-1)
 
 
 def _count(target: Any, x: Any) -> None:

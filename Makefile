@@ -6,7 +6,7 @@ PYTEST := $(DEV)/pytest -n auto --dist worksteal
 # The tests start Python hundreds of times, and each would compile everything anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: check test test-slow test-extra lint fixtures posterior tuning means log-evidence speed evidence leaderboard
+.PHONY: check test test-slow test-extra lint fixtures posterior tuning means log-evidence speed evidence leaderboard libraries
 
 check: .venv-core/ready  ## The main job, on an example port.
 	cd examples/python && ../../$(CORE)/pytest -q --impl=adapter
@@ -68,6 +68,20 @@ evidence: .venv/ready-dev
 leaderboard: .venv/ready-dev
 	$(DEV)/python examples/samplers/leaderboard.py runs/leaderboard --page docs/leaderboard.md \
 		--ship fixtures/data/leaderboard.json
+
+libraries: .venv/ready-dev .venv-cuqipy/ready .venv-numpyro-0.21/ready  ## It can be resumed.
+	$(DEV)/python -m benchmarks.libraries $(ARGS)
+
+# These cannot share our environment. Numba lets them use the tuned solver.
+.venv-cuqipy/ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet cuqipy numba
+	touch $@
+
+.venv-numpyro-0.21/ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet numpyro==0.21.0 numba
+	touch $@
 
 .venv-core/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-core

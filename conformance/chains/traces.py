@@ -43,6 +43,7 @@ Topic = Literal[
     "chains",
     "cost",
     "cost assumed",
+    "files passed over",
     "log-evidence",
     "logged",
     "passed over",

@@ -1,1 +1,1 @@
-"""The user's terminal: its encoding, a line of progress, and signals."""
+"""Deals with the user's terminal: its encoding, a line of progress, and signals."""

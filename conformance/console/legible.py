@@ -1,4 +1,4 @@
-"""Our symbols for a console that cannot show them, as on Windows."""
+"""Spells out our symbols for a console that cannot show them, as on Windows."""
 
 import codecs
 import unicodedata

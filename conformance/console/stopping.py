@@ -15,7 +15,7 @@ class Terminated(KeyboardInterrupt):
 
 @contextlib.contextmanager
 def sigterm_raises() -> Iterator[None]:
-    """Unless the program has a use of its own for that signal."""
+    """Raise Terminated on SIGTERM, unless the program has a use of its own for that signal."""
 
     def terminate(*_: object) -> NoReturn:
         raise Terminated("the run got SIGTERM")
@@ -32,7 +32,7 @@ def sigterm_raises() -> Iterator[None]:
 
 
 def stopped_by(error: BaseException) -> str:
-    """In words that do not blame the port."""
+    """Return why a run was stopped, in words that do not blame the port."""
     if isinstance(error, KeyboardInterrupt):
         return f"The run was stopped by {'SIGTERM' if isinstance(error, Terminated) else 'Ctrl-C'}."
     if isinstance(error, MemoryError):
@@ -40,5 +40,7 @@ def stopped_by(error: BaseException) -> str:
     if isinstance(error, OSError):
         return f"The run was stopped by a trouble of this machine: {error}."
     cause = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
-    advice = " One check may do the work of many: allow it longer, or use `poisson64 check`."
-    return f"The run was stopped from outside the port: {cause}." + advice * ("imeout" in cause)
+    message = f"The run was stopped from outside the port: {cause}."
+    if "timeout" in cause.lower():
+        message += " One check may do the work of many: allow it longer, or use `poisson64 check`."
+    return message

@@ -1,8 +1,9 @@
-"""The record as Markdown, a badge and a self-contained page."""
+"""Renders a record as Markdown, as a badge, or as a page that needs nothing else."""
 
 import math
 import re
 import textwrap
+from dataclasses import dataclass
 from importlib.util import find_spec
 from itertools import groupby
 from pathlib import Path
@@ -12,6 +13,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from . import terminal, text
 from .facts import facts
+from .facts_of_draws import next_step
+from .of_a_port import is_only_a_sampler
 from .record import Record
 
 _TEMPLATES = {
@@ -20,7 +23,39 @@ _TEMPLATES = {
     ".html": "page.html",
     "notebook": "cell.html",
 }
-_GOOD, _BAD, _UNSURE = "#1a7f37", "#c0262d", "#8a6100"
+_GOOD = "#1a7f37"
+_BAD = "#c0262d"
+_UNSURE = "#8a6100"
+_POINTS_IN_A_ROW = 13  # Of the measurements.
+_HISTOGRAM_WIDTH = 360  # In the units of the template's viewBox.
+_HISTOGRAM_HEIGHT = 150
+_WIDEST_HEADING = 11  # A longer heading of a LaTeX table goes on further lines.
+# A declaration is shown only if the port offers an operation to which it applies.
+_APPLIES_TO = {
+    "z_order": {"forward", "jac_forward"},
+    "sampler": {"sample"},
+    "backend": {"sample_from"},
+    "small_dim": {"sample_from"},
+}
+_STATUSES_WORST_FIRST = {
+    "fail": "failed",
+    "error": "not run",
+    "inconclusive": "inconclusive",
+    "xfail": "excused",
+    "pass": "passed",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Group:
+    """Checks that make one row of the overview, such as all of forward[…]."""
+
+    name: str
+    checks: list[dict[str, Any]]
+    status: str  # The worst of theirs.
+    result: str  # How many have that status, in words.
+    claim: str  # What they state.
+    nearest: dict[str, Any] | None  # Their measurement that came nearest to its limit.
 
 
 def template(name: str) -> Template:
@@ -38,32 +73,31 @@ def template(name: str) -> Template:
         "stacked": _stacked,
         "code_block": text.code_block,
         "number": text.number,
+        "sentence": text.sentence,
         "seen_in": terminal.seen_in,
     }
     return environment.get_template(name)
 
 
-def _stacked(cell: str) -> str:
-    """A cell of a LaTeX table. An interval, or half of a long heading, goes on a second line."""
-    first, mark, rest = re.sub("^tied, (.*)", r"\1 (tied)", cell).partition(" (")
-    lines = (
-        [first, f"({rest}"]
-        if mark
-        else textwrap.wrap(cell, 11, break_long_words=False, break_on_hyphens=False)
-    )
-    joined = r" \\ ".join(map(text.latex, lines))
-    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{joined}\end{{tabular}}" if lines[1:] else joined
-
-
 def render(record: Record, suffix: str) -> str:
-    verdict = record["verdict"]
-    good = verdict in ("pass", "agrees") and not record["warnings"]
+    """Return the record in the form that goes with a suffix, or with "notebook"."""
+    label = verdict = record["verdict"]
+    if verdict == "pass" and record["warnings"]:
+        label += ", with caveats"
+    if verdict in ("fail", "disagrees", "error"):
+        colour = _BAD
+    elif verdict == "inconclusive" or record["warnings"]:
+        colour = _UNSURE
+    else:
+        colour = _GOOD
     return template(_TEMPLATES[suffix]).render(
         record,
-        colour=_GOOD if good else _BAD if verdict in ("fail", "disagrees", "error") else _UNSURE,
-        label=verdict + (", with caveats" if record["warnings"] and verdict == "pass" else ""),
+        colour=colour,
+        label=label,
+        next_step=next_step(record),
         understood=record.get("understood", []),
         quote=record.get("quote"),
+        declared=_declared(record),
         groups=_groups(record),
         learned=facts(record),
         pictures=_pictures(record) if suffix in (".html", "notebook") else [],
@@ -72,28 +106,71 @@ def render(record: Record, suffix: str) -> str:
     )
 
 
-def _groups(record: Record) -> list[dict[str, Any]]:
-    """Checks such as forward[…] together, with the measurement that came closest to its limit."""
+def _stacked(cell: str) -> str:
+    """Return a cell of a LaTeX table, with an interval or part of a heading on a second line."""
+    first, mark, rest = re.sub("^tied, (.*)", r"\1 (tied)", cell).partition(" (")
+    if mark:
+        lines = [first, f"({rest}"]
+    else:
+        lines = textwrap.wrap(cell, _WIDEST_HEADING, break_long_words=False, break_on_hyphens=False)
+    joined = r" \\ ".join(map(text.latex, lines))
+    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{joined}\end{{tabular}}" if lines[1:] else joined
 
-    def used(measurement: dict[str, Any]) -> float:
-        value, limit = measurement["value"], measurement["limit"]
-        return math.inf if value is None or (value and not limit) else value / (limit or 1)
 
-    groups = []
+def _declared(record: Record) -> dict[str, Any]:
+    """Return what is known of the subject, less what does not apply to it."""
+    subject = dict(record["subject"])
+    operations = subject.get("operations", [])
+    hidden = {"name", "version"}
+    hidden |= {key for key, applies in _APPLIES_TO.items() if applies.isdisjoint(operations)}
+    if subject.get("source") == subject["name"]:
+        hidden.add("source")
+    # Only where the suite makes `sample` out of `sample_from` does it count the solves.
+    if "sampler_solves" in record["facts"]:
+        subject["operations"] = [op for op in operations if op != "sample"]
+        if is_only_a_sampler(subject):
+            hidden.add("parameterization")
+    return {key: value for key, value in subject.items() if key not in hidden and value is not None}
+
+
+def _groups(record: Record) -> list[_Group]:
+    """Return the checks that ran. Each test of a sampler states another thing, and stands alone."""
+
+    def name_of_group(check: dict[str, Any]) -> str:
+        name = str(check["name"])
+        return name if name.startswith("sampler[") else name.partition("[")[0]
+
     ran = [check for check in record["checks"] if check["status"] != "skip"]
-    for name, members in groupby(ran, lambda check: check["name"].partition("[")[0]):
-        checks = list(members)
-        groups.append(
-            {
-                "name": name,
-                "checks": checks,
-                "passed": sum(check["status"] == "pass" for check in checks),
-                "worst": max(
-                    (m for c in checks for m in c["measurements"]), key=used, default=None
-                ),
-            }
+    return [_group(name, list(checks)) for name, checks in groupby(ran, name_of_group)]
+
+
+def _group(name: str, checks: list[dict[str, Any]]) -> _Group:
+    statuses = [check["status"] for check in checks]
+    status = next(status for status in _STATUSES_WORST_FIRST if status in statuses)
+    result = _STATUSES_WORST_FIRST[status]
+    if len(checks) > 1:
+        count = statuses.count(status)
+        result = (
+            f"all {count} {result}"
+            if count == len(checks)
+            else f"{count} of {len(checks)} {result}"
         )
-    return groups
+    measurements = [m for check in checks for m in check["measurements"]]
+    return _Group(
+        name=name,
+        checks=checks,
+        status=status,
+        result=result,
+        claim=" ".join(dict.fromkeys(check["claim"] for check in checks)),
+        nearest=max(measurements, key=_share_of_limit, default=None),
+    )
+
+
+def _share_of_limit(measurement: dict[str, Any]) -> float:
+    value, limit = measurement["value"], measurement["limit"]
+    if value is None or (value and not limit):
+        return math.inf
+    return float(value / (limit or 1))
 
 
 def _error_map(record: Record) -> dict[str, Any] | None:
@@ -105,8 +182,8 @@ def _error_map(record: Record) -> dict[str, Any] | None:
     cells = [
         {
             "k": k,
-            "i": k // 13,
-            "j": k % 13,
+            "i": k // _POINTS_IN_A_ROW,
+            "j": k % _POINTS_IN_A_ROW,
             "value": value,
             "shade": round(abs(value) / (largest or 1), 3),
         }
@@ -118,22 +195,23 @@ def _error_map(record: Record) -> dict[str, Any] | None:
 
 
 def _marginal(figure: dict[str, Any]) -> dict[str, Any]:
-    """Two histograms, in a box 360 wide and 150 high."""
-    width, top = 360 / len(figure["truth"]), max(figure["truth"] + figure["chains"]) or 1
+    """Return the figure with its two histograms as the corners of their outlines."""
+    width = _HISTOGRAM_WIDTH / len(figure["truth"])
+    top = max(figure["truth"] + figure["chains"]) or 1
 
     def outline(shares: list[float]) -> str:
-        corners = ((n + side, share) for n, share in enumerate(shares) for side in (0, 1))
-        return " ".join(f"{n * width:.1f},{150 * (1 - share / top):.1f}" for n, share in corners)
+        return " ".join(
+            f"{(n + side) * width:.1f},{_HISTOGRAM_HEIGHT * (1 - share / top):.1f}"
+            for n, share in enumerate(shares)
+            for side in (0, 1)
+        )
 
     return figure | {name: outline(figure[name]) for name in ("truth", "chains")}
 
 
 def _pictures(record: Record) -> list[dict[str, str]]:
-    if (
-        record["kind"] != "chains"
-        or "means" not in record["figures"]
-        or not find_spec("matplotlib")
-    ):
+    has_figures = record["kind"] == "chains" and "means" in record["figures"]
+    if not (has_figures and find_spec("matplotlib")):
         return []
     from .plots import pictures
 

@@ -1,8 +1,9 @@
-"""The pictures on a page about chains (the extra `chains`), from the record's numbers alone."""
+"""Draws the pictures of saved draws from a record's numbers alone. It needs the extra `chains`."""
 
 import base64
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
@@ -16,8 +17,10 @@ from poisson64.reference_impl.problem import ERROR_CONSTANT
 
 from ..options import UsageError
 
-_OURS, _REFERENCE = "#1f5fa8", "#d9730d"
-_PAPERS_DECAY = 5300  # Steps, in the paper's fit of exp(-s/5300) to tr AC(s).
+_OURS = "#1f5fa8"
+_REFERENCE = "#d9730d"
+_WIDTH = 5.4  # Of every picture, in inches.
+_PAPERS_DECAY = 5300  # The paper fits exp(-s/5300) to tr AC(s), for a lag of s steps.
 _SIDES = ("chains", "reference")
 
 
@@ -152,7 +155,13 @@ def _convergence(figure: Figure, data: Any) -> None:
 
 def _bias(figure: Figure, data: Any) -> None:
     panel = figure.subplots()
-    panel.loglog(*map(_array, data.values()), color=_OURS, marker="o", markevery=[-1])
+    panel.loglog(
+        _array(data["evaluations"]),
+        _array(data["squared_bias"]),
+        color=_OURS,
+        marker="o",
+        markevery=[-1],
+    )
     panel.axhline(0.01, color=_REFERENCE, linestyle=":")
     panel.set(xlabel="evaluations in one chain or ensemble", ylabel="b² (dotted: 0.01)")
     _over_a_decade(panel)
@@ -164,30 +173,52 @@ def _over_a_decade(panel: Axes) -> None:
     panel.set_xlim(min(left, right / 12), right)
 
 
-_PLOTS: tuple[tuple[str, Callable[[Figure, Any], None], float, str], ...] = (
-    ("means", _map, 2.5, "Means of θ on the 8×8 cells, beside the reference."),
-    (
-        "variances",
-        _map,
-        2.5,
-        "Variances of θ. Rare excursions rule them, so short chains fall below.",
-    ),
-    ("traces", _traces, 3.2, "Traces, with the burn-in shaded and the reference means dashed."),
-    ("autocovariance", _autocovariance, 3.2, "Autocovariance decay, and the paper's matrix ESS."),
-    ("correlation", _correlation, 2.7, "Correlation matrix of ln θ."),
-    ("spectrum", _spectrum, 2.7, "Covariance spectrum of ln θ."),
-    (
-        "marginals",
-        _marginals,
-        4.8,
-        "Marginals of ln θ from -6 to 13: chains filled, reference as a line.",
-    ),
-    ("pairs", _pairs, 4.8, "Pair histograms of the neighbours (45, 46) and (53, 54)."),
-    ("convergence", _convergence, 3.2, "The paper's error e(n)² of the running mean."),
-    ("bias", _bias, 3.2, "The squared error b² of the run, had it stopped at each cost."),
-)
+@dataclass(frozen=True, kw_only=True)
+class _Plot:
+    draw: Callable[[Figure, Any], None]  # It gets the record's figure of the same name.
+    height: float  # In inches.
+    caption: str
 
 
+_PLOTS = {
+    "bias": _Plot(
+        draw=_bias,
+        height=3.2,
+        caption="The squared error b² of the run, had it stopped at each cost. That of a right "
+        "sampler keeps falling.",
+    ),
+    "convergence": _Plot(
+        draw=_convergence, height=3.2, caption="The paper's error e(n)² of the running mean of θ."
+    ),
+    "means": _Plot(
+        draw=_map, height=2.5, caption="Means of θ on the 8×8 cells, beside the reference."
+    ),
+    "variances": _Plot(
+        draw=_map,
+        height=2.5,
+        caption="Variances of θ. Rare excursions rule them, so short chains fall below.",
+    ),
+    "traces": _Plot(
+        draw=_traces,
+        height=3.2,
+        caption="Traces, with the burn-in shaded and the reference means dashed.",
+    ),
+    "autocovariance": _Plot(
+        draw=_autocovariance,
+        height=3.2,
+        caption="Autocovariance decay, and the paper's matrix ESS.",
+    ),
+    "correlation": _Plot(draw=_correlation, height=2.7, caption="Correlation matrix of ln θ."),
+    "spectrum": _Plot(draw=_spectrum, height=2.7, caption="Covariance spectrum of ln θ."),
+    "marginals": _Plot(
+        draw=_marginals,
+        height=4.8,
+        caption="Marginals of ln θ from -6 to 13: chains filled, reference as a line.",
+    ),
+    "pairs": _Plot(
+        draw=_pairs, height=4.8, caption="Pair histograms of the neighbours (45, 46) and (53, 54)."
+    ),
+}
 STYLE: Any = {
     "font.size": 9,
     "svg.hashsalt": "poisson64",
@@ -198,7 +229,7 @@ STYLE: Any = {
 
 
 def image_of(figure: Figure, form: str = "svg") -> bytes:
-    """The same bytes for the same numbers."""
+    """Return the same bytes for the same numbers."""
     image = io.BytesIO()
     undated = {"Date": None} if form == "svg" else {"CreationDate": None}
     figure.savefig(image, format=form, metadata=undated | {"Creator": None})
@@ -206,25 +237,29 @@ def image_of(figure: Figure, form: str = "svg") -> bytes:
 
 
 def picture(figure: Figure, name: str, caption: str) -> dict[str, str]:
-    """For a page: an SVG image as a data URL."""
+    """Return what a page needs of a figure, whose image is SVG in a data URL."""
     encoded = base64.b64encode(image_of(figure)).decode()
     return {"name": name, "caption": caption, "url": f"data:image/svg+xml;base64,{encoded}"}
 
 
-def _drawn(figures: dict[str, Any]) -> Iterator[tuple[Figure, str, str]]:
-    for name, draw, height, caption in (plot for plot in _PLOTS if plot[0] in figures):
-        draw(figure := Figure((5.4, height), layout="constrained"), figures[name])
-        yield figure, name, caption
+def _drawn(figures: dict[str, Any], name: str) -> Figure:
+    figure = Figure((_WIDTH, _PLOTS[name].height), layout="constrained")
+    _PLOTS[name].draw(figure, figures[name])
+    return figure
 
 
 def pictures(figures: dict[str, Any]) -> list[dict[str, str]]:
     with matplotlib.rc_context(STYLE):
-        return [picture(*drawn) for drawn in _drawn(figures)]
+        return [
+            picture(_drawn(figures, name), name, plot.caption)
+            for name, plot in _PLOTS.items()
+            if name in figures
+        ]
 
 
 def plot_alone(figures: dict[str, Any], name: str, form: str) -> bytes:
     if name not in figures:
-        there = ", ".join(plot for plot, *_ in _PLOTS if plot in figures) or "none"
+        there = ", ".join(other for other in _PLOTS if other in figures) or "none"
         raise UsageError(f"these draws have no plot {name!r}. They have {there}.")
     with matplotlib.rc_context(STYLE):
-        return image_of(next(_drawn({name: figures[name]}))[0], form)
+        return image_of(_drawn(figures, name), form)

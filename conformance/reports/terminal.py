@@ -1,8 +1,6 @@
-"""Failures and the closing summary, as text."""
+"""Puts failures and the closing summary into text for a terminal."""
 
 import shlex
-import textwrap
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 from poisson64 import fixtures
@@ -11,9 +9,10 @@ from ..options import Options
 from ..results import Finding, Result
 from .facts import facts
 from .record import Record
-from .text import plain
+from .screen import summary_of_draws
+from .text import in_columns, plain
 
-_WIDTH = 100
+_MOST_UNEXPLAINED = 6  # So many failures without a cause are repeated in the summary.
 _ONLY_IN_REPORTS = "Steps", "Proposals", "Drift"
 
 
@@ -25,13 +24,13 @@ class Narrator:
     """Tells each fault in full once, and refers to that afterwards."""
 
     def __init__(self) -> None:
-        self._told: dict[str, str] = {}
+        self._told: dict[str, str] = {}  # By topic, the check in which it was told.
 
     @staticmethod
     def _topics(result: Result) -> list[str]:
-        return [f.id for f in result.findings] or [
-            result.message if result.status == "error" else result.name
-        ]
+        if result.findings:
+            return [finding.id for finding in result.findings]
+        return [result.message if result.status == "error" else result.name]
 
     def is_news(self, result: Result) -> bool:
         bad = result.status in ("fail", "error", "inconclusive")
@@ -90,35 +89,25 @@ def verdict_line(record: Record) -> str:
 
 
 def finding_of(diagnosis: dict[str, object]) -> Finding:
-    cause, fix = str(diagnosis["cause"]), str(diagnosis["fix"])
-    return Finding(str(diagnosis["id"]), cause, fix, bool(diagnosis["named"]))
+    return Finding(
+        id=str(diagnosis["id"]),
+        cause=str(diagnosis["cause"]),
+        fix=str(diagnosis["fix"]),
+        named=bool(diagnosis["named"]),
+    )
 
 
 def seen_in(checks: list[str]) -> str:
-    others = len(checks) - 1
-    return checks[0] + f" and {others} other check{'s' * (others > 1)}" * bool(others)
-
-
-def _topics(pairs: Iterable[Sequence[str]]) -> list[str]:
-    """Texts in a column beside their topics, and then an empty line."""
-    lines = [
-        textwrap.fill(
-            text,
-            _WIDTH,
-            initial_indent=f"{topic + ':':<15}",
-            subsequent_indent=15 * " ",
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-        for topic, text in pairs
-    ]
-    return lines + [""] * bool(lines)
+    if len(checks) == 1:
+        return checks[0]
+    return f"{checks[0]} and {len(checks) - 1} other {'check' if len(checks) == 2 else 'checks'}"
 
 
 def summary(record: Record) -> str:
-    lines = [f"{topic + ':':<15}{text}" for topic, text in record.get("understood", ())]
-    lines += [""] * bool(lines)
-    lines += [verdict_line(record), *(f"WARNING: {warning}" for warning in record["warnings"])]
+    """Return the verdict, with its causes and their fixes, and then what else was learned."""
+    if record["kind"] == "chains":
+        return summary_of_draws(record)
+    lines = [verdict_line(record), *(f"WARNING: {warning}" for warning in record["warnings"])]
     for diagnosis in record["diagnoses"]:
         lines += ["", str(finding_of(diagnosis)), f"Seen in: {seen_in(diagnosis['checks'])}"]
     lines += [
@@ -131,12 +120,11 @@ def summary(record: Record) -> str:
         unexplained = [
             c for c in unexplained if not c["name"].startswith(("symmetry", "consistency"))
         ]
-    lines += [f"\n{check['name']}: {check['message']}" for check in unexplained[:6]]
-    lines += ["", *_topics(pair for pair in facts(record) if pair[0] not in _ONLY_IN_REPORTS)]
+    lines += [f"\n{check['name']}: {check['message']}" for check in unexplained[:_MOST_UNEXPLAINED]]
+    lines.append("")
+    if learned := [(topic, text) for topic, text in facts(record) if topic not in _ONLY_IN_REPORTS]:
+        lines += [*in_columns(learned), ""]
     lines += [f"Not checked: {item}" for item in record["not_checked"]]
     lines += [f"Note: {note}" for note in record["notes"]]
-    if record["kind"] == "port":
-        lines.append(f"Repeat with: {record['run']['command']}")
-    elif record["verdict"] != "inconclusive" and "quote" in record:
-        lines.append(f"To quote: {record['quote']}")
-    return "\n".join(lines).rstrip()
+    lines.append(f"Repeat with: {record['run']['command']}")
+    return "\n".join(lines)

@@ -1,11 +1,14 @@
-"""Text from a port or a file stays text, wherever it is shown."""
+"""Formats text and numbers, so that text from a port or a file stays text wherever it is shown."""
 
 import re
+import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from poisson64.adapters.text import without_credentials
 
+_WIDTH = 100  # Text in columns is wrapped at so many characters,
+_INDENT = 15  # of which its topic takes so many.
 # Terminal escapes, overrides of the writing direction, and what UTF-8 or XML cannot hold.
 _UNSAFE = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
@@ -16,13 +19,13 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"r
 
 
 def plain(text: str) -> str:
-    """Safe for a terminal and a CI log, in which a line that starts with :: is a command."""
+    """Return text that is safe for a terminal and a CI log, where :: starts a command."""
     text = _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], without_credentials(text))
     return re.sub(r"(?m)^(\s*)(?=::)", r"\1| ", text)
 
 
 def markdown(text: object) -> str:
-    """One line that shows as it is written."""
+    """Return one line that shows as it is written."""
     line = " ".join(str(text).split())
     line = re.sub(r"[\\`*_\[\]|~$!#@]|:(?=//)|(?<=www)\.", r"\\\g<0>", line)
     return line.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
@@ -49,7 +52,7 @@ def rounded(value: float, digits: int = 2) -> str:
 
 
 def with_interval(value: float, interval: Sequence[float] | None) -> str:
-    """Two digits, or one if the interval spans a factor of three."""
+    """Return two digits, or one if the interval spans a factor of three."""
     if not interval:
         return rounded(value)
     low, high = interval
@@ -58,11 +61,41 @@ def with_interval(value: float, interval: Sequence[float] | None) -> str:
 
 
 def signed(value: float, interval: Sequence[float] | None = None) -> str:
-    return f"{value:+.3g}" + (" ({:+.3g} to {:+.3g})".format(*interval) if interval else "")
+    if not interval:
+        return f"{value:+.3g}"
+    low, high = interval
+    return f"{value:+.3g} ({low:+.3g} to {high:+.3g})"
+
+
+def percent(share: float) -> str:
+    """Return a share as a percentage. One below 1 is never rounded up to 100%."""
+    if share < 0.1:
+        return f"{100 * share:.2g}%"
+    return f"{min(share, 0.99) if share < 1 else share:.0%}"
+
+
+def sentence(text: str) -> str:
+    """Return a message with a capital first letter, unless it opens with a symbol or a name."""
+    return text[0].upper() + text[1:] if re.match(r"(?!ln )[a-z]+[ ,:]", text) else text
+
+
+def in_columns(pairs: Iterable[Sequence[str]]) -> list[str]:
+    """Return each text in a column beside its topic, for a terminal."""
+    return [
+        textwrap.fill(
+            text,
+            _WIDTH,
+            initial_indent=f"{topic}: ".ljust(_INDENT),
+            subsequent_indent=_INDENT * " ",
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for topic, text in pairs
+    ]
 
 
 def latex(text: object) -> str:
-    """One line that pdfLaTeX sets as it is written. What its fonts lack is given as a code."""
+    """Return one line that pdfLaTeX sets as it is written, with a code for what its fonts lack."""
 
     def escaped(sign: str) -> str:
         greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(sign, ""))

@@ -20,7 +20,8 @@ from ..harness.lab import Lab
 from ..options import Options, UsageError
 from ..overwriting import files_of_a_check, inputs_of_a_check
 from ..reports import check_destinations, write_reports
-from ..reports.record import Record, digests, error_record, port_record
+from ..reports.of_a_port import error_record, port_record
+from ..reports.record import Record, digests
 from ..reports.text import plain
 from ..results import Result
 from . import plan

@@ -45,6 +45,7 @@ class VerdictOnEstimates:
     checks: list[Result]
     verdict: str  # "agrees", "disagrees" or "inconclusive".
     message: str
+    notes: list[str]
 
 
 def judge_estimates(traces: Traces) -> VerdictOnEstimates:
@@ -63,7 +64,11 @@ def judge_estimates(traces: Traces) -> VerdictOnEstimates:
     else:
         verdict, message = "agrees", unbiased.message
     return VerdictOnEstimates(
-        estimates=estimates, checks=[unbiased, no_copies], verdict=verdict, message=message
+        estimates=estimates,
+        checks=[unbiased, no_copies],
+        verdict=verdict,
+        message=message,
+        notes=unseen_tails(estimates.mean(axis=0)) if verdict == "agrees" else [],
     )
 
 
@@ -124,8 +129,8 @@ def bias(estimates: Array) -> Result:
         )
         return replace(result, status="inconclusive", message=message)
     message = (
-        f"the estimates show no bias. One of {100 * np.median(limit / truth):.2g}% in a typical "
-        f"cell's mean would have shown.{unseen_tails(estimates.mean(axis=0))}"
+        f"the estimates show no bias. A bias of {100 * np.median(limit / truth):.2g}% in a typical "
+        "cell's mean would have shown."
     )
     return replace(result, message=message)
 

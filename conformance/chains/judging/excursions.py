@@ -30,13 +30,10 @@ def may_be_one_excursion(draws: PostWarmupDraws, failed: list[Result]) -> bool:
     return is_one_chain and is_short and {result.name for result in failed} <= _OF_SINGLE_CELLS
 
 
-def unseen_tails(means: Array) -> str:
-    """Return a sentence to append if these means of θ lack the rare excursions, or else nothing."""
-    truth = fixtures.reference_means()[0]
-    k = int(np.argmin(means / truth))
-    if means[k] >= _SEEN * truth[k]:
-        return ""
-    return (
-        f" The tails were not seen: θ[{k}] has the mean {means[k]:.2g}, where rare excursions make "
-        f"it {truth[k]:.2g}."
-    )
+def unseen_tails(means: Array) -> list[str]:
+    """Return a note if these means of θ lack the rare excursions."""
+    if np.all(means >= _SEEN * fixtures.reference_means()[0]):
+        return []
+    return [
+        "Like most runs, this one missed rare, huge values of θ, so do not quote its means of θ."
+    ]

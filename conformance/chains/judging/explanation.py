@@ -6,6 +6,7 @@ estimate it by the generalized method of moments, however far the draws are from
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,6 +33,13 @@ _NEAR_TYPICAL = 1.5
 # A power within this factor of 1 stays a symptom. Endless adaptation imitates one of 1.2, and
 # passes the second experiment too.
 _MILD = 1.5
+# Rows may be particles if the median cell's ESS is above this share of them. That only adds advice
+# on weights, which would mislead the user of a slow chain.
+_UNORDERED = 0.3
+_IF_WEIGHTS_ARE_MISSING = (
+    "if these are particles of SMC or annealing, their last weights are probably missing: save "
+    "them beside the draws as `weights`, or resample once more at the final temperature."
+)
 
 
 def explain_disagreement(draws: PostWarmupDraws, worst: str) -> list[Finding]:
@@ -58,27 +66,41 @@ def _of_a_tilt(draws: PostWarmupDraws, x: Array, tilt: Tilt) -> list[Finding]:
         return [Finding.of("where-chains", cause=f"once weighted, {symptom}", fix=fix)]
     if not stay_under(tilt.t, x):
         return []
+    finding = tilt.fault.finding
     if any(1 / _MILD < 1 + size < _MILD for size in tilt.t[1:] if size):
         fix = (
             "check the widths of the likelihood (0.05) and of the prior (2). If the sampler "
-            "adapts, stop that after the burn-in, or let it fade. With its tuning fixed, declare "
-            'it "metropolis" and run `pytest --impl`, which tells a wrong target from a wrong '
-            "kernel."
+            "adapts, stop that after the burn-in. `poisson64 check` on the sampler itself tells a "
+            "wrong target from a wrong kernel."
         )
-        return [Finding.of("where-chains", cause=symptom, fix=fix)]
-    return [tilt.fault.finding]
+        finding = Finding.of("where-chains", cause=symptom, fix=fix)
+    # Without their last weights, annealed particles follow the temperature before the last.
+    if -1 < tilt.t[1] < 0 and _may_lack_weights(draws):
+        finding = replace(finding, fix=f"{_IF_WEIGHTS_ARE_MISSING} Otherwise, {finding.fix}")
+    return [finding]
+
+
+def _may_lack_weights(draws: PostWarmupDraws) -> bool:
+    """Return whether the rows may be particles without weights: they have none, and no order."""
+    if draws.traces.has_importance_weights:
+        return False
+    return draws.kind == "particles" or bool(
+        np.median(draws.cells.ess) > _UNORDERED * draws.states.weights.size
+    )
 
 
 def _unexplained(draws: PostWarmupDraws, worst: str) -> Finding:
-    suspects = "--log-theta, the order of the cells and any bound on θ"
-    if draws.kind != "particles":
-        suspects += ", and the burn-in. Draws can be biased for as long as a sampler adapts"
+    suspects = "the burn-in, any adaptation that goes on after it"
+    if draws.kind == "particles":
+        suspects = "that the last weights were saved"
+    elif _may_lack_weights(draws):
+        suspects = "the burn-in, that any weights were saved"
     return Finding.of(
         "where-chains",
         cause=f"{worst} No known change of the target explains it.",
         fix="if the method is approximate (Laplace, variational, unadjusted steps), this is its "
-        f"bias, and b² says how large it is. If it should be exact, check {suspects}. Then run "
-        "`pytest --impl` on the port, which tests model and kernel apart.",
+        f"bias. If it should be exact, check {suspects}, --log-theta, the order of the cells and "
+        "any bound on θ. Then run `poisson64 check`, which tests model and sampler apart.",
     )
 
 

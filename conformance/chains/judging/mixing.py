@@ -67,8 +67,7 @@ def mixing(draws: PostWarmupDraws, rate: float) -> Result:
             return Result(status="inconclusive", message=message)
     if _are_averages(draws):
         finding = Finding.of("averages")
-        message = f"{finding.cause} {finding.fix.capitalize()}"
-        return Result(status="inconclusive", message=message, findings=[finding])
+        return Result(status="inconclusive", message=finding.cause, findings=[finding])
 
     ess = draws.ess_per_chain
     measured = Measurement(
@@ -96,8 +95,8 @@ def _too_few_rows(draws: PostWarmupDraws) -> str:
     needed = burn_in + max(burn_in, after_burn_in)
     return (
         f"{rows:,} rows, of which {burn_in:,} are burn-in, are too few. "
-        f"{run_longer(draws, max(2, needed / rows))} That is for independent draws and no longer a "
-        f"burn-in than half; {_PAPERS_NEED}."
+        f"{run_longer(draws, max(2, needed / rows))} That is enough only if the rows are "
+        f"independent: {_PAPERS_NEED}."
     )
 
 

@@ -93,7 +93,9 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
     elif undecided := [check for check in checks if check.status == "inconclusive"]:
         verdict, message = "inconclusive", undecided[0].message
     else:
-        verdict, message = "agrees", _agreement(draws, facts)
+        verdict, message = "agrees", _agreement(facts)
+        own = draws.own_estimates
+        notes += unseen_tails(draws.means.mean if own is None else own.mean(axis=0))
     return Verdict(
         draws=draws,
         checks=checks,
@@ -105,14 +107,13 @@ def judge(traces: Traces, rate: float = FALSE_ALARM_RATE) -> Verdict:
     )
 
 
-def _agreement(draws: PostWarmupDraws, facts: dict[str, Any]) -> str:
-    own = draws.own_estimates
+def _agreement(facts: dict[str, Any]) -> str:
     return (
-        "the draws match the reference posterior. They would have disagreed with "
-        f"{facts['visible_share_of_hastings_factor']:.0%} of the Hastings factor missing, a "
+        "the draws match the reference posterior. It would have shown if "
+        f"{facts['visible_share_of_hastings_factor']:.0%} of the Hastings factor were missing, the "
         f"log-likelihood {facts['visible_error_in_likelihood_scale']:.0%} too large, or a typical "
-        f"cell's mean off by {facts['visible_shift_in_a_typical_cell']:.2g} standard deviations."
-    ) + unseen_tails(draws.means.mean if own is None else own.mean(axis=0))
+        f"mean off by {facts['visible_shift_in_a_typical_cell']:.2g} standard deviations."
+    )
 
 
 def _pooled(
@@ -173,7 +174,7 @@ def _compare(draws: PostWarmupDraws, rate: float, can_disagree: bool) -> _Compar
         )
     elif not has_power(draws, tests[STEIN], rate):
         message = (
-            "too short: even half a Hastings factor or a tempered likelihood might not show. "
+            "too short: so few draws could hide a fault as large as half a Hastings factor. "
             + run_longer(draws, factor_for_power(draws, rate))
         )
         checks.append(Result(status="inconclusive", message=message, name="resolution"))

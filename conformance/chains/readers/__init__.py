@@ -72,7 +72,7 @@ def _read_folder(intake: Intake, folder: Path) -> None:
     passed_over: list[str] = []
     for _ in each_in_folder(folder, traces.options, partial(read_file, intake), passed_over):
         traces.tell("chains", "from separate files")
-    traces.tell("passed over", *passed_over)
+    traces.tell("files passed over", *passed_over)
     traces.heeded |= {f"--ignore {name}" for name in _ignored_entries(folder, traces.options)}
 
 

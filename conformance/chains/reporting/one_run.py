@@ -10,7 +10,7 @@ from poisson64 import fixtures
 from ...results import Result
 from ..judging.convergence import r_hat_warnings
 from ..judging.estimates import judge_estimates
-from ..judging.verdict import judge
+from ..judging.verdict import Verdict, judge
 from ..scoring.cost import cost_of, cost_of_estimates
 from ..scoring.distances import distances
 from ..scoring.efficiency import efficiency
@@ -51,7 +51,7 @@ def _of_draws(traces: Traces, rate: float) -> JudgedRun:
     rows = traces.rows_read if draws.kind == "particles" else sum(t.rows for t in draws.chains)
     return JudgedRun(
         verdict=verdict.verdict,
-        message=verdict.message,
+        message=_headline(verdict),
         subject={
             "arrangement": draws.kind,
             "chains": len(draws.chains),
@@ -71,6 +71,23 @@ def _of_draws(traces: Traces, rate: float) -> JudgedRun:
     )
 
 
+def _headline(verdict: Verdict) -> str:
+    """Return the verdict's reason, which must say whether the draws themselves are at fault."""
+    if verdict.verdict != "disagrees":
+        return verdict.message
+    if failed := failures_of_draws(verdict.checks):
+        return f"the draws do not follow the posterior: {failed[0].message}"
+    lead = f"the log-posterior that was saved with the draws is wrong: {verdict.message}"
+    if any(check.status == "inconclusive" for check in verdict.checks):
+        return f"{lead} The draws themselves are inconclusive."
+    return f"{lead} The draws themselves match the posterior."
+
+
+def failures_of_draws(checks: list[Result]) -> list[Result]:
+    """Return the checks that the draws fail, as opposed to the values that were saved with them."""
+    return [check for check in checks if check.status == "fail" and check.name != "logged-values"]
+
+
 def _of_estimates(traces: Traces) -> JudgedRun:
     verdict = judge_estimates(traces)
     estimates = verdict.estimates
@@ -86,7 +103,7 @@ def _of_estimates(traces: Traces) -> JudgedRun:
         passed_over=passed_over_in(traces),
         facts=scores.facts,
         figures=shortened({"means": means}),
-        notes=traces.notes + scores.notes,
+        notes=traces.notes + verdict.notes + scores.notes,
         warnings=scores.warnings,
         log_evidence=[*traces.log_evidence.values()],
         files=traces.files,

@@ -8,7 +8,7 @@ import numpy as np
 from ...harness.intervals import LEAST_SCATTER, interval
 from ..scoring.running_moments import BiasCurve, median_curve
 from .figures import shortened
-from .one_run import JudgedRun
+from .one_run import JudgedRun, failures_of_draws
 
 _WORST_FIRST = "disagrees", "inconclusive", "agrees"
 _EVERY = 4  # A report keeps one in so many points of the median curve, counted from its end.
@@ -17,12 +17,14 @@ _EVERY = 4  # A report keeps one in so many points of the median curve, counted 
 def together(given: dict[str, JudgedRun]) -> JudgedRun:
     """Return the worst verdict, with that run's checks and pictures, and each score's median."""
     runs = _without_copies(given)
-    name, worst = min(runs.items(), key=lambda pair: _WORST_FIRST.index(pair[1].verdict))
+    name, worst = min(runs.items(), key=lambda pair: _badness(pair[1]))
     alike = sum(run.verdict == worst.verdict for run in runs.values())
     warnings = [*dict.fromkeys(warning for run in runs.values() for warning in run.warnings)]
     if copies := len(given) - len(runs):
         warnings.append(f"{copies} of the runs are copies of others, so each counts once.")
-    about = f"{len(runs)}, each scored alone. Scores are medians; the rest describes {name}"
+    about = (
+        f"{len(runs)}, judged one by one. The scores are their medians, and the rest is of one run"
+    )
     return replace(
         worst,
         message=f"{alike} of {len(runs)} runs have this verdict. In {name}, {worst.message}",
@@ -37,6 +39,11 @@ def together(given: dict[str, JudgedRun]) -> JudgedRun:
         files=[file for run in given.values() for file in run.files],
         seed=None,
     )
+
+
+def _badness(run: JudgedRun) -> tuple[int, bool]:
+    """Return a key that puts the worst first. Wrong draws are worse than wrong logged values."""
+    return _WORST_FIRST.index(run.verdict), not failures_of_draws(run.checks)
 
 
 def _without_copies(runs: dict[str, JudgedRun]) -> dict[str, JudgedRun]:

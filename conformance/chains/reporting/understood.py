@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...reports.text import number
 from ..judging.draws import PostWarmupDraws
 from ..judging.logged import has_logged_values
 from ..scoring.cost import Cost
@@ -20,7 +21,8 @@ def listed(items: Sequence[str], separator: str = ", ") -> str:
 
 
 def passed_over_in(traces: Traces) -> list[str]:
-    names = traces.told("passed over")
+    """Return the names of what was not used. Whole files come first, since they matter most."""
+    names = traces.told("files passed over") + traces.told("passed over")
     if settings := traces.told("settings passed over"):
         names.append(f"the settings {listed(settings)}")
     return names
@@ -39,7 +41,9 @@ def understood_of_draws(draws: PostWarmupDraws, cost: Cost) -> dict[str, str]:
     }
     steps = steps_per_row(traces, draws.every_chain[0])
     if steps > 1 and thinning_origin(traces):
-        lines["Thinning"] = f"{steps:,.3g} steps a row or more, from {thinning_origin(traces)}"
+        lines["Thinning"] = (
+            f"at least {number(steps)} steps for each row, from {thinning_origin(traces)}"
+        )
     lines["Cost"] = _cost(cost, draws.options.replicates)
     if traces.told("log-evidence") and not draws.options.log_evidence:
         lines["Log-evidence"] = f"from {listed(traces.told('log-evidence'))}"
@@ -76,7 +80,7 @@ def _chains(draws: PostWarmupDraws) -> str:
     if draws.kind == "walkers":
         count += " walkers of one ensemble"
     elif draws.kind == "particles":
-        count = "none: the rows are particles"
+        count = "none, since the rows are particles"
     return f"{count} ({listed(draws.traces.told('chains'), '; ') or 'one in each file'})"
 
 
@@ -119,13 +123,13 @@ def _burn_in(draws: PostWarmupDraws) -> str:
     if names := draws.traces.told("burn-in"):
         return f"{rows}, from {listed(names)}"
     if draws.stated_burn_in(draws.every_chain[0]) == 0:
-        return "none, after a warm-up before them"
-    return f"{rows}, from the default of a fifth"
+        return "none, since the warm-up came before the saved rows"
+    return f"{rows}: a fifth, since --burn-in was not given"
 
 
 def _cost(cost: Cost, is_replicate: bool) -> str:
     if cost.rows is None:
-        return "not known. State it with --thin (steps a row) or --evaluations (in all)"
+        return "not known. --thin states the steps for each row, and --evaluations the whole cost"
     total = f"{cost.total:,.0f} evaluations"
     if is_replicate:
         total += " in each run"

@@ -62,8 +62,8 @@ def cost_of(draws: PostWarmupDraws) -> Cost:
         notes.append(f"--thin had no effect: the cost is taken from {rows.origin}.")
     if warm_up is None:
         warnings.append(
-            "The cost of the warm-up is unknown: the first saved row is already in the posterior. "
-            "The scores leave that cost out. State it with --warm-up-evaluations, which may be 0."
+            "The cost of the warm-up is unknown, and the scores leave it out: the first saved row "
+            "is already in the posterior. State it with --warm-up-evaluations, which may be 0."
         )
     else:
         warnings += warm_up.warnings

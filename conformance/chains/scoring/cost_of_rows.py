@@ -49,8 +49,11 @@ def cost_of_rows(draws: PostWarmupDraws, counted: CostOfRows | None) -> CostOfRo
         return CostOfRows(
             by_chain=rows,
             source="assumed",
-            origin="the steps of a random walk, since most of them repeat the state",
-            notes=["One evaluation a step is assumed; --evaluations states another."],
+            origin="the number of steps",
+            notes=[
+                "Most rows repeat the one before, as in a random walk, so each step is assumed to "
+                "take one evaluation. State any other cost with --evaluations."
+            ],
         )
     return None
 

@@ -43,17 +43,8 @@ def efficiency(
     if cost.rows is None:
         return scores
     scores += _against_cost(draws, terms, cost, cost.rows)
-    if not scores.facts["paper_speed_up"]:
-        note = (
-            "Quote b² or the speed-up, and not the paper's e(n)². That one flatters short runs, "
-            "even wrong ones, since most of its error comes from rare excursions that they have "
-            "not met."
-        )
-        scores += Scores(notes=[note])
     if agrees:
         scores += _speed_up(draws, cost.rows, cost.total)
-    else:
-        scores += Scores(notes=["Only draws that agree get a speed-up."])
     return scores + Scores(warnings=too_far(draws, cost.rows))
 
 

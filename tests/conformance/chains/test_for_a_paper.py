@@ -159,7 +159,8 @@ def test_a_referee_gets_the_digests_the_version_and_each_plot(draws, tmp_path):
     )
     assert report["run"]["inputs"] == [{"path": str(file), "sha256": digest}]
     assert re.fullmatch(f"Our draws agree .*{__version__}.*seed.*", report["quote"])
-    assert report["quote"] in done.out and digest in reports[1].read_text()
+    assert done.code == 0 and report["quote"] in reports[1].read_text()
+    assert digest in reports[1].read_text()
     assert reports[2].read_bytes().startswith(b"%PDF")
     lacking = command("chains", file, "--particles", "--plot=traces", f"--report={reports[2]}")
     assert lacking.code == 2 and "no plot 'traces'" in lacking.err

@@ -105,7 +105,7 @@ def test_equal_runs_cover_their_common_figure_and_print_two_digits():
 
 def test_draws_without_the_excursions_are_said_to_lack_them():
     judgement = judge_chains(BANK[BANK[:, 18] < 1][:1000])
-    assert judgement.verdict == "agrees" and "The tails were not seen: θ[" in judgement.message
+    assert judgement.verdict == "agrees" and "do not quote its means of θ" in str(judgement)
 
 
 @pytest.mark.parametrize(("name", "save"), [("one.npy", np.save), ("one.txt", np.savetxt)])

@@ -143,14 +143,13 @@ def test_it_reads_as_the_draws_that_were_written(name, tmp_path):
         np.testing.assert_allclose(traces.chains[0].logged, LOGGED)
 
 
-def test_the_output_opens_with_what_was_understood(tmp_path):
+def test_the_output_says_what_was_understood(tmp_path):
     LABELLED.assign(lp__=LOGGED, n_leapfrog__=7, energy__=LOGGED + 3).to_csv(tmp_path / "c.csv")
-    opening = command("chains", tmp_path / "c.csv", "--burn-in=4").out.partition("\n\n")[0]
-    assert [" ".join(line.split()) for line in opening.splitlines()] == [
+    read = command("chains", tmp_path / "c.csv", "--burn-in=4").out.rpartition("\n\n")[2]
+    assert [" ".join(line.split()) for line in read.splitlines()][:7] == [
         "Chains: 2 (told apart by 'chain')",
         "Draws: 40 in each",
         "Cells: columns 'theta1' to 'theta64', in the order of their numbers, as θ",
-        "Weights: none",
         "Log-posterior: from 'lp__'",
         "Burn-in: 4 rows in each, from --burn-in",
         "Cost: 560 evaluations, from 'n_leapfrog__'",

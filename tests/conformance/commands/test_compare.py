@@ -31,7 +31,8 @@ def test_every_form_has_every_run_and_the_baselines(reports, tmp_path):
     outputs = [tmp_path / f"out.{suffix}" for suffix in ("json", "md", "svg", "pdf")]
     done = command("compare", *reports, *(f"--report={path}" for path in outputs))
     rows = done.out.splitlines()
-    assert done.code == 0 and rows[1].split()[:2] == ["exact", "agrees"]
+    assert done.code == 0 and rows[4].split()[:2] == ["exact", "agrees"]
+    assert rows[0] == "Among the samplers, exact has rank 1 of 3."
     assert "old has no b²" in done.out and "no cost is not drawn" in done.out
     record = json.loads(outputs[0].read_text())
     jsonschema.validate(record, fixtures.schema("comparison"))
@@ -98,7 +99,7 @@ def test_only_runs_that_agree_and_have_converged_are_ranked(reports, tmp_path):
         short=costing(10, smallest_ess=2),
         right=costing(100),
     )
-    assert runs["right"]["rank"] == [1, 1] and said.splitlines()[1].startswith("right")
+    assert runs["right"]["rank"] == [1, 1] and said.splitlines()[4].startswith("right")
     for name, words in {"wrong": "disagrees", "apart": "R-hat is 1.3", "short": "has 2"}.items():
         assert runs[name]["rank"] is None and words in runs[name]["not_ranked"]
     assert said.index("Not ranked:") < said.index("frozen")

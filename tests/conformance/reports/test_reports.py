@@ -32,6 +32,7 @@ document.body.textContent = JSON.stringify({
   sections: [...page.querySelectorAll('h2')].map(h => h.textContent),
   overflow: root.scrollWidth - root.clientWidth, scripts: page.scripts.length,
   images: [...page.images].map(image => image.naturalWidth > 0),
+  loud: [...page.querySelectorAll('svg')].some(map => map.checkVisibility()),
   cells: page.querySelectorAll('svg rect').length })"></iframe>"""
 
 
@@ -62,6 +63,7 @@ def test_the_page_on_a_model(tmp_path, name, width, verdict):
     page = browse(check(name, effort="quick"), tmp_path, width)
     assert (page["heading"], page["cells"], page["overflow"]) == (verdict, 169, 0)
     assert page["sections"][0] == ("Diagnosis" if verdict == "fail" else "Not checked")
+    assert page["loud"] == (verdict == "fail")
     assert ("is within its limit" in (tmp_path / "page.html").read_text()) == (verdict == "pass")
 
 

@@ -2,25 +2,19 @@
 
 from ...posterior.faults import ACCEPT_FIX, DECLARE, Fault, near
 from ...results import Finding
-from ..densities import Density, Posterior, Rule
+from ..densities import Density, Posterior
 from .prober import Prober
-from .rules import Hypothesis, chance_of, intervals, likeliest, weigh_rules
+from .rules import Hypothesis, Interval, chance_of, intervals, likeliest, weigh_rules
 
 # A cause is named above this posterior probability. With less, false causes are named more often.
 # More takes more seeds.
 _SURE = 0.999
-# Above this probability, a fault is reported as a symptom. With less, the hint would mislead more
-# often, and with more there would seldom be one.
-_LIKELY = 0.8
 
 # Each seed's interval is widened by so many margins, since the density may be a fitted one. With
 # fewer, its errors would count against the true rule. More blur slight faults.
 _MARGINS = 3
 # It is widened by this much more if the density is asked of the port, and so interpolated.
 _INTERPOLATION = 0.02
-# Under a wrong density, only the last so many of the earlier seeds are used. Each takes new solves
-# of that density, and with fewer the port would be asked for more steps.
-_SEEDS_REUSED = 60
 
 # Seeds are surveyed at least until the replay has taken so many steps. With one more batch and
 # the earlier checks, a gross fault then takes under 1,000. With fewer, a second fault is missed.
@@ -69,16 +63,9 @@ def weigh_port(prober: Prober, density: Density) -> list[Hypothesis]:
         least_steps = max(_LEAST_STEPS, replay.steps)
     most_steps = replay.steps + _MOST_STEPS
 
-    first_unused = 0
-    if density is not prober.right.density:
-        first_unused = max(0, len(replay.surveyed) - _SEEDS_REUSED)
-    if not replay.surveyed:  # These seeds cost nothing to find.
-        prober.survey([*replay.shown.values()], Rule(density), with_law=True)
-
-    rows = []
+    rows: list[Interval] = []
     while True:
-        rows += intervals(replay, density, replay.surveyed[first_unused:], margin)
-        first_unused = len(replay.surveyed)
+        rows += intervals(replay, density, replay.surveyed[len(rows) :], margin)
         hypotheses = weigh_rules(rows, prior)
         may_stop = replay.steps > least_steps
         if (may_stop and _is_clear(hypotheses, prior)) or replay.steps > most_steps:
@@ -134,13 +121,12 @@ def is_another_rule(hypotheses: list[Hypothesis]) -> bool:
 
 
 def faults_of_rule(hypotheses: list[Hypothesis], prior: float) -> list[Finding]:
-    """Report each fault of the likeliest rule as a cause, an imbalance or a symptom, or not."""
+    """Report each fault of the likeliest rule if it is sure, or else the imbalance that is."""
     best = likeliest(hypotheses)
     faults = best.faults or ()
     findings = []
     for fault in faults:
-        chance = _chance(hypotheses, fault, prior)
-        if chance > _SURE:
+        if _chance(hypotheses, fault, prior) > _SURE:
             findings.append(fault.finding)
         elif _is_side_of_imbalance(fault, prior):
             cause = (
@@ -155,9 +141,6 @@ def faults_of_rule(hypotheses: list[Hypothesis], prior: float) -> list[Finding]:
                 f"raised to a power near {near(share)}, or the density to {near(1 / share)}."
             )
             findings.append(Finding.of("balance", cause))
-        elif chance > _LIKELY:
-            cause = f"it accepts as if {fault.as_if}, but other rules fit nearly as well."
-            findings.append(Finding.of("where-sample", cause, ACCEPT_FIX))
     return findings
 
 

@@ -29,7 +29,8 @@ from .proofs import (
 # The seeds that are tried at the outset, of which nearly half move. With fewer, a sampler that
 # seldom moves would show too few proposals.
 _FIRST_TRIES = 40
-# Replay applies if so many of them move: two to compare thresholds, and one for the long search.
+# Replay applies if so many of them move. Two are needed to compare thresholds, and with fewer the
+# search for new seeds would mostly be in vain.
 _FEWEST_SEEDS = 3
 # The seeds that must repeat their first step at once. Each costs a step, and any later probe also
 # shows a step that does not repeat.
@@ -47,10 +48,7 @@ _SURE_REJECTION = -45.0
 # within their margin and prove nothing. A higher one hides slighter faults.
 _TYPICAL_QUANTILE = 0.75
 
-# The seeds whose thresholds the first stage may compare. The second is tried if the first never
-# flips. Each further one would delay the proof against a port that never does.
-_FIRST_COMPARED = 2
-# The seeds that are tried at both sure log ratios if neither flips. A proof takes two of them.
+# The seeds that are tried at both sure log ratios if the first never flips. A proof takes two.
 _SEEDS_IF_NO_FLIP = 4
 # The posterior draws at which the first stage compares a threshold. Each costs two steps, and
 # fewer may miss a density that is wrong in places.
@@ -220,7 +218,7 @@ def _stages(prober: Prober, known: list[Probe], outcome: ReplayResult) -> Iterat
     yield from _early_surveys(prober, known)
 
     comparisons = 1 + effort.replays // _REPLAYS_PER_COMPARISON
-    for probe in known[_FIRST_COMPARED:][:comparisons]:
+    for probe in known[1 : 1 + comparisons]:
         _compare_thresholds(prober, probe, _LATER_BASES)
     yield [*first_step_proofs(replay), *_share_a_seed(prober, outcome, effort.shared_seed)]
 
@@ -229,9 +227,8 @@ def _stages(prober: Prober, known: list[Probe], outcome: ReplayResult) -> Iterat
 
 def _first_comparison(prober: Prober, known: list[Probe]) -> None:
     """Compare one seed's thresholds at a few bases, or else see why no decision flips."""
-    for probe in known[:_FIRST_COMPARED]:
-        if _compare_thresholds(prober, probe, _FIRST_BASES):
-            return
+    if _compare_thresholds(prober, known[0], _FIRST_BASES):
+        return
     # Other seeds show whether that was for a tiny u.
     prober.at(
         Aim(known=probe, base=probe.base, ratio=ratio)

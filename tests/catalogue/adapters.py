@@ -32,6 +32,7 @@ FAULTY = {
         then(lambda _, states: states.reshape(-1, 8, 8).swapaxes(1, 2)), "sample-order"
     ),
     "states_flattened_by_columns": fault(then(lambda _, states: states.T.ravel()), "sample-order"),
+    "states_as_logarithms": fault(then(lambda _, states: np.log(states)), "takes-log-theta"),
     "refuses_arrays": fault(
         port(
             **{

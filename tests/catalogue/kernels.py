@@ -83,6 +83,11 @@ def pcn_with_the_prior_twice(x, here, rng, beta=0.04):
     return decide(rng, (x, here), (y, target(y)))
 
 
+def pcn_on_the_prior(x, here, rng, beta=0.3):
+    y = 4 + np.sqrt(1 - beta**2) * (x - 4) + 2 * beta * rng.standard_normal(64)
+    return (y, here) if rng.random() < 0.7 else (x, here)
+
+
 def elliptical_slice(x, here, rng, shrinks=True):
     level, other = here + np.log(rng.random()), 2 * rng.standard_normal(64)
     angle = rng.uniform(0, 2 * np.pi)
@@ -104,14 +109,15 @@ def delayed_acceptance(x, here, rng, corrected=True):
     return decide(rng, (x, here), (y, target(y)), -first * corrected)
 
 
-def delayed_rejection(x, here, rng, corrected=True, widths=(0.12, 0.05)):
+def delayed_rejection(x, here, rng, corrected=True, widths=(0.12, 0.05), sign=-1):
+    """The first proposal of the way back has the same normals, times `sign`."""
     step = widths[0] * rng.standard_normal(64)
     if np.log(rng.random()) < (bold := target(x + step)) - here:
         return x + step, bold
     there = target(y := x + widths[1] * rng.standard_normal(64))
     if not corrected:
         return decide(rng, (x, here), (y, there))
-    if (ghost := target(y - step)) >= there:
+    if (ghost := target(y + sign * step)) >= there:
         return x, here
     return decide(
         rng, (x, here), (y, there), np.log(np.expm1(ghost - there) / np.expm1(bold - here))
@@ -182,6 +188,7 @@ FAULTY = {
     ),
     "sweep_against_its_start": fault(kernel(sweep_against_its_start)),
     # Moves that keep the prior.
+    "pcn_on_the_prior": fault(kernel(pcn_on_the_prior), "samples-prior"),
     "pcn_about_zero": fault(kernel(partial(pcn, mean=0.0), density=fit), "hastings"),
     "pcn_with_the_prior_twice": fault(
         kernel(pcn_with_the_prior_twice), tolerated=["sampler-prior"]

@@ -13,6 +13,14 @@ from .kernels import one_cell
 from .samplers import IN_LOGS, MARKOV, decide, kernel, paper, target, walk
 
 
+def slows_down_when_stiff(x, here, rng):
+    """It seldom moves from stiff states, and yet has no bound."""
+    y = x + 0.07 * rng.standard_normal(64)
+    if rng.random() > 1 / (1 + np.exp(1.5 * (max(x.max(), y.max()) - 5))):
+        return x, here
+    return decide(rng, (x, here), (y, target(y)))
+
+
 def on_mesh_16(x):
     return log_posterior(np.exp(x), mesh=16) + x.sum()
 
@@ -41,6 +49,7 @@ BADLY_TUNED = {
     "papers_walk_far_too_wide": paper(sigma=2),
     "walk_far_too_narrow": paper(MARKOV, sigma=1e-6),
     "mala_far_too_wide": port(MARKOV | IN_LOGS, sample=partial(mala, size=1.2)),
+    "slows_down_when_stiff": kernel(slows_down_when_stiff),
 }
 
 # They may get the wrong verdict, and docs/evidence.md says so of each.

@@ -168,6 +168,24 @@ def transposed_factor(x, here, rng, size=0.1):
     return decide(rng, (x, here), (y, target(y)), (forth @ forth - back @ back) / 2)
 
 
+def sum_of_two_uniforms(x, here, rng):
+    there = target(y := x + 0.07 * rng.standard_normal(64))
+    u = (rng.random() + rng.random()) % 1
+    return (y, there) if np.log(u) < there - here else (x, here)
+
+
+def fixed_threshold(x, here, rng):
+    """It rejects at times, though no uniform decides."""
+    there = target(y := x + 0.07 * rng.standard_normal(64))
+    return (y, there) if there - here > -3 else (x, here)
+
+
+def bent_without_jacobian(x, here, rng):
+    v = rng.standard_normal(64)
+    y = x + 0.06 * (v + 0.1 * np.tanh(x / 3) * np.sin(v))
+    return decide(rng, (x, here), (y, target(y)))
+
+
 def in_theta(x):
     return log_posterior(np.exp(x))
 
@@ -197,6 +215,7 @@ EXACT = {name: declared(name) for name in _EXACT.split()} | {
     ),
     "one_minus_u": of(one_minus_u),
     "width_by_the_state": of(width_by_the_state),
+    "second_stage_with_the_same_normals": of(kernels.delayed_rejection, sign=1),
     "tierney_and_mira": of(tierney_and_mira),
 }
 # Right, whether or not the exact tests apply.
@@ -211,6 +230,7 @@ OTHER = {name: declared(name) for name in _BEYOND.split()} | {
     "walk_or_mala": of(walk_or_mala),
     "barkers_proposal": of(barkers_proposal),
     "uniform_steps": of(walk, draw=lambda rng: rng.uniform(-0.12, 0.12, 64)),
+    "sum_of_two_uniforms": of(sum_of_two_uniforms),
     "hmc_of_30_leaps": of(hamiltonian, leaps=30),
     "uniform_from_elsewhere": port(IN_LOGS, sample=uniform_from_elsewhere),
 }
@@ -238,6 +258,7 @@ _FAULTY = {
         ("delayed_acceptance_uncorrected", "first-stage"),
         ("uniform_against_the_log_ratio",),
         ("hastings_of_absolute_value",),
+        ("nan_accepted",),
         ("rejects_above_1000", "stuck"),
     )
 } | {
@@ -250,6 +271,8 @@ _FAULTY = {
     "kinetic_energy_times_1_002": fault(
         of(weighted, leaps=3, size=0.15, energy=1.002), "proposal-density"
     ),
+    "fixed_threshold": fault(of(fixed_threshold)),
+    "bent_without_jacobian": fault(of(bent_without_jacobian), "proposal-density"),
     "ratio_off_by_1e_4": fault(of(off_by, error=1e-4)),
     "mala_with_likelihood_times_1_0001": fault(of(weighted, likelihood=1.0001), "tempered"),
     "a_block_without_jacobian": fault(

@@ -23,6 +23,12 @@ def lazy(seed, n_steps, apart=False):
         yield rng.standard_normal(64), lambda ratio: other.random() if ratio < 0 else None
 
 
+def wide_and_lazy(seed, n_steps):
+    """Chains of one seed then seldom move together, so it is hard to see them fall out of step."""
+    for normal, uniform in lazy(seed, n_steps):
+        yield 1.9 * normal, uniform
+
+
 def uniforms_first(seed, n_steps):
     rng = np.random.default_rng(seed)
     for u in rng.random(n_steps):
@@ -56,6 +62,19 @@ class Entropy:
         rng = self.rng if self.for_normals else np.random.default_rng(seed)
         while True:
             yield rng.standard_normal(64), lambda _: self.rng.random()
+
+
+class LaterEntropy:
+    """Only the first step's uniform comes from the seed."""
+
+    def __init__(self):
+        self.rng = np.random.default_rng(5)
+
+    def __call__(self, seed, n_steps):
+        noise = plain(seed, n_steps)
+        yield next(noise)
+        for normal, _ in noise:
+            yield normal, lambda _: self.rng.random()
 
 
 def from_stdlib(seed, n_steps):
@@ -118,10 +137,12 @@ RIGHT = {
     # Sources of random numbers, and the order in which they are drawn.
     "uniform_only_when_needed": stepwise(lazy),
     "uniform_when_needed_from_its_own_stream": stepwise(partial(lazy, apart=True)),
+    "wide_with_a_uniform_only_when_needed": stepwise(wide_and_lazy),
     "all_uniforms_first": stepwise(uniforms_first),
     "all_normals_first": stepwise(normals_first),
     "fresh_entropy": lambda: stepwise(Entropy(for_normals=True))(),
     "fresh_entropy_for_the_uniform": lambda: stepwise(Entropy(for_normals=False))(),
+    "fresh_entropy_for_later_uniforms": lambda: stepwise(LaterEntropy())(),
     "unseeded": port(sample=unseeded),
     "two_generators_with_one_seed": stepwise(twins),
     "generator_from_seed_plus_step": stepwise(reseeded),

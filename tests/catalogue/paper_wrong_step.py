@@ -7,8 +7,8 @@ import numpy as np
 from poisson64.reference_impl import log_likelihood, log_posterior, log_prior
 
 from .entry import fault, port
-from .paper_right import coarse_uniform, with_scipys_lognorm
-from .samplers import MARKOV, SIGMA, paper, plain, stepwise, then, walk
+from .paper_right import PAPERS, coarse_uniform, with_scipys_lognorm
+from .samplers import MARKOV, SIGMA, kernel, paper, plain, stepwise, then, walk, walk_in_logs
 
 
 def with_slip(slip):
@@ -48,6 +48,22 @@ def divided_in_float32(theta, n_steps, seed):
 
 def nan_when_stiff(theta):
     return np.nan if theta.max() > 5e4 else log_posterior(theta)
+
+
+def stale_in_logs(x, here, rng):
+    """The stored density has the Jacobian in it, and is never renewed."""
+    return walk_in_logs(x, here, rng)[0], here
+
+
+STORED_STEPS = np.random.default_rng(0).standard_normal((500, 64))
+
+
+def a_stored_step(rng):
+    return STORED_STEPS[rng.integers(len(STORED_STEPS))] * rng.choice([-1, 1])
+
+
+def start_included(theta, n_steps, seed):
+    return np.vstack([theta, walk(theta, n_steps, seed)[:-1]])
 
 
 def normal_for_uniform(seed, n_steps):
@@ -113,6 +129,7 @@ FAULTY = {
     "hastings_lost_after_1000_steps": fault(port(sample=loses_hastings), "hastings"),
     # The accept test.
     "log10_acceptance": fault(paper(log=np.log10), "tempered"),
+    "log_ratio_plus_0_15": fault(with_slip(lambda d, xi, *_: d + xi.sum() + 0.15)),
     "accepts_everything": fault(paper(log=lambda _: -np.inf), "accepts-all"),
     "uniform_against_the_log_ratio": fault(stepwise(plain, lambda u, ratio, _: u < ratio)),
     "comparison_reversed": fault(stepwise(plain, lambda u, ratio, _: np.log(u) > ratio)),
@@ -129,6 +146,7 @@ FAULTY = {
     "divided_in_float32_as_markov": fault(port(MARKOV, sample=divided_in_float32)),
     # The density of the current state.
     "stale_density": fault(paper(stale=True), "stale-density"),
+    "stale_density_in_log_theta": fault(kernel(stale_in_logs, PAPERS), "stale-density"),
     "compared_with_the_last_proposal": fault(
         with_slip(lambda d, xi, n, last: last + xi.sum()), "stale-density"
     ),
@@ -153,6 +171,7 @@ FAULTY = {
     "stream_restarts_every_8_steps": fault(
         stepwise(restarts_its_stream), tolerated=["shared-seed"]
     ),
+    "draws_from_500_stored_steps": fault(paper(draw=a_stored_step), "shared-seed"),
     "one_uniform_for_the_chain": fault(stepwise(one_uniform), "one-uniform"),
     "normal_for_uniform": fault(stepwise(normal_for_uniform)),
     "uniform_in_tenths": fault(stepwise(partial(coarse_uniform, levels=10))),
@@ -162,7 +181,11 @@ FAULTY = {
         paper(MARKOV, sigma=0.09, repeat=False), "rejections-dropped"
     ),
     "rejections_left_out": fault(then(moves_only), "rejections-dropped"),
-    "start_included": fault(then(lambda t, states: np.vstack([t, states[:-1]])), "start-included"),
+    "start_included": fault(port(sample=start_included), "start-included"),
+    "start_included_as_markov": fault(port(MARKOV, sample=start_included), "start-included"),
+    "start_as_one_more_row": fault(
+        then(lambda t, states: np.vstack([t, states])), "start-included"
+    ),
     "records_the_proposals": fault(port(sample=records_proposals)),
     "rows_are_one_array": fault(port(sample=aliased), tolerated=["stuck"]),
     "keeps_every_second_step": fault(port(sample=lambda t, n, seed: walk(t, 2 * n, seed)[1::2])),

@@ -73,6 +73,7 @@ FAULTY = {
     # The model and the data inside the sampler.
     "mesh_16_inside": fault(paper(density=MESH_16), "mesh"),
     "mesh_64_inside": fault(paper(density=partial(log_posterior, mesh=64)), "mesh"),
+    "mesh_8_inside_as_markov": fault(paper(MARKOV, density=partial(log_posterior, mesh=8)), "mesh"),
     "other_data_inside": fault(paper(density=on_other_data), "data"),
     "inverse_crime_inside": fault(paper(density=misfit_of(forward, forward(theta_hat()))), "data"),
     "one_measurement_left_out": fault(
@@ -89,6 +90,9 @@ FAULTY = {
     "no_hastings_on_a_wide_prior": fault(on_a_wide_prior(0), "prior-width", "hastings"),
     "no_hastings_and_likelihood_doubled": fault(
         paper(density=tempered(2), hastings=0), "hastings", "tempered"
+    ),
+    "other_data_inside_and_half_hastings": fault(
+        paper(density=on_other_data, hastings=0.5), "data", "hastings"
     ),
     "slight_temperature_and_stale": fault(
         paper(density=tempered(1.001), stale=True), "balance", "stale-density"

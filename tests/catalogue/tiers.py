@@ -31,19 +31,19 @@ _QUICK = GROSS | _names("""
 _SLOW = _names("""
     authors_kind biased_proposal clipped_theta constant_hides_the_density constant_of_a_million
     declared_x_fastest densities_not_logs float32_noisy_no_jacobian_in_two fresh_entropy
-    gauss_newton_of_the_cost gauss_point_mistyped gradient_in_logs input_overwritten
-    likelihood_times_1_001 log10_acceptance mala mesh_16_and_lognormal_prior
-    mesh_16_inside_and_stale mesh_8 mesh_8_inside_and_log10 metropolis_all_normals_first
-    metropolis_chosen_cells metropolis_delayed_acceptance
+    fresh_entropy_for_later_uniforms gauss_newton_of_the_cost gauss_point_mistyped
+    gradient_in_logs input_overwritten likelihood_times_1_001 log10_acceptance mala
+    mesh_16_and_lognormal_prior mesh_16_inside_and_stale mesh_8 mesh_8_inside_and_log10
+    metropolis_all_normals_first metropolis_chosen_cells metropolis_delayed_acceptance
     metropolis_delayed_acceptance_uncorrected metropolis_jittered_hmc
     metropolis_langevin_without_accept_step metropolis_mala metropolis_pcn_with_the_prior_twice
     metropolis_stale_density metropolis_states_printed_in_6_digits metropolis_tierney_and_mira
     negative_log_posterior negative_z never_moves no_hastings_on_a_wide_prior noisy_data
-    one_cell_of_63 other_sigma other_width_declared output_reused posterior_without_prior
-    prior_mean_one prior_on_theta prior_variance_for_sd prior_without_square six_digits
-    slight_temperature_and_stale states_printed_in_6_digits steps_only_downwards
-    transposed_and_float32 uniform_of_15_bits unit_load unseeded warm_cg_at_1e_6 width_0_09
-    with_mirror_moves wrongly_declared_log_theta
+    one_cell_of_63 other_data_inside_and_half_hastings other_sigma other_width_declared
+    output_reused posterior_without_prior prior_mean_one prior_on_theta prior_variance_for_sd
+    prior_without_square six_digits slight_temperature_and_stale states_as_logarithms
+    states_printed_in_6_digits steps_only_downwards transposed_and_float32 uniform_of_15_bits
+    unit_load unseeded warm_cg_at_1e_6 width_0_09 with_mirror_moves wrongly_declared_log_theta
     """)
 
 # These take minutes, or add little to a cheaper port.

@@ -70,7 +70,6 @@ def _small_value(shapes: tuple[str, ...], target: Any, x: Any) -> Any:
     return _small_density(shapes, target, x)[0]
 
 
-@_small_value.defjvp
 def _along_small_value(shapes: tuple[str, ...], primals: Any, tangents: Any) -> Any:
     value, gradient = _small_density(shapes, *primals)
     return value, (gradient * tangents[1]).sum(-1)
@@ -170,3 +169,4 @@ def _along_z(target: Any, primals: Any, tangents: Any) -> Any:
 _value.defjvp(_along_value)
 _value_and_grad.defjvp(_along_value_and_grad)
 _z.defjvp(_along_z)
+_small_value.defjvp(_along_small_value)

@@ -34,8 +34,24 @@ class PortDownError(Exception):
     """The port can take no more calls."""
 
 
+class TimedOutError(PortDownError):
+    """A Python port gave no answer in time, and was ended."""
+
+
 class BrokeDownError(PortError):
     """The port crashed or hung on numbers or a target of the suite's, and was started again."""
+
+
+class HungError(BrokeDownError):
+    """It hung. A right sampler may, where a target has a wall that it does not expect."""
+
+
+class BadChainError(PortError):
+    """On a small target, the sampler returned something other than a chain of finite states."""
+
+
+class MissingMemberError(PortError):
+    """The sampler asked a small target for a member that only the benchmark has."""
 
 
 class OutOfSolvesError(PortError):

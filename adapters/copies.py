@@ -18,6 +18,7 @@ from .port import Port
 
 _Item = TypeVar("_Item")
 _T = TypeVar("_T")
+_BEYOND_THE_LIMIT = 10  # Chains that settle a rejection may take so many times the limit on solves.
 _Job = tuple[Future[Any], Callable[[Port], Any]]
 
 
@@ -44,6 +45,7 @@ class Copies:
             ports = [self.first, *(Port(connection, options, launched) for connection in others)]
             self._undo = stack.pop_all()
         self._ports, self._busy = ports, set[Port]()
+        self._most_solves = float("inf")
         self.shares_work = True  # If not, every job goes to the first copy.
         # Daemons, so that a server that hangs cannot keep the suite from ending.
         self._threads = [
@@ -161,8 +163,19 @@ class Copies:
         return sum(port.solves for port in self._ports)
 
     def limit_solves(self, most: float) -> None:
+        self._most_solves = most
         for port in self._ports:
-            port.solves_left = lambda: most - self.solves
+            port.solves_left = lambda: self._most_solves - self.solves
+
+    @contextlib.contextmanager
+    def beyond_the_limit(self) -> Iterator[None]:
+        """Allow ten times the limit meanwhile. What is spent does not count against later calls."""
+        most, before = self._most_solves, self.solves
+        self._most_solves = before + _BEYOND_THE_LIMIT * most
+        try:
+            yield
+        finally:
+            self._most_solves = most + self.solves - before
 
     @property
     def work(self) -> int:

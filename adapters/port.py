@@ -13,10 +13,12 @@ from .connection import (
     BrokeDownError,
     Connection,
     Drawn,
+    HungError,
     LoadError,
     OutOfSolvesError,
     PortDownError,
     PortError,
+    TimedOutError,
     Usage,
     states_owed,
 )
@@ -154,7 +156,8 @@ class Port:
             except LoadError:
                 raise error from None
             connection.notes, self.connection, self.down = self.connection.notes, connection, None
-            raise BrokeDownError(str(error)) from None
+            kind = HungError if isinstance(error, TimedOutError) else BrokeDownError
+            raise kind(str(error)) from None
 
     def _chain(self, theta: Array, n_steps: int, seed: int, **lists: Array) -> tuple[Array, Usage]:
         try:
@@ -224,6 +227,6 @@ class Port:
             return getattr(self.connection, method)(op, given, **arguments)
         except PortDownError as error:
             self.down = self.down or str(error)
-            raise PortDownError(self.down) from None
+            raise type(error)(self.down) from None
         finally:
             self.calls += 1

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from poisson64.kernel_tests.small.laws import Law
-from poisson64.kernel_tests.small.statistics import Statistics
+from poisson64.kernel_tests.small.statistics import statistics_of
 from poisson64.reference_impl.small_targets import SHAPES, SmallTarget
 from tests.catalogue import check, named, tuned_suite
 from tests.generated import kernels, libraries, metropolis
@@ -98,7 +98,7 @@ def bias_in_a_long_run(task):
     info, rng = made.port["INFO"], np.random.default_rng(0)
     for shape, width in (("gaussian", 1), ("skewed", 1.5), ("banana", 3)):
         law = Law(shape=SHAPES[shape], scale=width * made.recipe["h"], dim=info["small_dim"])
-        target, statistics, means = SmallTarget(shape, law.scale, law.dim), Statistics(law), []
+        target, statistics, means = SmallTarget(shape, law.scale, law.dim), statistics_of(law), []
         walkers = [info["walkers"]] * (info["sampler"] == "ensemble")
         for seed, x in enumerate(law.draws(rng, 100, *walkers)):
             n_steps = 4000 // int(np.prod(walkers))

@@ -66,6 +66,7 @@ class Result:
     script_file: str = ""  # and where that is saved.
     figures: dict[str, Any] = field(default_factory=dict)  # The numbers behind its pictures.
     left_out: list[str] = field(default_factory=list)  # What it could not look at.
+    warnings: list[str] = field(default_factory=list)  # What is no fault, but should be known.
     ends_the_run: bool = (
         True  # Whether a failure is large enough to make costlier checks pointless.
     )

@@ -81,6 +81,10 @@ class NoWayBack(OfTheProposal):
     words = "no normals were found that undo a move, as happens with long trajectories"
 
 
+class BalancesInTheSum(OfTheProposal):
+    words = "a move can be made on several paths, which balance only in their sum"
+
+
 class SeldomMoves(Reason):
     words = "too few steps move"
 
@@ -129,12 +133,26 @@ class SecondStepsGoOneWay(Reason):
 
 @dataclass(frozen=True)
 class CallFailed(Reason):
+    """The kernel raised an error, or would not end."""
+
     error: str
     words = "{error}"
 
 
-class BrokeDownBefore(Reason):
-    words = "the port had broken down on other small targets"
+class LacksAMember(CallFailed):
+    """The kernel uses a member that only the benchmark has, such as `forward`."""
+
+
+class BadAnswer(CallFailed):
+    """The kernel returned something, but no chain of finite states."""
+
+
+class Crashed(CallFailed):
+    """The kernel's process ended."""
+
+
+class HungBefore(Reason):
+    words = "the port had hung on other small targets"
 
 
 class DoesNotMove(Reason):
@@ -143,10 +161,3 @@ class DoesNotMove(Reason):
 
 class MixesTooSlowly(Reason):
     words = "its chains mix too slowly there to be judged"
-
-
-@dataclass(frozen=True)
-class AtScale(Reason):
-    scale: float
-    reason: Reason
-    words = "at the scale {scale:g}, {reason}"

@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 
 from poisson64.kernel_tests.small import shapes
-from poisson64.kernel_tests.small.shapes import SHEAR, SHIFT
+from poisson64.kernel_tests.small.shapes import GAPS, ROUND, SHIFT, WALL_OF_NAN
 
 from .backends import backend_named
 from .model import as_density
 from .two_cell_shape import TwoCells
 
-SHAPES = {shape.name: shape for shape in (*shapes.SHAPES, TwoCells())}
+SEARCHED = *shapes.SEARCHED, TwoCells()
+SHAPES = {shape.name: shape for shape in (*SEARCHED, GAPS, WALL_OF_NAN, ROUND)}
 _PRIOR_SD = 3.0  # In units of the scale.
 _COARSER = 0.85  # Each coarser level raises the likelihood to this power, and adds a ripple.
 # For one x in the plane, Python's floats are ten times as quick as arrays.
@@ -48,7 +49,7 @@ def _in_the_plane(xp: Any, name: str, level: Any, a: Any, b: Any) -> tuple[Any, 
         value = value + 2 * (1 - power) * xp.sin(a)
         by_a, by_b = power * by_a - pull * a + 2 * (1 - power) * xp.cos(a), power * by_b - pull * b
     return (
-        xp.where(is_within, value, -math.inf),
+        xp.where(is_within, value, SHAPES[name].log_of_zero),
         xp.where(is_within, by_a, 0.0),
         xp.where(is_within, by_b, 0.0),
     )
@@ -57,8 +58,9 @@ def _in_the_plane(xp: Any, name: str, level: Any, a: Any, b: Any) -> tuple[Any, 
 class SmallTarget:
     """It has the members of `LogThetaPosterior`, but for `forward`.
 
-    In JAX it is a pytree of three numbers, so that all share one compilation. Compiled code is
-    not counted in `evaluations`, since counting would take a hundred times as long as evaluating.
+    In JAX it is a pytree of three numbers, so that the shapes of one dimension share a compilation.
+    Compiled code is not counted in `evaluations`, since counting would take a hundred times as long
+    as evaluating.
     """
 
     def __init__(
@@ -66,7 +68,11 @@ class SmallTarget:
     ) -> None:
         if shape not in SHAPES:
             raise ValueError(f"shape must be one of {', '.join(SHAPES)}, not {shape!r}")
-        self._index: Any = [*SHAPES].index(shape)
+        # The shapes that share a compilation. The round one is mostly alone in its dimension.
+        self._family = tuple(
+            name for name in SHAPES if (name == ROUND.name) == (shape == ROUND.name)
+        )
+        self._index: Any = self._family.index(shape)
         self._shape, self._scale, self._level = shape, float(scale), level
         self.dim, self.backend, self.evaluations = dim, backend, 0
         self._meter: Callable[[int], None] | None = None
@@ -118,7 +124,7 @@ class SmallTarget:
     def value_and_grad(self, x: Any) -> tuple[Any, Any]:
         x = self._array(x)
         if self._library:
-            value, gradient = self._library.small_density(self, [*SHAPES], x)
+            value, gradient = self._library.small_density(self, [*self._family], x)
             return value, gradient
         return self._value_and_grad(x)
 
@@ -132,6 +138,12 @@ class SmallTarget:
             )
             return value, np.array((by_a / s, by_b / s))
         with np.errstate(all="ignore"):
+            if self._shape == ROUND.name and not self._level and x.ndim == 1:
+                y = (
+                    x / self._scale - SHIFT
+                )  # The common call in many dimensions, five times as quick.
+                if (square := float(y @ y)) < ROUND.limits[1] ** 2:
+                    return -square / 2, y / -self._scale
             value, gradient = self._in_arrays(np, self._shape, x)
         return value if x.ndim > 1 else float(value), gradient
 
@@ -142,20 +154,23 @@ class SmallTarget:
             return xp.concatenate(parts, -1)
 
         y, even = x / self._scale - SHIFT, self.dim // 2 * 2
-        y = y - SHEAR * shifted(y, 2)
+        shear = SHAPES[shape].shear
+        y = y - shear * shifted(y, 2)
         a, b, odd = y[..., 0:even:2], y[..., 1:even:2], y[..., even:]
         value, by_a, by_b = _in_the_plane(xp, shape, self._level, a, b)
         value = value.sum(-1) - (odd * odd).sum(-1) / 2
         by_y = xp.concatenate([xp.stack([by_a, by_b], -1).reshape(*y.shape[:-1], even), -odd], -1)
-        gradient, is_inside = (by_y - SHEAR * shifted(by_y, -2)) / self._scale, value > -math.inf
-        return xp.where(is_inside, value, -math.inf), xp.where(is_inside[..., None], gradient, 0.0)
+        gradient, is_inside = (by_y - shear * shifted(by_y, -2)) / self._scale, value > -math.inf
+        value = xp.where(is_inside, value, SHAPES[shape].log_of_zero)
+        return value, xp.where(is_inside[..., None], gradient, 0.0)
 
 
 def _flatten(target: SmallTarget) -> tuple[Any, Any]:
-    return (target._index, target._scale, target._level), target.dim
+    return (target._index, target._scale, target._level), (target._family[0], target.dim)
 
 
-def _unflatten(dim: int, numbers: Any) -> SmallTarget:
-    target = SmallTarget("gaussian", 1, dim, backend="jax")
+def _unflatten(fixed: tuple[str, int], numbers: Any) -> SmallTarget:
+    first_of_its_family, dim = fixed
+    target = SmallTarget(first_of_its_family, 1, dim, backend="jax")
     target._index, target._scale, target._level = numbers
     return target

@@ -24,6 +24,7 @@ from ..connection import (
     LoadError,
     Patience,
     PortDownError,
+    TimedOutError,
     Usage,
     exit_in_words,
     states_owed,
@@ -154,7 +155,7 @@ class InChild(Connection):
                 if not self._process.is_alive() and not self._pipe.poll():
                     raise EOFError
                 if deadline.has_passed:
-                    raise PortDownError(lead + self._why_it_is_silent(seconds, is_call=bool(lead)))
+                    raise TimedOutError(lead + self._why_it_is_silent(seconds, is_call=bool(lead)))
             reply = wire.receive(self._pipe)
         except (EOFError, OSError):
             raise PortDownError(lead + self._why_it_ended()) from None

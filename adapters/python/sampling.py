@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import importlib
+import re
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import islice
@@ -16,7 +17,15 @@ from poisson64.fixtures import Array
 from poisson64.given_numbers import GivenNumbers, Origins, Supply, UnsettledError, libraries
 
 from ..answers import as_numbers, checked_numbers
-from ..connection import Drawn, OutOfSolvesError, SteppedAsideError, Usage
+from ..connection import (
+    BadChainError,
+    Drawn,
+    MissingMemberError,
+    OutOfSolvesError,
+    PortError,
+    SteppedAsideError,
+    Usage,
+)
 from . import wire
 
 
@@ -199,11 +208,23 @@ class Sampling:
             for x, seed in zip(starts, seeds):
                 given = seed if self._takes.get(False, int) is int else GivenNumbers(seed=seed)
                 with self._meter.limited_to(most_evaluations):
-                    answer = _listed(self._sample_from(density, x.copy(), n_steps, given), n_steps)
-                chains.append(checked_numbers("sample", answer, (n_steps, *x.shape)))
+                    chains.append(self._small_chain(density, x, n_steps, given))
                 count += self._meter.count
         self.usage = Usage(count)
         return np.array(chains)
+
+    def _small_chain(self, target: Any, x: Array, n_steps: int, seed: object) -> Array:
+        try:
+            answer = _listed(self._sample_from(target, x.copy(), n_steps, seed), n_steps)
+            return checked_numbers("sample", answer, (n_steps, *x.shape))
+        except PortError as error:
+            raise BadChainError(str(error).replace("sample", "sample_from", 1)) from None
+        except AttributeError as error:
+            member = re.match(r"'SmallTarget' object has no attribute '(\w+)'", str(error))
+            if member and hasattr(self._target(target.backend), member[1]):
+                words = f"it uses target.{member[1]}, which only the benchmark has"
+                raise MissingMemberError(words) from None
+            raise
 
     def close(self) -> None:
         """Leave nothing of ours in the caches of a process that goes on, such as a notebook's."""

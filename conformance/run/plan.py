@@ -13,10 +13,16 @@ from ..harness.lab import Lab
 from ..model.experiments import cases
 from ..model.plan import model_checks
 from ..results import Result
-from ..sampler.running import how_tested, is_tested_exactly, left_out, sampler_checks
+from ..sampler.running import (
+    how_tested,
+    is_tested_exactly,
+    left_out,
+    sampler_checks,
+    untested_small_targets,
+)
 from .idle_options import idle_options
 
-REQUIRABLE = (*OPERATIONS, SAMPLE_FROM, "exact")
+REQUIRABLE = (*OPERATIONS, SAMPLE_FROM, "exact", "small-targets")
 _TESTED = {
     "exactly": "The sampler was tested exactly.",
     "first steps": "The sampler's first steps were tested exactly, its later ones statistically.",
@@ -34,6 +40,10 @@ def checks_for(lab: Lab) -> list[Check]:
             checks.append(Check(op, (), offered, partial(tuple, [op, is_required])))
     if "exact" in lab.options.required:
         checks.append(Check("exact", (), tested_exactly, lambda: (is_tested_exactly(lab),)))
+    if "small-targets" in lab.options.required:
+        checks.append(
+            Check("small-targets", (), tested_everywhere, lambda: (untested_small_targets(lab),))
+        )
     return checks
 
 
@@ -51,9 +61,22 @@ def tested_exactly(applies: bool) -> Result:
     return Result("fail", "no exact test applies to a sampler, but --impl-require asks for one.")
 
 
+def tested_everywhere(untested: list[str] | None) -> Result:
+    """The sampler runs and moves on every small target that has the members which it uses."""
+    if untested is None:
+        return Result(
+            "fail", "sample_from is not offered, but --impl-require asks for small-targets."
+        )
+    if untested:
+        lead = "--impl-require asks for every small target, but these were not tested:"
+        return Result("fail", " ".join([lead, *untested]))
+    return Result("pass")
+
+
 def remarks(lab: Lab, results: list[Result]) -> dict[str, Any]:
     """For the report, beside the results."""
-    port, warnings = lab.copies.first, []
+    port = lab.copies.first
+    warnings = [warning for result in results for warning in result.warnings]
     not_checked = left_out(lab) if lab.offers("sample") else []
     if port.recorded is not None:
         if idle := [name for name, (_, ops) in port.recorded.items() if not ops]:
@@ -64,9 +87,9 @@ def remarks(lab: Lab, results: list[Result]) -> dict[str, Any]:
         exact = [case.z for case in fixtures.golden_cases()]
         answers = [z for _, z in cases(lab).basic("forward").values()]
         if any(np.array_equal(z, right) for z in answers for right in exact):
-            warnings = [
+            warnings.append(
                 "Some outputs are those of `poisson64 export` to the last bit, not a port's."
-            ]
+            )
     facts: dict[str, Any] = {}
     if lab.offers("sample"):
         facts["sampler_steps"] = lab.copies.steps

@@ -49,7 +49,7 @@ def script_for(lab: Lab, result: Result, path: Sequence[str]) -> str:
     else:
         imports += [
             "from poisson64.kernel_tests.small.laws import Law",
-            "from poisson64.kernel_tests.small.statistics import Statistics",
+            "from poisson64.kernel_tests.small.statistics import statistics_of",
             "from poisson64.reference_impl.small_targets import SHAPES, SmallTarget",
         ]
         walkers = f", {lab.info.walkers}" * bool(lab.info.walkers)

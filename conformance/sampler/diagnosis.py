@@ -27,12 +27,13 @@ from .fitting import Explanation, explain
 from .invariance import ShortChains
 from .observation import Test
 from .own_model import own_model
-from .paths import moves, state_after
+from .paths import move_in_step, moves, state_after
 from .replay.explanation import explain_replay
 from .replay.stages import prober, replayed
 from .rounds import short_chains
-from .traits import kind_of
-from .with_numbers import MOVES_FOR_A_TARGET, balanced, moves_for_a_cause
+from .traits import kind_of, walkers
+from .with_numbers import balanced, moves_for_a_cause
+from .with_targets import ignores_its_target
 
 Diagnoser = Callable[[Lab], list[Finding]]
 _OF_THE_RULE = {"hastings", "tempered"}  # Causes that a right rule of another kind may mimic.
@@ -91,17 +92,8 @@ def _explained_imbalance(lab: Lab) -> Explanation | None:
     if len(plain) <= FEWEST_MOVES or all(move.is_balanced for move in plain):
         return None
     if causes.not_divided_out(plain):
-        return Explanation(
-            faults=[Finding.of("first-stage")], density=Posterior(), is_another_target=False
-        )
+        return Explanation(faults=[Finding.of("first-stage")], density=Posterior())
     return explain(Ratios.of(plain), own_model(lab))
-
-
-def keeps_another_target(lab: Lab) -> bool:
-    """Tell whether every measured move balances for some other law than the posterior."""
-    fit, measured = _explained_imbalance(lab), moves_for_a_cause(lab)
-    plain = [move for move in measured if not move.has_rejected_proposal]
-    return bool(fit and fit.is_another_target and len(plain) == len(measured) >= MOVES_FOR_A_TARGET)
 
 
 @once
@@ -131,6 +123,8 @@ def imbalance(lab: Lab) -> list[Finding]:
 
 
 def biased_on_small_targets(lab: Lab) -> list[Finding]:
+    if ignores_its_target(lab):
+        return [Finding.of("cached-target")]
     if lab.is_one_function and balanced(lab).unbalanced:
         return imbalance(lab)
     return [Finding.of("where-small-targets")]
@@ -143,6 +137,8 @@ def biased_on_small_targets(lab: Lab) -> list[Finding]:
 def basic_faults(lab: Lab) -> list[Finding]:
     """One such fault trips many checks."""
     short = short_chains(lab)
+    if move_in_step(short.paths, walkers(lab)):
+        return [Finding.of("coupled-walkers")]
     observations = (
         contract.seeds(*seed_replicates(lab)),
         contract.layout(seed_replicates(lab)[1]),

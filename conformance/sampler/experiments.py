@@ -3,17 +3,19 @@
 import contextlib
 
 import numpy as np
+from numpy.typing import NDArray
 
 from poisson64.adapters import Port, PortError
 from poisson64.fixtures import Array
 from poisson64.kernel_tests.exact.precision import SAME_STEP
+from poisson64.kernel_tests.rows import CERTAIN_COUNT, count_frozen_after_a_move
 from poisson64.reference_impl.problem import N_THETA
 
 from ..harness.lab import Lab, bank_draws, once
 from .observation import Test
 from .paths import frozen_cells, moves
 from .rounds import short_chains
-from .runs import run_chains, submit_chains
+from .runs import MUCH_LONGER, beyond_the_plan, medium_starts, run_chains, spending, submit_chains
 from .spending import as_planned, round_to_ensembles, within_the_solves
 from .traits import kind_of, walkers
 from .verdict import passes_exactly
@@ -27,6 +29,8 @@ _REPEATED_STEPS = 12
 _RESTARTS = 120  # Tries for those. A walk moves twice in a row from a third of the starts.
 _RESTART_SHIFT = 0.2  # In ln θ. Starts that are displaced so far are eager to move.
 _FAR_OUT = 1.0, 3.0, 8.0  # The shifts in ln θ at which a cell that seems frozen is tried.
+_CHAINS_FOR_ROWS = 10  # In each batch that looks for a later move. A right sampler needs one batch.
+_BATCHES_FOR_ROWS = 30  # So many suffice if one chain in ten leaves its start.
 _PAIRS_OF_STARTS = 40  # For `one_seed_twice`.
 
 
@@ -63,6 +67,33 @@ def is_reseeded(lab: Lab) -> bool:
             if repeated == _REPEATED_STEPS:
                 return True
     return False
+
+
+@once
+def frozen_after_a_move(lab: Lab) -> int:
+    """Count chains that move only in their first step, until one moves later or that is sure."""
+
+    def moved_by_ensemble(paths: Array) -> NDArray[np.bool_]:
+        moved = moves(paths)[1]
+        return np.asarray(moved.reshape(-1, walkers(lab), moved.shape[1]).any(axis=1))
+
+    replicates = seed_replicates(lab)[1]
+    moved = moved_by_ensemble(replicates)
+    for n in range(_BATCHES_FOR_ROWS):
+        if not 0 < count_frozen_after_a_move(moved) < CERTAIN_COUNT:
+            break
+        starts = bank_draws(lab, 0, _CHAINS_FOR_ROWS * walkers(lab))
+        starts = starts[: len(starts) // walkers(lab) * walkers(lab)]
+        paths = run_chains(lab, f"rows {n}", starts, replicates.shape[1] - 1)
+        moved = np.concatenate([moved, moved_by_ensemble(paths)])
+    return count_frozen_after_a_move(moved)
+
+
+@once
+def fresh_medium_chains(lab: Lab) -> Array:
+    sizes = spending(lab)
+    starts = medium_starts(lab, sizes.medium_chains)
+    return beyond_the_plan(lab, "fresh medium chains", starts, MUCH_LONGER * sizes.medium_steps)
 
 
 @once

@@ -62,7 +62,6 @@ class Explanation:
 
     faults: list[Finding]  # Empty if the ratios are right.
     density: Density  # As far as replay can tell: the weights of Σx and of the whole stay 1.
-    is_another_target: bool = True  # Every move balances for some other law than the posterior.
     complexity: Complexity = field(default_factory=Complexity)  # The simplest fit wins.
     is_close: bool = True  # If not, it leaves much of the error, and can only be a rival.
 
@@ -75,7 +74,6 @@ class _Term:
     describe: Callable[[Array], list[Finding]]  # The faults that these weights are.
     # The density that these weights make of another. None if they leave it as it is.
     alter: Callable[[Posterior, Array], Posterior] | None = None
-    is_of_the_target: bool = True  # If not, it is a fault of the kernel.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,7 +115,6 @@ def _simplest(fits: list[Explanation]) -> Explanation:
     return Explanation(
         faults=[Finding.of("where-balance", words)],
         density=rivals[0].density,
-        is_another_target=all(fit.is_another_target for fit in rivals),
     )
 
 
@@ -172,7 +169,6 @@ def _fit(
     return Explanation(
         faults=faults,
         density=density,
-        is_another_target=all(term.is_of_the_target for term in terms),
         complexity=complexity,
         is_close=leaves_little or complexity.faults == 0,
     )
@@ -257,20 +253,17 @@ def _weights(ratios: Ratios, lines: Sequence[_Line], with_whole_ratio: bool = Fa
     parts = np.column_stack([total, _change(Posterior()(ends)) - prior, prior])
     for direction, describe in lines:
         terms.append(_one_weight(parts @ direction, partial(_of_target, describe)))
-    terms.append(_one_weight(ratios.proposal, _proposal_density, is_of_the_target=False))
+    terms.append(_one_weight(ratios.proposal, _proposal_density))
     if with_whole_ratio:
         whole = parts.sum(axis=1) + ratios.proposal
-        terms.append(_one_weight(whole, _whole_ratio, is_of_the_target=False))
+        terms.append(_one_weight(whole, _whole_ratio))
     return _distinguishable(terms, ratios.margins)
 
 
-def _one_weight(
-    column: Array, describe: Callable[[float], Finding], is_of_the_target: bool = True
-) -> _Term:
+def _one_weight(column: Array, describe: Callable[[float], Finding]) -> _Term:
     return _Term(
         columns=column[:, None],
         describe=lambda weights: [describe(weights[0])],
-        is_of_the_target=is_of_the_target,
     )
 
 

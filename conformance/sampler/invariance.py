@@ -27,6 +27,7 @@ from .paths import state_after
 # Each statistic's share of the false alarms. Most faults show in the main ones.
 _SHARES = np.r_[np.full(len(MAIN), 0.7 / len(MAIN)), np.full(2 * N_THETA, 0.3 / (2 * N_THETA))]
 FURTHER_ROUNDS = 4  # Beyond ROUNDS, while the p-value stays suspicious. Each is like the first.
+EXTENSIONS = 3  # The most batches of longer chains that are added for power, or for a witness.
 # The first round is enough if its p-value is above this,
 _CLEAR = 0.3
 # and if the loss of this share of the Hastings factor would have shown.
@@ -51,7 +52,7 @@ class Drift:
     def rate(self) -> float:
         """The p-value below which the sampler fails."""
         if self.rounds > ROUNDS:
-            return alarm_rate("further_rounds") / FURTHER_ROUNDS
+            return alarm_rate("further_rounds") / (FURTHER_ROUNDS + 2 * EXTENSIONS)
         return alarm_rate("invariance") / ROUNDS
 
     @property

@@ -42,10 +42,13 @@ class Test(StrEnum):
 class Basis(Enum):
     """How sure it is that a flaw is a fault."""
 
-    CONTRACT = auto()  # The port did what the manual forbids, such as raising or never moving.
+    BREAKDOWN = auto()  # The port's process ended. Nothing is known of why.
+    CONTRACT = (
+        auto()
+    )  # The port did what the manual forbids, such as returning NaN or never moving.
     BOUND = auto()  # A test rejected whose false-alarm rate has a proven bound.
-    EXACT = auto()  # An exact test rejected, and no right sampler could have done the same.
-    EXACT_IF_REVERSIBLE = auto()  # The same, but for a lifted sampler, which turns after rejecting.
+    EXACT = auto()  # An exact test rejected, and accounted for every number that the step drew.
+    EXACT_IF_REVERSIBLE = auto()  # A later step differs, as it rightly does in a lifted sampler.
     UNACCOUNTED = auto()  # An exact test rejected, but a right sampler of another kind may do that.
     NOMINAL = auto()  # A test rejected whose false-alarm rate rests on an approximation.
     DOUBT = auto()  # Something looks wrong, but may be chance or slowness.
@@ -56,8 +59,7 @@ class Power(Enum):
 
     FIRST_STEPS = auto()  # Any error in the acceptance ratio of a call's first step.
     LATER_STEPS = auto()  # The same in its later steps.
-    BIAS_IN_64 = auto()  # A gross bias in 64 dimensions.
-    SMALL_TARGETS = auto()  # A slight bias in a few dimensions.
+    BIAS_IN_64 = auto()  # A gross bias in 64 dimensions. The report's facts say how gross.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +68,9 @@ class Flaw:
 
     words: str  # As a sentence.
     basis: Basis
+    # Names for the biases that it consists of, each with its sign. Two flaws show the same bias if
+    # they share one. A test of a single thing needs only one name.
+    biases: frozenset[str] = frozenset(["the test's own"])
     is_gross: bool = True  # Whether it may account for any other failure.
     findings: Sequence[Finding] = ()  # Its causes, if the test itself shows them.
     # For a flaw that may be no fault: which right sampler does the same, and what to do about it.
@@ -93,11 +98,14 @@ class Observation:
     flaw: Flaw | None = None  # None if it found nothing.
     power: frozenset[Power] = frozenset()
     weakness: Reason | None = None  # Why it lacks the power that it is there for.
+    is_extended: bool = False  # Whether it was given further chains, for more power.
+    repeat: "Observation | None" = None  # The same test on fresh and much longer chains.
 
     # The rest is for the report alone.
     measurements: Sequence[Measurement] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)
     left_out: Sequence[str] = ()  # What it could not look at.
+    warnings: Sequence[str] = ()  # What is no fault here, but may be one elsewhere.
 
     @classmethod
     def of(cls, measurements: list[Measurement], basis: Basis, words: str = "") -> "Observation":

@@ -20,6 +20,8 @@ _ROUND_TRIP = 1e-13
 # More than this share of a Metropolis sampler's moves change equally many cells. Rounding hides a
 # cell's change at times, so it cannot be all. With a much lower bar, sweeps would qualify.
 _NEARLY_ALL = 0.9
+# Moves are in step above this mean cosine. Independent ones have 0, and a shared increment has 1.
+_PARALLEL = 0.25
 
 
 def moves(paths: Array) -> tuple[Array, NDArray[np.bool_]]:
@@ -78,3 +80,19 @@ def longest_stall(paths: Array) -> tuple[int, Array]:
         longest = times.argmax()
         stalls.append((int(times[longest] - 1), path[times[:longest].sum()]))
     return max(stalls, key=lambda stall: stall[0])
+
+
+def move_in_step(paths: Array, walkers: int) -> bool:
+    """Tell whether walkers that move at the same time mostly move the same way.
+
+    The statistic is the mean cosine between their moves, less what a common drift would give.
+    """
+    if walkers == 1:
+        return False
+    steps, moved = moves(paths)
+    directions = steps * (moved / (np.linalg.norm(steps, axis=2) + 1e-300))[..., None]
+    directions -= moved[..., None] * directions.sum(axis=(0, 1)) / max(moved.sum(), 1)
+    by_ensemble = directions.reshape(-1, walkers, *steps.shape[1:])
+    cosines = np.sum(by_ensemble.sum(axis=1) ** 2) - np.sum(by_ensemble**2)
+    movers = moved.reshape(-1, walkers, moved.shape[1]).sum(axis=1)
+    return bool(cosines > _PARALLEL * np.sum(movers * (movers - 1)))

@@ -56,6 +56,23 @@ class MovesTooLittle(Reason):
     words = f"the chains move too little for even a missing Hastings factor to show. {MOVE_MORE}"
 
 
+class OutOfSolves(Reason):
+    words = (
+        "its chains on the benchmark would take more solves than this effort allows. Use a higher "
+        "--impl-effort."
+    )
+
+
+@dataclass(frozen=True)
+class TargetsUntested(Reason):
+    which: str
+    words = (
+        "the sampler could not be tested on targets as smooth as the benchmark: {which} A fault "
+        "could hide behind that. Let sample_from run and move on any target. If it is for the "
+        "benchmark alone, offer it as `sample`."
+    )
+
+
 class NoLongChains(Reason):
     words = "long chains: they would take more solves than this effort allows."
 

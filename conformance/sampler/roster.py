@@ -1,11 +1,12 @@
 """Each test of a sampler: its check, the experiments that feed it, and what explains a failure."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from poisson64.kernel_tests.exact.other_paths import OtherPaths
 from poisson64.reference_impl.problem import N_THETA
 
 from ..harness.lab import Lab
@@ -16,14 +17,16 @@ from .checks.long_chains import long_chains
 from .checks.small_targets import small_targets
 from .diagnosis import Diagnoser
 from .experiments import medium_chains, seed_replicates
-from .long_runs import long_run
+from .invariance import ShortChains
+from .long_runs import long_run, longer_run
 from .observation import Observation, Test
-from .paths import looks_like_metropolis, moves
+from .paths import looks_like_metropolis, move_in_step, moves
 from .replay.stages import first_moves, replayed
-from .rounds import short_chains
+from .rounds import extended, fresh_chains, short_chains
 from .runs import spending
+from .schedule import How
 from .steps import StepStatistics
-from .traits import kind_of, takes_lists
+from .traits import kind_of, takes_lists, walkers
 from .verdict import passes_exactly
 from .with_numbers import balance_within, balanced, remembered, seen_exactly
 from .with_targets import on_small_targets
@@ -36,6 +39,8 @@ _Data = tuple[Any, ...]
 class Entry:
     check: Callable[..., Observation]
     data: Callable[[Lab], _Data]  # Runs the experiments, and returns the check's arguments.
+    # The same for the further chains that the schedule may ask for.
+    further: Mapping[How, Callable[[Lab], _Data]] = field(default_factory=dict)
     # What explains a failure, if none of the kind's diagnosers finds a cause.
     symptom: Diagnoser = diagnosis.wrong_target
     explains_itself: bool = False  # The symptom is its cause, and those are not asked.
@@ -59,7 +64,8 @@ def _first_steps(lab: Lab) -> _Data:
 def _balance(lab: Lab) -> _Data:
     seed_replicates(lab)  # A port must work with its own numbers before it gets ours.
     found = balanced(lab)
-    return found, bool(found.other_paths) and diagnosis.keeps_another_target(lab)
+    may_be_idle = found.other_paths in (OtherPaths.UNACCOUNTED, OtherPaths.UNCOUNTED)
+    return found, diagnosis.imbalance(lab) if may_be_idle else []
 
 
 def _memory(lab: Lab) -> _Data:
@@ -87,18 +93,41 @@ def _from_ones(lab: Lab) -> _Data:
     return experiments.from_ones(lab), float(moves(medium_chains(lab))[1].mean())
 
 
-def _steps(lab: Lab) -> StepStatistics:
-    return StepStatistics(*moves(short_chains(lab).paths))
+def _drift(lab: Lab, chains: ShortChains) -> _Data:
+    return chains.drift, move_in_step(chains.paths, walkers(lab))
+
+
+def _steps(chains: ShortChains) -> StepStatistics:
+    return StepStatistics(*moves(chains.paths))
 
 
 def _not_the_papers(lab: Lab) -> list[Finding]:
-    return [causes.not_the_papers(_steps(lab), medium_chains(lab))]
+    return [causes.not_the_papers(_steps(short_chains(lab)), medium_chains(lab))]
+
+
+def _of_short_chains(check: Callable[[ShortChains], Observation]) -> Entry:
+    return Entry(
+        check=check,
+        data=lambda lab: (short_chains(lab),),
+        further={How.AGAIN: lambda lab: (fresh_chains(lab),)},
+    )
+
+
+def _of_steps(check: Callable[[StepStatistics], Observation], symptom: Diagnoser) -> Entry:
+    return Entry(
+        check=check,
+        data=lambda lab: (_steps(short_chains(lab)),),
+        further={How.AGAIN: lambda lab: (_steps(fresh_chains(lab)),)},
+        symptom=symptom,
+    )
 
 
 ROSTER = {
     Test.SEEDS: Entry(check=contract.seeds, data=_seeds),
     Test.LAYOUT: Entry(
-        check=contract.layout, data=lambda lab: (seed_replicates(lab)[1],), is_recent=True
+        check=contract.layout,
+        data=lambda lab: (seed_replicates(lab)[1], experiments.frozen_after_a_move(lab)),
+        is_recent=True,
     ),
     Test.FIRST_STEPS: Entry(
         check=contract.first_steps,
@@ -124,7 +153,7 @@ ROSTER = {
     Test.MEMORY: Entry(check=exact.memory, data=_memory, is_recent=True),
     Test.SMALL_TARGETS: Entry(
         check=small_targets,
-        data=lambda lab: (on_small_targets(lab), kind_of(lab).units),
+        data=lambda lab: (on_small_targets(lab), kind_of(lab).units, lab.info.walkers),
         symptom=diagnosis.biased_on_small_targets,
         explains_itself=True,
         is_recent=True,
@@ -136,33 +165,33 @@ ROSTER = {
         is_recent=True,
     ),
     Test.INVARIANCE: Entry(
-        check=in_the_posterior.invariance, data=lambda lab: (short_chains(lab),)
+        check=in_the_posterior.invariance,
+        data=lambda lab: _drift(lab, short_chains(lab)),
+        further={
+            How.AGAIN: lambda lab: _drift(lab, fresh_chains(lab)),
+            How.FOR_POWER: lambda lab: (extended(lab, as_a_witness=False),),
+            How.AS_A_WITNESS: lambda lab: (extended(lab, as_a_witness=True),),
+        },
     ),
     Test.TYPICAL_STATES: Entry(
         check=in_the_posterior.typical_states,
         data=lambda lab: (medium_chains(lab), short_chains(lab)),
+        further={How.AGAIN: lambda lab: (experiments.fresh_medium_chains(lab), fresh_chains(lab))},
     ),
-    Test.PUBLISHED_MEANS: Entry(
-        check=in_the_posterior.published_means, data=lambda lab: (short_chains(lab),)
-    ),
-    Test.MIRROR_MEANS: Entry(
-        check=in_the_posterior.mirror_means, data=lambda lab: (short_chains(lab),)
-    ),
+    Test.PUBLISHED_MEANS: _of_short_chains(in_the_posterior.published_means),
+    Test.MIRROR_MEANS: _of_short_chains(in_the_posterior.mirror_means),
     Test.REJECTIONS: Entry(
         check=of_the_paper.rejections,
-        data=lambda lab: (medium_chains(lab), _steps(lab)),
+        data=lambda lab: (medium_chains(lab), _steps(short_chains(lab))),
         symptom=_not_the_papers,
     ),
-    Test.STEPS: Entry(
-        check=of_the_paper.step_shape, data=lambda lab: (_steps(lab),), symptom=_not_the_papers
-    ),
-    Test.ACCEPTANCE: Entry(
-        check=of_the_paper.acceptance, data=lambda lab: (_steps(lab),), symptom=_not_the_papers
-    ),
+    Test.STEPS: _of_steps(of_the_paper.step_shape, _not_the_papers),
+    Test.ACCEPTANCE: _of_steps(of_the_paper.acceptance, _not_the_papers),
     Test.PROPOSAL_SIGMA: Entry(
         check=of_the_paper.proposal_sigma,
-        data=lambda lab: (_steps(lab), lab.info.proposal_sigma),
-        symptom=lambda lab: [causes.other_width(_steps(lab))],
+        data=lambda lab: (_steps(short_chains(lab)), lab.info.proposal_sigma),
+        further={How.AGAIN: lambda lab: (_steps(fresh_chains(lab)), lab.info.proposal_sigma)},
+        symptom=lambda lab: [causes.other_width(_steps(short_chains(lab)))],
     ),
     Test.FROM_ONES: Entry(
         check=contract.from_ones,
@@ -170,5 +199,9 @@ ROSTER = {
         symptom=lambda _: [causes.runs_off()],
         is_recent=True,
     ),
-    Test.LONG_CHAINS: Entry(check=long_chains, data=lambda lab: (long_run(lab),)),
+    Test.LONG_CHAINS: Entry(
+        check=long_chains,
+        data=lambda lab: (long_run(lab),),
+        further={How.AGAIN: lambda lab: (longer_run(lab),)},
+    ),
 }

@@ -9,18 +9,26 @@ from poisson64.adapters import OutOfSolvesError
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, SIGMA_PRIOR
 
-from ..harness.budget import EFFORTS, ROUNDS
+from ..harness.budget import EFFORTS, ROUNDS, SUSPICIOUS
 from ..harness.lab import Lab, bank, bank_draws, once
 from ..posterior.statistics import statistics
-from .invariance import FURTHER_ROUNDS, Drift, ShortChains, changes
+from .invariance import EXTENSIONS, FURTHER_ROUNDS, Drift, ShortChains, changes
 from .replay.stages import replayed
-from .runs import spending, stream, submit_chains
+from .runs import MUCH_LONGER, beyond_the_plan, spending, stream, submit_chains
 from .schedule import wants_another_round
 from .spending import planned_steps, round_to_ensembles
 from .traits import sampler_of, walkers
 from .with_numbers import seen_exactly
 
 _CHAINS_FOR_A_CAUSE = EFFORTS["standard"].starts  # So many tell one tilt from another.
+_FEWEST_FRESH = 160  # Fresh chains. With fewer, a self-normalized z could hardly pass its limit.
+_MOST_FRESH = 1024  # The draws that are kept for them. `thorough` needs the rest of the bank.
+_MOST_EXTENDED = 4  # Extensions may take so many times an effort's steps.
+_HOPELESS = 2  # None is begun for power if it would take so many times more than that.
+_TO_SPARE = 1.3  # An extension takes this many times the steps that seem to be needed.
+_TILT_FOR_POWER = 1.0  # A pass needs a missing Hastings factor to show.
+# A witness should see 70% of that, and a log-likelihood that is 30% too large. By statistic.
+_WITNESSED_TILTS = (0, 0.7), (1, 0.3)
 _AFTER_A_REPLAY = 200  # The steps that are set aside for a replay beyond those at which it gave up.
 
 
@@ -63,8 +71,7 @@ def short_chains(lab: Lab) -> ShortChains:
 
 
 def _size_of_round(lab: Lab, number: int, used: int) -> int:
-    unused = (len(bank()) - used) // walkers(lab) * walkers(lab)
-    count = min(round_to_ensembles(lab, lab.effort.starts), unused)
+    count = min(round_to_ensembles(lab, lab.effort.starts), _unused(lab, used))
     if spending(lab).is_cut:
         return min(count, spending(lab).starts)
     # A known failure was seen with two whole rounds, and must be seen again.
@@ -76,6 +83,57 @@ def _size_of_round(lab: Lab, number: int, used: int) -> int:
         planned["replay"] = replayed(lab).replay.steps + _AFTER_A_REPLAY
     left = lab.effort.most_steps - sum(planned.values())
     return min(count, round_to_ensembles(lab, left // lab.effort.steps))
+
+
+def _reserved(lab: Lab) -> int:
+    """Return how many draws at the end of this run's order are kept for `fresh_chains`."""
+    return round_to_ensembles(lab, _MOST_FRESH)
+
+
+def _unused(lab: Lab, used: int) -> int:
+    return max(0, len(bank()) - _reserved(lab) - used) // walkers(lab) * walkers(lab)
+
+
+@once
+def fresh_chains(lab: Lab) -> ShortChains:
+    """Run about as many chains again, much longer, from draws that no other chain has used."""
+    count = min(max(len(short_chains(lab).paths), _FEWEST_FRESH), _reserved(lab))
+    starts = bank_draws(lab, len(bank()) - _reserved(lab), round_to_ensembles(lab, count))
+    n_steps = MUCH_LONGER * spending(lab).steps
+    return _observed([beyond_the_plan(lab, "fresh chains", starts, n_steps)])
+
+
+@once
+def extended(lab: Lab, *, as_a_witness: bool) -> Drift:
+    """Add longer chains to the test of invariance, while it lacks power or is suspicious."""
+    drift = short_chains(lab).drift
+    n_steps = MUCH_LONGER * lab.effort.steps
+    spent = len(drift.d) * spending(lab).steps
+    left = _MOST_EXTENDED * lab.effort.most_steps
+    for number in range(EXTENSIONS):
+        # The visible tilt falls with the root of the steps.
+        shortfall = drift.minimum_detectable_tilt(0) / _TILT_FOR_POWER
+        if as_a_witness:
+            shortfall = max(drift.minimum_detectable_tilt(k) / t for k, t in _WITNESSED_TILTS)
+        wanted = spent * (_TO_SPARE * shortfall**2 - 1) if shortfall > 1 else 0
+        if drift.p_value < SUSPICIOUS:
+            wanted = max(wanted, spent)
+        if drift.rejects or not wanted or (wanted > _HOPELESS * left and not as_a_witness):
+            break
+        count = round_to_ensembles(lab, int(min(wanted, left) / n_steps))
+        count = min(count, _unused(lab, len(drift.d)))
+        if not count or left <= 0:
+            break
+        starts = bank_draws(lab, len(drift.d), count)
+        lab.unplanned += count * n_steps
+        try:
+            more = _observed(stream(lab, f"extension {number}", starts, n_steps))
+        except OutOfSolvesError:
+            break
+        drift = Drift(np.r_[drift.d, more.drift.d], rounds=max(drift.rounds, ROUNDS) + 1)
+        spent += count * n_steps
+        left -= count * n_steps
+    return drift
 
 
 @once

@@ -1,11 +1,12 @@
 """The sampler's checks as the suite runs them: observe what the schedule asks for, then decide."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial, wraps
 
 from poisson64.adapters import OutOfSolvesError, PortError
 from poisson64.adapters.operations import SAMPLE_FROM
-from poisson64.kernel_tests.reasons import TooCostly
+from poisson64.kernel_tests.reasons import LacksAMember, TooCostly
 
 from ..harness.check import Check
 from ..harness.lab import Lab, once
@@ -13,12 +14,15 @@ from ..model.checks import input_intact
 from ..model.experiments import cases, overwritten
 from ..results import Result
 from . import diagnosis, experiments, verdict
+from .checks.small_targets import untested_in_words
 from .observation import Basis, Flaw, Observation, Obstacle, Power, Seen, Test
+from .reasons import OutOfSolves
 from .roster import ROSTER
-from .schedule import next_step
+from .schedule import How, Step, next_step
 from .spending import planned_steps, solves_per_step
 from .traits import kind_of, sampler_of, tests_for
 from .verdict import decide
+from .with_targets import on_small_targets
 
 
 def _prepare(lab: Lab) -> None:
@@ -29,12 +33,17 @@ def _prepare(lab: Lab) -> None:
 
 
 @once
-def _observe(lab: Lab, test: Test) -> Observation:
-    entry = ROSTER[test]
+def _observe(lab: Lab, step: Step) -> Observation:
+    entry = ROSTER[step.test]
     try:
         _prepare(lab)
-        return entry.check(*entry.data(lab))
+        if step.how is How.AS_PLANNED:
+            return entry.check(*entry.data(lab))
+        return entry.check(*entry.further[step.how](lab))
     except OutOfSolvesError:
+        # Nothing is known, so another test must have the power that a pass needs.
+        if step.how is How.AS_PLANNED and step.test is verdict.carrier(sampler_of(lab)):
+            return Observation(weakness=OutOfSolves())
         obstacle = Obstacle(what="a part of the checks on the benchmark", reason=TooCostly())
         return Observation(obstacle=obstacle)
     except PortError as error:
@@ -44,35 +53,54 @@ def _observe(lab: Lab, test: Test) -> Observation:
 def _gather(lab: Lab, test: Test) -> Seen:
     seen: dict[Test, Observation] = {}
     while step := next_step(test, seen, sampler_of(lab)):
-        seen[step] = _observe(lab, step)
+        observation = _observe(lab, step)
+        breaks_the_contract = observation.flaw and observation.flaw.basis is Basis.CONTRACT
+        if step.how is How.AS_PLANNED or breaks_the_contract:
+            seen[step.test] = observation
+        elif step.how is How.AGAIN:
+            seen[step.test] = replace(seen[step.test], repeat=observation)
+        else:
+            seen[step.test] = replace(observation, is_extended=True)
     return seen
 
 
 def _result(lab: Lab, test: Test) -> Result:
     """Put the decision on a check into words."""
     seen = _gather(lab, test)
-    own, decision = seen[test], decide(test, seen, sampler_of(lab))
+    own, decision = verdict.standing(test, seen), decide(test, seen, sampler_of(lab))
     result = Result(
         status=decision.status,
         measurements=[*own.measurements],
         facts={**own.facts},
         left_out=[*own.left_out],
+        warnings=[*own.warnings],
         ends_the_run=decision.ends_the_run,
     )
-    if flaw := own.flaw:
-        result.message = flaw.words
-        result.findings = [*flaw.findings]
-        result.calls = flaw.calls
-        result.theta = flaw.calls[0]["theta"] if flaw.calls else None
-        result.script = flaw.script
-        result.figures = flaw.figures
-        result.error = flaw.error
-        if decision.witness:
-            result.message += f" {decision.witness.check_name} confirms the fault."
-        if decision.is_suspicion and flaw.suspicion:
-            result.findings = [flaw.suspicion]
-    elif decision.status != "pass":
-        result.message = str(own.obstacle or own.weakness)
+    flaw = own.flaw
+    if not flaw:
+        if decision.status != "pass":
+            result.message = str(own.obstacle or own.weakness)
+        return result
+
+    result.message = flaw.words
+    result.findings = [*flaw.findings]
+    result.calls = flaw.calls
+    result.theta = flaw.calls[0]["theta"] if flaw.calls else None
+    result.script = flaw.script
+    result.figures = flaw.figures
+    result.error = flaw.error
+    if decision.witness:
+        result.message += f" {decision.witness.check_name} confirms the fault."
+    elif decision.is_suspicion and flaw.suspicion:
+        result.findings = [flaw.suspicion]
+    elif decision.is_unrepeated:
+        result.findings = []
+        result.message += (
+            " But fresh and longer chains did not show the same. Use a higher --impl-effort."
+        )
+    elif own.repeat and flaw.basis is Basis.NOMINAL:
+        result.findings = own.repeat.findings or result.findings  # The longer chains know better.
+        result.message += " Fresh and longer chains show the same."
     return result
 
 
@@ -143,7 +171,15 @@ def is_tested_exactly(lab: Lab) -> bool:
     if not lab.offers("sample"):
         return False
     exact = (test for test in tests_for(lab) if test in (Test.REPLAY, Test.BALANCE))
-    return any(Power.FIRST_STEPS in _observe(lab, test).power for test in exact)
+    return any(Power.FIRST_STEPS in _observe(lab, Step(test)).power for test in exact)
+
+
+def untested_small_targets(lab: Lab) -> list[str] | None:
+    """Return those that have the members which the sampler uses, but on which it was not tested."""
+    if not lab.offers(SAMPLE_FROM):
+        return None
+    _prepare(lab)
+    return untested_in_words(on_small_targets(lab), excused=LacksAMember)
 
 
 def left_out(lab: Lab) -> list[str]:

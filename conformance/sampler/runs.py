@@ -15,6 +15,7 @@ from .spending import Spending, as_planned, briefly, within_the_solves
 from .traits import sampler_of, walkers
 from .with_numbers import balanced, remembered, seen_exactly
 
+MUCH_LONGER = 4  # A bias must show again in chains so many times as long, where its z would double.
 _BALL = 0.05  # In ln θ. Walkers start this far from all ones, since those that coincide never part.
 _HEAVIEST_TAIL = 18  # The cell whose excursions reach furthest.
 
@@ -56,7 +57,14 @@ def run_chains(
     return np.concatenate([*stream(lab, purpose, starts, n_steps, seeds)])
 
 
-def _medium_starts(lab: Lab, count: int) -> Array:
+def beyond_the_plan(lab: Lab, purpose: str, starts: Array, n_steps: int) -> Array:
+    """Run chains that settle a rejection. The effort's limit on solves must not hide a fault."""
+    lab.unplanned += len(starts) * n_steps
+    with lab.copies.beyond_the_limit():
+        return run_chains(lab, purpose, starts, n_steps)
+
+
+def medium_starts(lab: Lab, count: int) -> Array:
     """Bounds and NaN lie in wait at the bank's most extreme draws, so those come first."""
     draws = bank()
     stiffest, softest = draws.max(axis=1).argmax(), draws.min(axis=1).argmin()
@@ -71,12 +79,10 @@ def submit_chains(lab: Lab) -> dict[str, list[Callable[[], Array]]]:
     ones = np.ones((walkers(lab), N_THETA))
     if lab.info.walkers:
         ones *= np.exp(_BALL * lab.rng("ball").standard_normal(ones.shape))
-    medium_starts = _medium_starts(lab, sizes.medium_chains)
+    extremes = medium_starts(lab, sizes.medium_chains)
     short_starts = bank_draws(lab, 0, sizes.starts)
     jobs = {
-        "medium": chain_jobs(
-            lab, "sampler steps, longer chains", medium_starts, sizes.medium_steps
-        ),
+        "medium": chain_jobs(lab, "sampler steps, longer chains", extremes, sizes.medium_steps),
         "short": chain_jobs(lab, "sampler steps, round 1", short_starts, sizes.steps),
         "from ones": chain_jobs(lab, "from ones", ones, sizes.from_ones),
     }

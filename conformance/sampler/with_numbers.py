@@ -29,8 +29,6 @@ from .spending import exact_steps, steps_for_exact_tests
 from .traits import kind_of, takes_lists
 
 _MOVES_FOR_A_CAUSE = 7  # Two unknown weights, and five moves that test the fit.
-# Where a step chooses between two paths, so many all take the same once in 2,000 times.
-MOVES_FOR_A_TARGET = 12
 _CHEAPEST_TEST = 500  # Steps for three moves of an affine proposal. With fewer, none is tried.
 _STEPS_FOR_MEMORY = 3000  # What the test of memory seldom exceeds.
 _NARROW_STEPS = 50  # Of a narrow chain.
@@ -100,9 +98,7 @@ def seen_exactly(lab: Lab) -> Seen:
 
 @once
 def moves_for_a_cause(lab: Lab) -> list[Move]:
-    found = balanced(lab)
-    wanted = MOVES_FOR_A_TARGET if found.other_paths else _MOVES_FOR_A_CAUSE
-    more = more_moves(_workers(lab), found, wanted)
+    more = more_moves(_workers(lab), balanced(lab), _MOVES_FOR_A_CAUSE)
     lab.unplanned += more.steps
     return more.telling_moves
 

@@ -8,6 +8,6 @@ which a move is made. The path from x to y is in balance if
 
 The two tests begin at `balance.measure_balance` and `memory.measure_memory`. Beneath the first,
 `acceptance.py` measures α, `proposal.py` finds J, K and w, and `meter.py` puts them together.
-`confirmation.py` makes sure of an imbalance, and `other_paths.py` asks whether the step has only
-the path that was measured. The method is our own.
+`confirmation.py` makes sure of an imbalance, `other_paths.py` asks whether the step has only the
+path that was measured, and `summing.py` whether several paths cancel. The method is our own.
 """

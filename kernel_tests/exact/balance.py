@@ -9,6 +9,7 @@ from scipy import special
 
 from .. import Array
 from ..reasons import (
+    BalancesInTheSum,
     NotApplicableError,
     Reason,
     SeldomMoves,
@@ -23,6 +24,7 @@ from .kernel import Kernel, Numbers, Workers, is_move
 from .meter import MoveMeter
 from .other_paths import OtherPaths, other_paths, redraws_by_the_state
 from .proposal import Jacobian
+from .summing import choices_cancel, redraws_cancel
 
 FEWEST_MOVES = 3  # With fewer measured moves, the test does not count as applied.
 _GIVE_UP = 4  # It ends if no move could be measured from so many starts.
@@ -189,7 +191,13 @@ def _examine(workers: Workers, balance: Balance, suspect: Move, purpose: str) ->
         move = confirmed(kernel, suspect, balance.known_jacobians)
         if not move:
             return None, None
-        return move, other_paths(kernel, move)
+        tests = {index for each in (move, *balance.moves) for index in each.tests}
+        paths = other_paths(kernel, move, tests)
+        if paths in (OtherPaths.CHOICE, OtherPaths.REDRAW) and redraws_cancel(kernel, move):
+            raise NotApplicableError(BalancesInTheSum())
+        if paths is OtherPaths.CHOICE and choices_cancel(kernel, move, balance.known_jacobians):
+            raise NotApplicableError(BalancesInTheSum())
+        return move, paths
 
     done = workers.run(purpose, work)
     balance.steps += done.steps

@@ -88,10 +88,8 @@ def _check_that_it_may_stay(kernel: Kernel, move: Move) -> None:
 
 def _check_that_it_repeats(kernel: Kernel, move: Move) -> None:
     """A test on hidden numbers would refuse the move at times."""
-    flows = (move.forth, move.back) if move.imbalance > 0 else (move.back, move.forth)
-    for flow in flows:
+    for flow in (move.forth, move.back):
         for _ in range(-_LOG_CHANCE_OF_ESCAPE):
-            kernel.fresh_numbers()
             if not is_move(flow.start, kernel(flow.start, flow.numbers)):
                 raise NotApplicableError(DrawsElsewhere())
 

@@ -1,5 +1,6 @@
 """A move that has been measured: the flow of probability along it, in each direction."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,7 +62,19 @@ class Move:
     forth: Flow  # From x to y.
     back: Flow
     margin: float  # The largest imbalance that rounding and noise can explain.
+    held: Sequence[int] = ()  # Uniforms that choose a step size or coordinates.
     has_rejected_proposal: bool = False  # It is the second stage of delayed rejection.
+
+    @property
+    def tests(self) -> set[int]:
+        """The uniforms that accept or reject the move, in one direction or the other."""
+        forth, back = self.forth.box, self.back.box
+        return {test.index for test in accept_tests(forth, back) + accept_tests(back, forth)}
+
+    @property
+    def choices(self) -> set[int]:
+        """The uniforms that were seen to choose its proposal."""
+        return {*self.held, *(interval.index for interval in self.forth.box)} - self.tests
 
     @property
     def imbalance(self) -> float:

@@ -224,6 +224,9 @@ def _inherited_numbers(kernel: Kernel, steps: list[LaterStep]) -> Difference | N
 def _depends_on_the_rejected_proposal(kernel: Kernel, step: LaterStep) -> Difference | None:
     """Equal numbers hide a normal that serves twice. So the first normal alone is changed."""
     rejecting, x = step.call, step.call.x
+    kernel.chain(x, rejecting.numbers, 1)
+    if kernel.drawn and not kernel.drawn.normals:
+        return None  # That first step is of a kind that takes no normal, so the second gets it.
     accepting = replace(rejecting, value_apart=sum(ENDS) - rejecting.value_apart)
     changed = 1.1 * rejecting.normal + 0.05
     numbers = rejecting.numbers.with_normals([0], changed)

@@ -226,7 +226,13 @@ class MoveMeter:
         margin = self._margin(there, home, gradients, noise)
         if margin > COARSEST_MARGIN:
             raise UnsuitableMoveError(MarginTooWide())
-        return Move(forth=there, back=home, margin=margin, has_rejected_proposal=bool(rejected))
+        return Move(
+            forth=there,
+            back=home,
+            margin=margin,
+            held=forth.held,
+            has_rejected_proposal=bool(rejected),
+        )
 
     def _way_back(
         self, x: Array, forth: Decision, y: Array, jacobian: Jacobian, guess: Numbers

@@ -2,10 +2,13 @@
 
 It has if its proposal has a random scale, sign or component, or is drawn again until it is in
 bounds. Only the sum over the paths need balance, so an imbalance on one of them proves nothing.
+
+No search can show that a step makes no choice, since a choice may be rare. Counting can. The step
+has one path only if each number that it draws is a normal of its proposal, or an accept test.
 """
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from enum import Enum
 
@@ -32,15 +35,29 @@ _EXTREME = 6
 class OtherPaths(Enum):
     CHOICE = "the step makes a random choice"
     REDRAW = "the step does not always use its first normals as they are"
+    UNACCOUNTED = "the step draws more numbers than its proposal and its accept test need"
+    UNCOUNTED = "the suite cannot count which of its numbers a program takes"
 
 
-def other_paths(kernel: Kernel, move: Move) -> OtherPaths | None:
-    """Tell why the step may have several paths, if it may."""
+def other_paths(kernel: Kernel, move: Move, tests: Collection[int]) -> OtherPaths | None:
+    """Tell why the step may have several paths, if it may.
+
+    `tests` are the uniforms that were seen to accept or reject some move. The searches are for a
+    number that serves twice, as an accept test and as a choice. They also say what the choice is.
+    """
     for flow in (move.forth, move.back):
         if _chooses(kernel, flow):
             return OtherPaths.CHOICE
         if _redraws(kernel, flow):
             return OtherPaths.REDRAW
+    for flow in (move.forth, move.back):
+        kernel(flow.start, flow.numbers)
+        if not kernel.drawn:
+            return OtherPaths.UNCOUNTED
+        has_idle_normals = kernel.drawn.normals > len(flow.jacobian.normals)
+        has_other_uniforms = any(n not in tests for n in range(kernel.drawn.uniforms))
+        if has_idle_normals or has_other_uniforms or move.choices:
+            return OtherPaths.UNACCOUNTED
     return None
 
 
@@ -111,7 +128,7 @@ def redraws_by_the_state(kernel: Kernel, moves: Sequence[Move]) -> bool:
         return False  # A second stage draws again too, and rightly.
     starts = [move.forth.start for move in moves]
     for move in moves:
-        counter = _RedrawCounter(kernel, move)
+        counter = RedrawCounter(kernel, move)
         if not counter.can_count:
             return False
         for sign in (1, -1):
@@ -121,7 +138,7 @@ def redraws_by_the_state(kernel: Kernel, moves: Sequence[Move]) -> bool:
     return False
 
 
-class _RedrawCounter:
+class RedrawCounter:
     """Tells a redraw by more normals than the step takes for this move, or for its rejection."""
 
     def __init__(self, kernel: Kernel, move: Move) -> None:
@@ -140,20 +157,20 @@ class _RedrawCounter:
         moved = is_move(x, self._kernel(x, numbers))
         return moved, self._kernel.drawn.normals if self._kernel.drawn else 0
 
-    def _redraws(self, x: Array, size: float) -> bool:
-        numbers = self._flow.numbers.with_normals(self._flow.jacobian.normals, size)
+    def redraws(self, x: Array, normals: Array | float) -> bool:
+        numbers = self._flow.numbers.with_normals(self._flow.jacobian.normals, normals)
         moved, drawn = self._count(x, numbers)
         return drawn > self._usual.get(moved, max(self._usual.values()))
 
     def has_a_moving_bound(self, sign: int, starts: Sequence[Array]) -> bool:
         """Find the size of normals at which redraws begin, and try it from the other starts."""
         low, high = 0.0, float(sign * _EXTREME)
-        if not self._redraws(self._flow.start, high):
+        if not self.redraws(self._flow.start, high):
             return False
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            if self._redraws(self._flow.start, middle):
+            if self.redraws(self._flow.start, middle):
                 high = middle
             else:
                 low = middle
-        return any(self._redraws(x, low) or not self._redraws(x, high) for x in starts)
+        return any(self.redraws(x, low) or not self.redraws(x, high) for x in starts)

@@ -1,36 +1,50 @@
-"""A target in the search, and the two ways to examine one."""
+"""A target under examination, and what a method of examining one must do."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from scipy import special
 
 from .. import Array
 from .laws import Law
-from .records import Confirmation
+from .records import Trial
 from .statistics import Statistics
 
-CONFIRMING_SHARE = 0.4  # Of the budget of steps, for the fresh chains.
-# Fresh chains go on while z is above this, and grows as a bias would make it. One right kernel in
-# 30 then pays for more steps.
-PROMISING = 1.8
-DOUBTFUL = 4.0  # A z that a right kernel passes three times in 10⁵.
+CONFIRMING_SHARE = 0.4  # Of the budget of steps, for the fresh chains that follow a search.
+# Fresh chains go on while their p-value is below this, and falls as a bias would make it. So one
+# right kernel in 30 pays for more steps.
+PROMISING = 0.036
+# In 64 dimensions they also go on until this relative error in all variances would show.
+ENOUGH_POWER = 0.5
+# The z of a bias that is said to show lies so far above the limit. It is then missed once in 50.
+POWER_MARGIN = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Levels:
+    rejection: float  # The false-alarm rate of one trial.
+    doubt: float  # A trial with a p-value below this does not pass.
+
+
+def z_limit(level: float, hypotheses: int = 1) -> float:
+    """Return the z that one of so many passes with that chance, by Bonferroni's rule."""
+    return float(-special.ndtri(level / hypotheses))
 
 
 @dataclass(kw_only=True, eq=False)
 class Candidate:
     """One law, and what the search has seen of each statistic on it."""
 
-    law: Law
+    statistics: Statistics
     at_start: list[Array] = field(default_factory=list)  # By round, and then by (chain, statistic).
     along: list[Array] = field(default_factory=list)  # The same, averaged over the steps.
     z: Array = field(default_factory=lambda: np.zeros(1))
     controls: Array = field(default_factory=lambda: np.zeros(1))  # β.
 
-    @cached_property
-    def statistics(self) -> Statistics:
-        return Statistics(self.law)
+    @property
+    def law(self) -> Law:
+        return self.statistics.law
 
     @property
     def worst(self) -> int:
@@ -54,7 +68,7 @@ class Round:
 
 
 class Method(Protocol):
-    """Both functions raise NotApplicableError if the kernel cannot be judged on that law."""
+    """Each function raises NotApplicableError if the kernel cannot be judged on its laws."""
 
     rounds: list[Round]
     gross: float  # A z in the search from which a candidate is tested at once.
@@ -62,5 +76,8 @@ class Method(Protocol):
     def search(self, candidate: Candidate, steps: float, n_steps: int) -> None:
         """Spend about so many steps on a candidate, and renew its z."""
 
-    def confirm(self, candidate: Candidate) -> Confirmation:
+    def confirm(self, candidate: Candidate) -> Trial:
         """Test its worst statistic on fresh chains."""
+
+    def watch(self, candidates: list[Candidate], steps: float, needs_power: bool) -> Trial:
+        """Test all statistics of one shape at several scales, both ways, without a search."""

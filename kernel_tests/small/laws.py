@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from .. import Array
-from .shapes import SHEAR, SHIFT, Shape
+from .shapes import SHIFT, Shape
 
 # A state may lie this far outside the support, in units of the scale. Float32 is off by far less.
 _ROUNDING = 1e-4
@@ -34,12 +34,12 @@ class Law:
         y[:, 0 : self.paired : 2] = a.reshape(len(y), -1)
         y[:, 1 : self.paired : 2] = b.reshape(len(y), -1)
         for k in range(2, self.dim):
-            y[:, k] += SHEAR * y[:, k - 2]
+            y[:, k] += self.shape.shear * y[:, k - 2]
         return np.reshape(self.scale * (y + SHIFT), (*size, self.dim))
 
     def uniforms(self, x: Array) -> Array:
         """Map each coordinate of each state to a number that is uniform if the state is a draw."""
-        y = self._unsheared(x)
+        y = self.standardized(x)
         a, b = y[..., 0 : self.paired : 2], y[..., 1 : self.paired : 2]
         with np.errstate(all="ignore"):
             a[:], b[:] = self.shape.uniforms(a, b)
@@ -48,10 +48,12 @@ class Law:
 
     def is_outside(self, x: Array) -> Array:
         """Tell for each state whether its density is zero, by more than rounding can explain."""
-        a = self._unsheared(x)[..., 0 : self.paired : 2]
-        return np.asarray(self.shape.depth_outside(a).max(axis=-1) > _ROUNDING)
+        y = self.standardized(x)
+        a, b = y[..., 0 : self.paired : 2], y[..., 1 : self.paired : 2]
+        return np.asarray(self.shape.depth_outside(a, b).max(axis=-1) > _ROUNDING)
 
-    def _unsheared(self, x: Array) -> Array:
+    def standardized(self, x: Array) -> Array:
+        """Undo the scale, the shift and the shear."""
         y = x / self.scale - SHIFT
-        y[..., 2:] -= SHEAR * y[..., :-2].copy()
+        y[..., 2:] -= self.shape.shear * y[..., :-2].copy()
         return y

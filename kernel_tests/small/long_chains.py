@@ -1,26 +1,42 @@
 """Kernels that cannot start in equilibrium: the second halves of long chains, by batch means.
 
 This test's false-alarm rate is nominal, since batch means are only nearly normal and independent.
+So it rejects only a bias that fresh and much longer chains show again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from .. import Array
 from ..reasons import MixesTooSlowly, NotApplicableError
-from .candidates import CONFIRMING_SHARE, DOUBTFUL, PROMISING, Candidate, Round
+from .candidates import (
+    CONFIRMING_SHARE,
+    ENOUGH_POWER,
+    POWER_MARGIN,
+    PROMISING,
+    Candidate,
+    Levels,
+    Round,
+    z_limit,
+)
 from .e_values import LEAST_SD
-from .records import Confirmation, Sample
+from .records import Bias, Sample, Trial, Trouble
 from .runner import Runner
+from .statistics import OfAllCoordinates
 
 # The rounds of the search: how many candidates each keeps, and its chains' share of the budget.
 _ROUNDS = (14, 1 / 200), (7, 1 / 100), (3, 1 / 40)
 _BATCHES = 10  # In a chain's second half. More would be too short to be independent.
 _CHAINS = 8  # Fresh ones. With fewer, their scatter would not show that they have not mixed.
 _LONGER = 5  # A bias must show again in chains that are so many times as long.
+_FIRST_LOOK = 1000  # A large budget first tries chains of this length, which show a gross fault.
 _MARGIN = 0.02  # In standard deviations. A fading adaptation may leave this much.
+# From this dimension on, a right adaptation may still be learning at the end of any chain that we
+# can afford. There a bias never rejects. It only keeps the chains from counting as a pass.
+_SLOW_TO_LEARN = 64
+_MARGIN_WHILE_LEARNING = 0.3  # There it is this, which is 5% of the variances.
 # A chain has crossed the target if each of its uniforms has this standard deviation. The truth is
 # 0.29.
 _CROSSED = 0.15
@@ -57,49 +73,114 @@ class Batches:
         return np.maximum(self.error_within, self.error_between)
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Chains:
+    candidate: Candidate
+    starts: Array
+    states: Array  # The second halves, by (chain, step, dim).
+    batches: Batches
+
+    @property
+    def z(self) -> Array:
+        return np.asarray(self.batches.mean / self.batches.error)
+
+    def bias(self, k: int) -> Bias:
+        law, sd = self.candidate.law, self.candidate.statistics.sd[k]
+        chains, half = self.states.shape[:2]
+        rows = self.states.reshape(-1, law.dim)
+        return Bias(
+            sample=Sample(law=law, chains=chains, n_steps=2 * half, states=rows),
+            statistic=k,
+            size=float(self.batches.mean[k] / sd),
+            error=float(self.batches.error[k] / sd),
+        )
+
+
 class LongChains:
-    def __init__(self, runner: Runner, budget: int, alarm_rate: float) -> None:
+    def __init__(self, runner: Runner, budget: int, levels: Levels) -> None:
         self._runner = runner
-        self._n_steps = int(CONFIRMING_SHARE * budget / _CHAINS)
-        self._limit = float(-special.stdtrit(_CHAINS * (_BATCHES - 1), alarm_rate))
-        self.rounds = [Round(kept=kept, n_steps=int(share * budget)) for kept, share in _ROUNDS]
+        self._budget = budget
+        self._levels = levels
+        self.rounds = [Round(kept=kept, n_steps=_length(share * budget)) for kept, share in _ROUNDS]
         self.gross = np.inf  # Two short chains may well look gross.
 
     def search(self, candidate: Candidate, steps: float, n_steps: int) -> None:
         starts = self._runner.starts(candidate.law, steps, n_steps, least=2)
-        batches = _batches(candidate, self._runner.judged_states(candidate.law, starts, n_steps))
-        candidate.z = batches.mean / batches.error if batches else np.zeros(1)
+        chains = self._chains(candidate, starts, n_steps)
+        candidate.z = chains.z if _have_crossed(chains) else np.zeros(1)
 
-    def confirm(self, candidate: Candidate) -> Confirmation:
-        """A bias must be seen twice, and must not fade by half in the longer chains."""
-        first = self._measure(candidate, self._n_steps, before=None)
-        if first.z < PROMISING:
-            return first
-        return self._measure(candidate, _LONGER * self._n_steps, before=first)
+    def confirm(self, candidate: Candidate) -> Trial:
+        k, sign = candidate.worst, candidate.sign
 
-    def _measure(
-        self, candidate: Candidate, n_steps: int, before: Confirmation | None
-    ) -> Confirmation:
-        law, k, sign = candidate.law, candidate.worst, candidate.sign
-        states = self._runner.judged_states(law, self._starts_all_round(candidate), n_steps)
-        batches = _batches(candidate, states)
-        if not batches or batches.error_between[k] > _MIXED * batches.error_within[k]:
-            raise NotApplicableError(MixesTooSlowly())
-        bias = float(batches.mean[k] / candidate.statistics.sd[k])
-        error = float(batches.error[k] / candidate.statistics.sd[k])
-        lasts = before is not None and sign * bias > sign * before.bias / 2
-        t = (sign * bias - _MARGIN) / error if lasts else 0.0
-        rows = states.reshape(-1, law.dim)
-        return Confirmation(
-            sample=Sample(law=law, chains=_CHAINS, n_steps=n_steps, states=rows),
-            statistic=k,
+        def mixed_chains(n_steps: int) -> _Chains:
+            chains = self._chains(candidate, self._starts_all_round(candidate), n_steps)
+            scatter = chains.batches.error_between[k] / chains.batches.error_within[k]
+            if not _have_crossed(chains) or scatter > _MIXED:
+                self._runner.note(Trouble(law=candidate.law, reason=MixesTooSlowly()))
+                raise NotApplicableError(MixesTooSlowly())
+            return chains
+
+        n_steps = _length(CONFIRMING_SHARE * self._budget / _CHAINS)
+        first = mixed_chains(n_steps)
+        if sign * first.z[k] < z_limit(PROMISING):
+            return self._judged(first, k, sign, before=None)
+        return self._judged(mixed_chains(_LONGER * n_steps), k, sign, before=first)
+
+    def watch(self, candidates: list[Candidate], steps: float, needs_power: bool) -> Trial:
+        """Only the middle scale is used. Chains from exact draws need not mix to be unbiased."""
+        candidate = candidates[len(candidates) // 2]
+
+        def chains(n_steps: int) -> _Chains:
+            return self._chains(candidate, candidate.law.draws(self._runner.rng, _CHAINS), n_steps)
+
+        planned = _length(steps / _CHAINS)
+        for n_steps in sorted({min(_FIRST_LOOK, planned), planned}):
+            first = chains(n_steps)
+            k = int(abs(first.z).argmax())
+            sign = int(np.sign(first.z[k]))
+            trial = self._judged(first, k, sign, before=None)
+            is_promising = trial.z >= z_limit(PROMISING, 2 * len(first.z))
+            lacks_power = needs_power and (trial.visible or np.inf) > ENOUGH_POWER
+            if is_promising or (lacks_power and n_steps == planned):
+                trial = self._judged(chains(_LONGER * n_steps), k, sign, before=first)
+            if trial.rejects:
+                break
+        return trial
+
+    def _judged(self, chains: _Chains, k: int, sign: int, before: _Chains | None) -> Trial:
+        """A bias counts if it is seen twice, and has not faded by half in the longer chains."""
+        bias = chains.bias(k)
+        is_learning = chains.candidate.law.dim >= _SLOW_TO_LEARN
+        lasts = before is not None and sign * bias.size > sign * before.bias(k).size / 2
+        t = (sign * bias.size - _MARGIN) / bias.error if lasts and not is_learning else 0.0
+        trial = Trial(
             bias=bias,
-            error=error,
-            z=sign * bias / error,
+            z=sign * bias.size / bias.error,
             value=t,
-            limit=self._limit,
-            is_doubtful=t > DOUBTFUL,
+            limit=_t_limit(self._levels.rejection),
+            is_doubtful=t > _t_limit(self._levels.doubt),
         )
+        return replace(trial, visible=self._visible(chains)) if is_learning else trial
+
+    def _visible(self, chains: _Chains) -> float | None:
+        """Return the error in all variances that would have shown, if no statistic has a bias."""
+        statistics = chains.candidate.statistics
+        if not isinstance(statistics, OfAllCoordinates):
+            return None
+        limits = _t_limit(self._levels.doubt) * chains.batches.error
+        limits += _MARGIN_WHILE_LEARNING * statistics.sd
+        if np.any(abs(chains.batches.mean) > limits):
+            return None
+        sensitivity = statistics.sensitivity(chains.starts, chains.states).mean()
+        return float(
+            (limits[0] + POWER_MARGIN * chains.batches.error[0]) / max(sensitivity, 1e-300)
+        )
+
+    def _chains(self, candidate: Candidate, starts: Array, n_steps: int) -> _Chains:
+        states = self._runner.judged_states(candidate.law, starts, n_steps)
+        in_batches = states.reshape(len(states), _BATCHES, -1, candidate.law.dim)
+        batches = Batches(candidate.statistics(in_batches))
+        return _Chains(candidate=candidate, starts=starts, states=states, batches=batches)
 
     def _starts_all_round(self, candidate: Candidate) -> Array:
         """Chains that agree from such starts have mixed."""
@@ -109,8 +190,14 @@ class LongChains:
         return np.asarray(draws[reach.argmax(axis=0)])
 
 
-def _batches(candidate: Candidate, states: Array) -> Batches | None:
-    """Return None unless each chain has crossed the target."""
-    if candidate.law.uniforms(states).std(axis=1).min() < _CROSSED:
-        return None
-    return Batches(candidate.statistics(states.reshape(len(states), _BATCHES, -1, states.shape[2])))
+def _length(steps: float) -> int:
+    """Round a chain's length so that its second half has whole batches."""
+    return 2 * _BATCHES * max(1, round(steps / 2 / _BATCHES))
+
+
+def _t_limit(level: float) -> float:
+    return float(-special.stdtrit(_CHAINS * (_BATCHES - 1), level))
+
+
+def _have_crossed(chains: _Chains) -> bool:
+    return bool(chains.candidate.law.uniforms(chains.states).std(axis=1).min() >= _CROSSED)

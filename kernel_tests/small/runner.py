@@ -5,11 +5,20 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import Array
-from ..reasons import NotApplicableError, Reason
+from ..reasons import BadAnswer, Crashed, DoesNotMove, NotApplicableError, Reason
+from ..rows import CERTAIN_COUNT, count_frozen_after_a_move
 from .laws import Law
-from .records import Escape, Sample
+from .records import Escape, Sample, SharedRows, SmallTargets, Trouble
+
+# The steps of a short chain. A bold kernel forgets its start within them. With fewer, the fault of
+# an ensemble's move has no time to add up.
+CHAIN_STEPS = 12
+# In units of the scale. A smaller change is no move: it may be a state that came back rounded.
+_SMALLEST_MOVE = 1e-4
+_FEWEST_STEPS = 200  # A kernel counts as frozen on a target if it stays in at least so many steps.
 
 # What is independent: whole chains, the walkers of an ensemble at one time, or nothing but batches
 # of a long chain, as for a kernel that cannot start in equilibrium.
@@ -30,12 +39,14 @@ class Reply:
 RunChains = Callable[[Law, Array, int, list[int]], Reply]
 
 
-class EscapedError(Exception):
-    def __init__(self, escape: Escape) -> None:
-        self.escape = escape
+class BreachError(Exception):
+    def __init__(self, breach: Escape | SharedRows | Trouble) -> None:
+        self.breach = breach
 
 
 class Runner:
+    """It keeps the record of where the kernel ran and moved, and where it did not."""
+
     def __init__(
         self,
         run_chains: RunChains,
@@ -47,7 +58,7 @@ class Runner:
         self.rng = rng
         self.units = units
         self.walkers = walkers
-        self.steps = 0  # Taken so far.
+        self.record = SmallTargets()
         self.evaluations = 0
 
     def starts(self, law: Law, steps: float, n_steps: int, least: int = 1) -> Array:
@@ -58,10 +69,10 @@ class Runner:
         return law.draws(self.rng, count)
 
     def chains(self, law: Law, starts: Array, n_steps: int) -> Array:
-        """Return the state after each step, by (chain, step, …)."""
+        """Return the state after each step, by (chain, step, …), and leave no record of it."""
         seeds = self.rng.integers(2**31, size=len(starts)).tolist()
         reply = self._run_chains(law, starts, n_steps, seeds)
-        self.steps += reply.steps
+        self.record.steps += reply.steps
         self.evaluations += reply.evaluations
         if isinstance(reply.chains, Reason):
             raise NotApplicableError(reply.chains)
@@ -73,7 +84,12 @@ class Runner:
         An ensemble's walkers are independent at any one time, and only then. So each is a unit,
         with its last state alone. Of a long chain, the first half is warm-up.
         """
-        states = self.chains(law, starts, n_steps)
+        try:
+            states = self.chains(law, starts, n_steps)
+            self._check_moves(law, starts, states)
+        except NotApplicableError as error:
+            self.note(Trouble(law=law, reason=error.reason))
+            raise
         if self.units == "walkers":
             states = states[:, -1].reshape(-1, 1, law.dim)
         elif self.units == "batches":
@@ -86,5 +102,34 @@ class Runner:
                 share=float(outside.mean()),
                 error=float(outside.std() / np.sqrt(len(outside))),
             )
-            raise EscapedError(escape)
+            raise BreachError(escape)
         return states
+
+    def note(self, trouble: Trouble) -> None:
+        if isinstance(trouble.reason, BadAnswer | Crashed):
+            raise BreachError(trouble)
+        self.record.troubles.append(trouble)
+
+    def _check_moves(self, law: Law, starts: Array, states: Array) -> None:
+        moved = _moved(law, starts, states)
+        if count_frozen_after_a_move(
+            moved
+        ):  # That may be chance, so enough chains are run to tell.
+            more = self.starts(law, 0, CHAIN_STEPS, least=2 * CERTAIN_COUNT)
+            count = count_frozen_after_a_move(
+                _moved(law, more, self.chains(law, more, CHAIN_STEPS))
+            )
+            if count >= CERTAIN_COUNT:
+                raise BreachError(SharedRows(law=law, chains=count))
+        if moved[:, 1:].any():
+            if law not in self.record.tested:
+                self.record.tested.append(law)
+        elif law not in self.record.tested and states.size // law.dim >= _FEWEST_STEPS:
+            raise NotApplicableError(DoesNotMove())
+
+
+def _moved(law: Law, starts: Array, states: Array) -> NDArray[np.bool_]:
+    """Tell for each chain or ensemble, and each step, whether anything moved."""
+    changes = np.diff(states, axis=1, prepend=starts[:, None])
+    largest = abs(changes).reshape(*states.shape[:2], -1).max(axis=2)
+    return np.asarray(largest > _SMALLEST_MOVE * law.scale)

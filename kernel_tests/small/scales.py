@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..reasons import DoesNotMove, NotApplicableError, Reason
+from ..reasons import BadAnswer, Crashed, DoesNotMove, HungBefore, NotApplicableError, Reason
 from .laws import Law
-from .runner import Runner
+from .runner import CHAIN_STEPS, Runner
 
 _STEPS = 96  # At each scale. They give its efficiency to about a third.
 _FIRST_SCALE = 2**-3  # Steps that suit an ordinary posterior are about this wide.
@@ -34,12 +34,13 @@ _UP = _Way(first=_FIRST_SCALE, factor=2.0, far=2**1, last=2**6)
 _DOWN = _Way(first=_FIRST_SCALE / 2, factor=0.5, far=2**-7, last=2**-16)
 
 
-def bold_scales(runner: Runner, law: Law, n_steps: int) -> list[float]:
+def bold_scales(runner: Runner, law: Law) -> list[float]:
     """Return the smallest scale of a law that suits the kernel, the largest, and one between.
 
     At the first its steps are so bold that it hardly accepts, and at the last its trajectories are
     long. Raises NotApplicableError if it runs and moves at none.
     """
+    n_steps = int(np.clip(_STEPS // (runner.walkers or 1), 2, CHAIN_STEPS))
     efficiencies: dict[float, float] = {}
     trouble: Reason = DoesNotMove()
     for way in (_UP, _DOWN):
@@ -49,8 +50,12 @@ def bold_scales(runner: Runner, law: Law, n_steps: int) -> list[float]:
             try:
                 efficiencies[scale] = _efficiency(runner, replace(law, scale=scale), n_steps)
             except NotApplicableError as error:
+                if isinstance(error.reason, Crashed):
+                    raise
+                # A kernel owes no answer at an absurd scale, but at some scale it does.
                 efficiencies[scale] = 0.0
-                trouble = error.reason
+                if not isinstance(trouble, BadAnswer) and not isinstance(error.reason, HungBefore):
+                    trouble = error.reason
             needed = _EFFICIENT if way.is_before(scale, way.far) else _GROWING
             if best > _STILL and efficiencies[scale] < needed * best:
                 break

@@ -16,7 +16,6 @@ from scipy import special
 from .. import Array
 
 SHIFT = 1.0  # A target is its shape moved by this, so that no symmetry about 0 hides a fault.
-SHEAR = 0.5  # In more dimensions, each pair of coordinates has this share of the pair before it.
 DEGREE = 4  # Of the polynomials in the statistics: mean, spread, skew and tails.
 
 
@@ -24,6 +23,9 @@ class Shape(ABC):
     """A law of two coordinates, a and b."""
 
     name: str
+    shear = 0.5  # In more dimensions, each pair of coordinates has this share of the one before.
+    has_walls = False  # Whether its density drops to zero somewhere. The benchmark's does not.
+    log_of_zero = -math.inf  # What a sampler is told where the density is zero.
     # The density is taken as zero unless a lies between these and |b| below the third, so that
     # nothing overflows, even in float32.
     limits = -1e8, 1e8, 1e8
@@ -45,8 +47,8 @@ class Shape(ABC):
         """E Pᵢ(2u - 1) Pⱼ(2v - 1) for Legendre's polynomials. Independence leaves only P₀ P₀."""
         return np.diag(np.arange(DEGREE + 1) == 0).astype(np.float64)
 
-    def depth_outside(self, a: Array) -> Array:
-        """Return how far each a lies inside a region where the density is zero."""
+    def depth_outside(self, a: Array, b: Array) -> Array:
+        """Return how far each point lies inside a region where the density is zero."""
         return np.zeros_like(a)
 
 
@@ -179,6 +181,7 @@ class Wall(_NormalGivenA):
     """a + 1 is |N(0, 2²)|, so that the target has a wall at 0, and b ~ N(a/2, 1)."""
 
     name = "wall"
+    has_walls = True
 
     def log_density(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
         r = b - a / 2
@@ -194,9 +197,92 @@ class Wall(_NormalGivenA):
     def mean_of_b(self, a: Array) -> Array:
         return a / 2
 
-    def depth_outside(self, a: Array) -> Array:
+    def depth_outside(self, a: Array, b: Array) -> Array:
         return np.maximum(-1 - a, 0)
 
 
-GAUSSIAN = Gaussian()
-SHAPES = GAUSSIAN, Banana(), Skewed(), TwoModes(), HeavyTails(), Wall()
+class WallOfNan(Wall):
+    """The wall, with NaN beyond it in place of -inf, as a solver that fails would give."""
+
+    name = "wall of NaN"
+    log_of_zero = math.nan
+
+
+class Gaps(Shape):
+    """a and b/√2 are independent. Each is N(0, 4²), but only on one wide piece and six narrow ones.
+
+    A slice sampler reaches the narrow pieces from the wide one more easily than the other way, and
+    must correct for that. The factor on b keeps a step's width from suiting both by chance.
+    """
+
+    name = "gaps"
+    has_walls = True
+    _STRETCH = math.sqrt(2)  # Of b.
+    _SD = 4.0
+    _WIDE = 2.5  # That piece is [0, 2.5].
+    _NARROW = 0.2  # These lie below 0,
+    _PERIOD = 0.6  # and begin this far apart.
+    _COUNT = 6
+
+    def __init__(self) -> None:
+        self._lows = self._PERIOD * np.arange(-self._COUNT, 1)
+        self._highs = self._lows + ([self._NARROW] * self._COUNT + [self._WIDE])
+        self._below = special.ndtr(self._lows / self._SD)
+        self._masses = special.ndtr(self._highs / self._SD) - self._below
+        self.narrow_share = float(self._masses[:-1].sum() / self._masses.sum())
+
+    def _is_inside(self, a: Any) -> Any:
+        in_a_narrow_piece = (a > float(self._lows[0])) & (a < 0) & (a % self._PERIOD < self._NARROW)
+        return in_a_narrow_piece | ((a >= 0) & (a < self._WIDE))
+
+    def log_density(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
+        c, variance = b / self._STRETCH, self._SD**2
+        is_inside = self._is_inside(a) & self._is_inside(c)
+        value = xp.where(is_inside, -(a * a + c * c) / (2 * variance), -math.inf)
+        return value, -a / variance, -c / variance / self._STRETCH
+
+    def draws(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
+        piece = rng.choice(len(self._masses), (2, n), p=self._masses / self._masses.sum())
+        a, c = self._SD * special.ndtri(
+            self._below[piece] + self._masses[piece] * rng.random((2, n))
+        )
+        return a, self._STRETCH * c
+
+    def uniforms(self, a: Array, b: Array) -> tuple[Array, Array]:
+        return self._cdf(a), self._cdf(b / self._STRETCH)
+
+    def _cdf(self, a: Array) -> Array:
+        within = np.clip(special.ndtr(a[..., None] / self._SD) - self._below, 0, self._masses)
+        return np.asarray(within.sum(axis=-1) / self._masses.sum())
+
+    def depth_outside(self, a: Array, b: Array) -> Array:
+        both = np.stack([a, b / self._STRETCH])[..., None]
+        from_each_piece = abs(both - np.clip(both, self._lows, self._highs))
+        return np.asarray(from_each_piece.min(axis=-1).max(axis=0))
+
+
+class Round(_NormalGivenA):
+    """a and b are standard normal, in any number of dimensions. Every sampler mixes well on it."""
+
+    name = "round"
+    shear = 0.0
+
+    def log_density(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
+        return -(a * a + b * b) / 2, -a, -b
+
+    def draws_of_a(self, rng: np.random.Generator, n: int) -> Array:
+        return rng.standard_normal(n)
+
+    def cdf_of_a(self, a: Array) -> Any:
+        return special.ndtr(a)
+
+    def mean_of_b(self, a: Array) -> Array:
+        return np.zeros_like(a)
+
+
+# The shapes that are searched for whichever statistic looks worst. The pilot uses the first.
+SEARCHED = Gaussian(), Banana(), Skewed(), TwoModes(), HeavyTails(), Wall()
+# These have a few statistics of their own, which are always tested.
+GAPS = Gaps()
+ROUND = Round()
+WALL_OF_NAN = WallOfNan()

@@ -1,15 +1,17 @@
 """Statistics of a state on a small target. Each is bounded, and has the true mean zero.
 
-The target's own distribution functions map a state to uniforms. A statistic is a polynomial of low
-degree in two of them, less its mean. So it is bounded, whatever the target's tails are.
+Each is made of the target's own distribution functions, so its tails do not matter.
 """
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from scipy import special
 
 from .. import Array
 from .laws import Law
-from .shapes import DEGREE
+from .shapes import DEGREE, GAPS, ROUND
 
 # Each statistic's name, and the degrees (i, j) of the products Pᵢ(u) Pⱼ(v) that it averages.
 _OF_A_PAIR = {
@@ -42,8 +44,37 @@ def _weights() -> Array:
 _WEIGHTS = _weights()
 
 
-class Statistics:
-    """Those of one law. The second coordinate of a plane is mostly taken given the first."""
+class Statistics(ABC):
+    """Those of one law."""
+
+    law: Law
+    names: list[str]
+    bounds: Array  # On the size of each.
+    sd: Array  # The true standard deviation of each.
+    of_single_states: slice = slice(None)  # Those that do not compare a walker with the others.
+
+    @abstractmethod
+    def __call__(self, x: Array) -> Array:
+        """Average them over each unit's states: from (unit, state, dim) to (unit, statistic)."""
+
+    def coordinates(self, statistic: int) -> tuple[int, int]:
+        """Return two coordinates whose marginals may show a bias of that statistic."""
+        return 0, 1
+
+
+def statistics_of(law: Law, walkers: int | None = None) -> Statistics:
+    if law.shape is ROUND:
+        return OfAllCoordinates(law, walkers)
+    if law.shape is GAPS:
+        return OfTheNarrowPieces(law)
+    return OfPairs(law)
+
+
+class OfPairs(Statistics):
+    """Polynomials of low degree in two of a state's uniforms, less their means.
+
+    The second coordinate of a plane is mostly taken given the first.
+    """
 
     def __init__(self, law: Law) -> None:
         self.law = law
@@ -54,11 +85,11 @@ class Statistics:
             name.format(f"x[{i}]", f"x[{j}]") for i, j in self.pairs for name in _OF_A_PAIR
         ]
         self._means = np.einsum("pij,sij->ps", self._moments(), _WEIGHTS).ravel()
-        self.bounds: Array = 1 + abs(self._means)  # On each |statistic|, since |Pᵢ| ≤ 1.
+        self.bounds = 1 + abs(self._means)  # Since |Pᵢ| ≤ 1.
         # The standard deviations, if the uniforms are independent. E Pᵢ² is 1 / (2i + 1).
         squares = 1 / (2 * np.arange(DEGREE + 1) + 1)
         of_a_pair = np.sqrt(np.einsum("sij,i,j->s", _WEIGHTS**2, squares, squares))
-        self.sd: Array = np.tile(of_a_pair, len(self.pairs))
+        self.sd = np.tile(of_a_pair, len(self.pairs))
 
     def _moments(self) -> list[Array]:
         """Return E Pᵢ Pⱼ for each pair. Coordinates of different planes are independent."""
@@ -71,7 +102,6 @@ class Statistics:
         ]
 
     def __call__(self, x: Array) -> Array:
-        """Average them over the states of each row: from (…, state, dim) to (…, statistic)."""
         p = legvander(2 * self.law.uniforms(x) - 1, DEGREE)
         products = [
             p[..., i, :].swapaxes(-1, -2) @ p[..., j, :] / x.shape[-2] for i, j in self.pairs
@@ -81,5 +111,79 @@ class Statistics:
         return np.asarray(values.reshape(*x.shape[:-2], -1) - self._means)
 
     def coordinates(self, statistic: int) -> tuple[int, int]:
-        """Return the two coordinates that a statistic looks at."""
         return self.pairs[statistic // len(_OF_A_PAIR)]
+
+
+class OfTheNarrowPieces(Statistics):
+    """The share of the coordinates that lie in a narrow piece of `Gaps`, less its true value."""
+
+    def __init__(self, law: Law) -> None:
+        share = GAPS.narrow_share
+        self.law = law
+        self.names = ["the share of states beyond the gaps"]
+        self.bounds = np.array([max(share, 1 - share)])
+        self.sd = np.sqrt([share * (1 - share) / law.paired])
+
+    def __call__(self, x: Array) -> Array:
+        is_narrow = self.law.uniforms(x)[..., : self.law.paired] < GAPS.narrow_share
+        return np.asarray(is_narrow.mean(axis=(-2, -1))[..., None] - GAPS.narrow_share)
+
+
+class OfAllCoordinates(Statistics):
+    """On the round target, where y is standard normal. Each is 2u - 1 for a uniform u.
+
+    The uniforms are the quantiles of ‖y‖², which is χ², and of two standard normals: Σ yₖ / √dim,
+    and the even coordinates along the direction of the odd ones.
+
+    An ensemble has two more. They take each walker along the sum of the walkers before it: its y,
+    and its first statistic. If walkers are independent, both have the mean zero given those.
+    """
+
+    def __init__(self, law: Law, walkers: int | None = None) -> None:
+        self.law = law
+        self._walkers = walkers
+        self.names = [
+            "the spread of all coordinates",
+            "the mean of all coordinates",
+            "the correlation of neighbouring coordinates",
+        ]
+        self.of_single_states = slice(len(self.names))
+        if walkers:
+            self.names += ["the coupling of the walkers' places", "the coupling of their densities"]
+        self.bounds = np.ones(len(self.names))
+        self.sd = np.full(len(self.names), 3**-0.5)
+
+    def __call__(self, x: Array) -> Array:
+        y = self.law.standardized(x)
+        even, odd = y[..., 0 : self.law.paired : 2], y[..., 1 : self.law.paired : 2]
+        spread = self._spread(y)
+        values = [spread, _along(y, np.ones(self.law.dim)), _along(even, odd)]
+        if self._walkers:
+            values.append(_along(y, self._of_earlier_walkers(y)))
+            values.append(spread * np.sign(self._of_earlier_walkers(spread)))
+        return np.asarray(np.stack(values, axis=-1).mean(axis=-2))
+
+    def _spread(self, y: Array) -> Array:
+        return np.asarray(2 * special.chdtr(self.law.dim, np.sum(y * y, axis=-1)) - 1)
+
+    def _of_earlier_walkers(self, values: Array) -> Array:
+        """Sum the values of the walkers that come before each one in its ensemble."""
+        by_ensemble = values.reshape(-1, self._walkers or 1, *values.shape[1:])
+        return np.reshape(np.cumsum(by_ensemble, axis=1) - by_ensemble, values.shape)
+
+    def sensitivity(self, starts: Array, states: Array) -> Array:
+        """Return, for each unit, the drift of the spread f if all variances were 1 + t, over t.
+
+        To first order in t that is E (f - f at the start) (g - g at the start) / 2, for g = ‖y‖²/2.
+        It is exact to that order for a reversible kernel, and nears the truth for any that mixes.
+        """
+        y, first = self.law.standardized(states), self.law.standardized(starts)[:, None]
+        of_f = self._spread(y) - self._spread(first)
+        of_g = (np.sum(y * y, axis=-1) - np.sum(first * first, axis=-1)) / 2
+        return np.asarray(np.mean(of_f * of_g, axis=-1) / 2)
+
+
+def _along(y: Array, direction: Array) -> Array:
+    """Return 2Φ(y · e) - 1, for the unit vector e in a direction that is independent of y."""
+    length = np.linalg.norm(direction, axis=-1) + 1e-300
+    return np.asarray(2 * special.ndtr(np.sum(y * direction, axis=-1) / length) - 1)

@@ -31,6 +31,7 @@ from poisson64.reference_impl.plain import plain_solver
 from . import (
     adapters,
     adaptive,
+    any_target,
     digits,
     ensembles,
     gradient_kernels,
@@ -60,9 +61,11 @@ RIGHT, FAULTY = gather(
     metropolis,
     libraries,
     adaptive,
+    any_target,
     ensembles,
 )
 MAKERS = RIGHT | limits.BADLY_TUNED | limits.MAY_BE_MISJUDGED | metropolis.SUSPECTED
+MAKERS |= any_target.SUSPECTED | any_target.UNSETTLED
 MAKERS |= {name: fault.make for name, fault in FAULTY.items()}
 
 

@@ -187,7 +187,7 @@ FAULTY = {
         then(lambda t, states: np.vstack([t, states])), "start-included"
     ),
     "records_the_proposals": fault(port(sample=records_proposals)),
-    "rows_are_one_array": fault(port(sample=aliased), tolerated=["stuck"]),
+    "rows_are_one_array": fault(port(sample=aliased), "shared-rows"),
     "keeps_every_second_step": fault(port(sample=lambda t, n, seed: walk(t, 2 * n, seed)[1::2])),
     "freezes_after_100_steps": fault(then(freezes), "stuck"),
 }

@@ -45,7 +45,7 @@ def test_numpyros_nuts_passes_within_the_solves_of_quick():
     """BlackJAX's NUTS, and a right sampler in PyTorch, are in the manual."""
     report = check(ports.numpyro_nuts(), effort="quick")
     assert report["verdict"] == "pass", report["headline"]
-    assert report["facts"]["small_targets"] == 7 and report["facts"]["sampler_solves"] < 100_000
+    assert report["facts"]["small_targets"] == 9 and report["facts"]["sampler_solves"] < 100_000
 
 
 @pytest.mark.extra

@@ -60,6 +60,37 @@ def test_an_imbalance_with_a_random_step_size_may_have_other_paths():
     assert found.unbalanced and found.other_paths is OtherPaths.CHOICE
 
 
+def with_a_choice(x, n_steps, lists, share, weight=1.0):
+    """MALA, but without its drift in that share of the steps. The ratio is the mixture's."""
+
+    def log_q(step, slope):
+        drifted, plain = (np.sum((step - c * 0.4 * slope) ** 2) / -1.6 for c in (1, 0))
+        return np.logaddexp(np.log1p(-share) + drifted, np.log(share) + plain)
+
+    for _ in range(n_steps):
+        here, slope = banana(x)
+        step = 0.4 * slope * (not 0.3 < lists.uniform() < 0.3 + share) + 0.8**0.5 * lists.normal(2)
+        there, new_slope = banana(x + step)
+        ratio = weight * (there - here) + log_q(-step, new_slope) - log_q(step, slope)
+        yield (x := x + step if np.log(lists.uniform()) < ratio else x)
+
+
+@pytest.mark.parametrize("share", [0.05, 1e-3])
+@pytest.mark.parametrize("is_counted", [True, False])
+def test_however_rare_a_choice_is_the_step_is_not_taken_to_have_one_path(share, is_counted):
+    found = measure_balance(workers(partial(with_a_choice, share=share), 0, is_counted), 400)
+    assert found.obstacle or found.other_paths
+
+
+def test_the_paths_of_a_right_mixture_cancel_and_those_of_a_wrong_one_do_not():
+    def cancel(weight):
+        kernel = partial(with_a_choice, share=0.5, weight=weight)
+        obstacles = [measure_balance(workers(kernel, seed), 400).obstacle for seed in range(4)]
+        return sum(isinstance(obstacle, reasons.BalancesInTheSum) for obstacle in obstacles)
+
+    assert cancel(1.0) >= 3 and cancel(3.0) <= 1
+
+
 def test_an_obstacle_is_a_type():
     found = measure_balance(workers(two_tries), budget=400)
     assert isinstance(found.obstacle, reasons.SeveralProposals)

@@ -9,8 +9,9 @@ from scipy import stats
 from poisson64.kernel_tests import reasons
 from poisson64.kernel_tests.small.e_values import log_e_value
 from poisson64.kernel_tests.small.laws import Law
-from poisson64.kernel_tests.small.race import measure_small_targets
-from poisson64.kernel_tests.small.statistics import Statistics
+from poisson64.kernel_tests.small.measuring import measure_small_targets
+from poisson64.kernel_tests.small.records import SharedRows
+from poisson64.kernel_tests.small.statistics import statistics_of
 from poisson64.reference_impl.small_targets import SHAPES, SmallTarget
 
 from .toys import runner
@@ -27,14 +28,14 @@ def walk(target, x, n_steps, seed, power=1.0, h=0.07):
 
 def measured(sample_from, shapes=("gaussian", "wall"), budget=8000):
     chosen = [SHAPES[name] for name in shapes]
-    return measure_small_targets(runner(sample_from), chosen, 2, budget, alarm_rate=1e-6)
+    return measure_small_targets(runner(sample_from), chosen, budget=budget, alarm_rate=1e-6)
 
 
 @pytest.mark.parametrize("dim", [2, 5])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_exact_draws_follow_the_density_and_each_statistic_has_the_mean_zero(shape, dim):
     law, rng = Law(shape=SHAPES[shape], scale=0.3, dim=dim), np.random.default_rng(0)
-    x, target, statistics = law.draws(rng, 20_000), SmallTarget(shape, 0.3, dim), Statistics(law)
+    x, target, statistics = law.draws(rng, 20_000), SmallTarget(shape, 0.3, dim), statistics_of(law)
     values = statistics(x[:, None])
     assert abs(stats.ttest_1samp(values, 0).statistic).max() < 4.5
     assert np.all(abs(values) <= statistics.bounds)
@@ -50,11 +51,46 @@ def test_the_e_value_keeps_its_level_for_skewed_drifts_and_any_stopping():
     assert np.mean(np.array(reached) > np.log(20)) < 1 / 20 < np.mean(np.array(reached) > 0)
 
 
-def test_a_right_kernel_is_not_rejected_and_a_tempered_one_is():
-    assert not measured(walk).last.rejects
-    assert measured(partial(walk, power=0.3)).last.rejects
+def test_walkers_that_are_independent_show_no_coupling():
+    law = Law(shape=SHAPES["round"], scale=0.3, dim=8)
+    values = statistics_of(law, walkers=10)(law.draws(np.random.default_rng(0), 20_000)[:, None])
+    assert values.shape[1] == 5 and abs(stats.ttest_1samp(values, 0).statistic).max() < 4.5
+
+
+def test_a_right_kernel_is_tested_in_every_dimension_and_not_rejected():
+    found = measured(walk)
+    assert not found.is_over and {law.dim for law in found.tested} == {2, 8, 64}
+
+
+@pytest.mark.parametrize("dim", [2, 8, 64])
+def test_a_fault_of_one_dimension_is_found_there(dim):
+    def sample_from(target, *more):
+        return walk(target, *more, power=0.3 if target.dim == dim else 1)
+
+    last = measured(sample_from).trials[-1]
+    assert last.rejects and last.bias.sample.law.dim == dim
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_error_in_variances_that_is_said_to_show_does_show(sign):
+    def in_64(power):
+        kernel = runner(partial(walk, power=power))
+        found = measure_small_targets(
+            kernel, [SHAPES["gaussian"]], least_dim=64, budget=8000, alarm_rate=1e-6
+        )
+        return found.trials[-1]
+
+    trial = in_64(1 / (1 + sign * in_64(1).visible))
+    assert trial.rejects or trial.is_doubtful
 
 
 def test_a_kernel_that_never_moves_is_not_tested():
     found = measured(partial(walk, h=0))
-    assert not found.tested and isinstance(found.left_out["wall"], reasons.DoesNotMove)
+    assert not found.tested and {type(each.reason) for each in found.untested} == {
+        reasons.DoesNotMove
+    }
+
+
+def test_rows_that_are_all_the_last_state_are_a_breach():
+    found = measured(lambda target, x, n, seed: [[*walk(target, x, n, seed)][-1]] * n)
+    assert isinstance(found.breach, SharedRows)

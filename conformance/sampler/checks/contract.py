@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from poisson64.fixtures import Array
+from poisson64.kernel_tests.rows import CERTAIN_COUNT
 from poisson64.reference_impl.problem import N_THETA
 
 from ...harness.budget import alarm_rate
@@ -61,11 +62,14 @@ def seeds(given: list[int], paths: Array, is_reseeded: bool = False) -> Observat
     return replace(seen, measurements=[measured], facts=share_moved(paths))
 
 
-def layout(paths: Array) -> Observation:
+def layout(paths: Array, frozen_after_a_move: int = 0) -> Observation:
     """Each row is a state, with its cells in the order of θ.
 
-    It fails only if, in all four chains, another order turns a jump into a path of small steps.
+    The order is wrong only if, in all four chains, another one turns a jump into small steps.
     """
+    if frozen_after_a_move >= CERTAIN_COUNT:
+        words = f"in {frozen_after_a_move} chains that left their start, all rows are the same."
+        return _broken(words, Finding.of("shared-rows"))
     start, states = paths[:, 0], paths[:, 1:]
     readings = {f"each state is {s.words}": states[..., s.cells] for s in SYMMETRIES}
     by_columns = states.reshape(len(paths), N_THETA, -1).swapaxes(1, 2)

@@ -1,5 +1,6 @@
 """What must hold of a Metropolis sampler's single moves."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,10 +19,10 @@ from ..observation import Basis, Flaw, Observation, Obstacle, Power
 _BALANCE = "the exact test of balance"
 
 
-def balance(found: Balance, is_another_target: bool = False) -> Observation:
+def balance(found: Balance, if_a_fault: Sequence[Finding] = ()) -> Observation:
     """The flow from x to y equals the flow back.
 
-    An imbalance is exact if the step has one path, or if every move balances for another target.
+    An imbalance is exact if the step has one path. `if_a_fault` are the causes that fit it.
     """
     if found.obstacle:
         obstacle = Obstacle(what=_BALANCE, reason=found.obstacle)
@@ -46,14 +47,19 @@ def balance(found: Balance, is_another_target: bool = False) -> Observation:
         is_gross=largest >= GROSS,
         calls=_listed(move.forth.calls("from x to y") + move.back.calls("from y back to x")),
     )
-    if found.other_paths and not is_another_target:
-        caveat = f"But {found.other_paths.value}, and only the sum over its paths need balance."
-        flaw = replace(
-            flaw,
-            words=f"{flaw.words} {caveat}",
-            basis=Basis.UNACCOUNTED,
-            suspicion=_suspicion("right only on average over its choices"),
-        )
+    if not found.other_paths:
+        return replace(seen, flaw=flaw)
+    caveat = (
+        f"But {found.other_paths.value}. So it may reach y on several paths, and only their sum "
+        "need balance."
+    )
+    suspicion = _suspicion("right only on average over its choices")
+    if fits := [finding.cause for finding in if_a_fault if finding.named]:
+        fix = f"{suspicion.fix} If it is a fault, this fits the errors: {' '.join(fits)}"
+        suspicion = replace(suspicion, fix=fix)
+    flaw = replace(
+        flaw, words=f"{flaw.words} {caveat}", basis=Basis.UNACCOUNTED, suspicion=suspicion
+    )
     return replace(seen, flaw=flaw)
 
 

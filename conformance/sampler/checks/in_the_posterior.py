@@ -12,8 +12,8 @@ from poisson64.reference_impl.problem import MIRROR, N_THETA
 from ...harness.budget import ROUNDS, SUSPICIOUS, alarm_rate
 from ...posterior.likelihood import is_implausible, log_likelihoods
 from ...posterior.statistics import MAIN, NAMES, self_normalized, self_normalized_limit
-from ...results import Measurement
-from ..invariance import ShortChains
+from ...results import Finding, Measurement
+from ..invariance import Drift, ShortChains
 from ..observation import Basis, Flaw, Observation, Power
 from ..reasons import MovesTooLittle
 from ..steps import SKEW_ALLOWANCE
@@ -24,36 +24,60 @@ _BANK_SIZE = 11_264  # The draws in `fixtures.posterior_draws`.
 _EVERY = 25  # Of a medium chain, every so manieth state is solved for. Strays last longer.
 
 
-def invariance(short: ShortChains) -> Observation:
+def invariance(drift: Drift, move_in_step: bool = False) -> Observation:
     """Chains that start in the posterior stay in it.
 
     Each |z| of `Drift` is held against its own limit. The test has power if the chains moved
     enough for a missing Hastings factor to show.
     """
-    drift = short.drift
     z, limits = drift.z, drift.limits
-    worst = int(np.argmax(abs(z) / limits))
     shown = [*range(len(MAIN)), len(MAIN) + np.argmax(abs(z[len(MAIN) :]))]
-    seen = Observation.of(
-        [Measurement(f"|z| of {NAMES[n]}", float(abs(z[n])), float(limits[n])) for n in shown],
-        Basis.NOMINAL,
-        f"from {len(drift.d)} posterior draws, {NAMES[worst]} drifts "
-        f"{'up' if z[worst] > 0 else 'down'}: z = {z[worst]:.1f} (limit {limits[worst]:.1f}).",
-    )
     facts = {"invariance_p_value": drift.p_value, "invariance_p_limit": drift.rate}
-    if seen.flaw:
-        return replace(seen, facts=facts)
+    seen = Observation(
+        measurements=[
+            Measurement(f"|z| of {NAMES[n]}", float(abs(z[n])), float(limits[n])) for n in shown
+        ],
+        facts=facts,
+    )
     if drift.p_value < SUSPICIOUS:
-        words = (
-            f"{NAMES[worst]} may drift (z = {z[worst]:.1f}), but the posterior draws are used up "
-            "before that is certain. Run again with another --impl-seed."
-        )
-        return replace(seen, facts=facts, flaw=Flaw(words=words, basis=Basis.DOUBT))
+        return replace(seen, flaw=_coupling(drift) if move_in_step else _drifting(drift))
     if not drift.has_power:
-        return replace(seen, facts=facts, weakness=MovesTooLittle())
-    facts["visible_share_of_hastings_factor"] = drift.minimum_detectable_tilt(0)
-    facts["visible_error_in_likelihood_scale"] = drift.minimum_detectable_tilt(1)
-    return replace(seen, facts=facts, power=frozenset([Power.BIAS_IN_64]))
+        return replace(seen, weakness=MovesTooLittle())
+    strictness = {
+        "visible_share_of_hastings_factor": drift.minimum_detectable_tilt(0),
+        "visible_error_in_likelihood_scale": drift.minimum_detectable_tilt(1),
+    }
+    return replace(seen, facts=facts | strictness, power=frozenset([Power.BIAS_IN_64]))
+
+
+def _drifting(drift: Drift) -> Flaw:
+    z, limits = drift.z, drift.limits
+    ways = ["up" if each > 0 else "down" for each in z]
+    worst = int(np.argmax(abs(z) / limits))
+    words = (
+        f"from {len(drift.d)} posterior draws, {NAMES[worst]} drifts {ways[worst]}: "
+        f"z = {z[worst]:.1f} (limit {limits[worst]:.1f})."
+    )
+    if drift.rejects:
+        drifting = np.flatnonzero(abs(z) > limits)
+    else:
+        drifting = np.flatnonzero(abs(z) > self_normalized_limit(SUSPICIOUS))
+        words += " That is suspicious, but not certain. Run again with another --impl-seed."
+    return Flaw(
+        words=words,
+        basis=Basis.NOMINAL if drift.rejects else Basis.DOUBT,
+        biases=frozenset(f"{NAMES[n]} {ways[n]}" for n in drifting),
+    )
+
+
+def _coupling(drift: Drift) -> Flaw:
+    """Walkers that move together look like a drift, but in a direction that is new each time."""
+    return Flaw(
+        words="the walkers do not stay independent: in each step they all move the same way.",
+        basis=Basis.NOMINAL if drift.rejects else Basis.DOUBT,
+        biases=frozenset(["coupling"]),
+        findings=[Finding.of("coupled-walkers")],
+    )
 
 
 def typical_states(medium_chains: Array, short: ShortChains) -> Observation:

@@ -10,12 +10,15 @@ from ..reasons import LongChainsUndecided, NoLongChains
 if TYPE_CHECKING:
     from ...chains.judging.verdict import Verdict
 
+_OF_SINGLE_CELLS = {"log-means", "spreads", "mirror-pairs"}  # The judge's checks of that kind.
+
 
 @dataclass(frozen=True, kw_only=True)
 class LongRun:
     n_steps: int  # Of each chain.
     is_adaptive: bool
     verdict: "Verdict | None" = None  # That on its draws.
+    may_fill_an_excursion: bool = False  # Whether one visit to a cell's tail could last that long.
     breakdown: Observation | None = None  # In its place, if a chain ran off or froze.
 
 
@@ -38,7 +41,13 @@ def long_chains(run: LongRun | None) -> Observation:
         return replace(seen, power=frozenset([Power.BIAS_IN_64]))
     words = f"{LONG_CHAINS} chains of {run.n_steps:,} steps: {verdict.message}"
     if verdict.verdict == "disagrees":
-        return replace(seen, flaw=Flaw(words=words, basis=Basis.NOMINAL, findings=verdict.findings))
+        failed = frozenset(check.name for check in verdict.checks if check.status == "fail")
+        flaw = Flaw(words=words, basis=Basis.NOMINAL, biases=failed, findings=verdict.findings)
+        if failed <= _OF_SINGLE_CELLS and run.may_fill_an_excursion:
+            words += " But chains from all ones may still be on their way, in one cell's tail."
+            flaw = Flaw(words=words, basis=Basis.NOMINAL, biases=frozenset())
+        return replace(seen, flaw=flaw)
     if verdict.findings or verdict.is_suspicious:
-        return replace(seen, flaw=Flaw(words=words, basis=Basis.DOUBT, findings=verdict.findings))
+        doubt = Flaw(words=words, basis=Basis.DOUBT, biases=frozenset(), findings=verdict.findings)
+        return replace(seen, flaw=doubt)
     return replace(seen, weakness=LongChainsUndecided(words))

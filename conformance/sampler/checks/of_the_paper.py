@@ -79,7 +79,7 @@ def _if_enough_moves(
             "narrow, to compare with the paper's. Use a width near 0.08, or declare "
             'sampler = "markov".'
         )
-        return Observation(flaw=Flaw(words=words, basis=Basis.DOUBT))
+        return Observation(flaw=Flaw(words=words, basis=Basis.DOUBT, biases=frozenset()))
 
     return guarded
 

@@ -6,13 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from poisson64.kernel_tests.small.records import Confirmation, Escape, Sample, SmallTargets
+from poisson64.kernel_tests.reasons import Crashed, LacksAMember, MixesTooSlowly, Reason
+from poisson64.kernel_tests.small.candidates import ENOUGH_POWER
+from poisson64.kernel_tests.small.laws import Law
+from poisson64.kernel_tests.small.measuring import LARGEST_DIM
+from poisson64.kernel_tests.small.records import (
+    Escape,
+    Sample,
+    SharedRows,
+    SmallTargets,
+    Trial,
+    Trouble,
+)
 from poisson64.kernel_tests.small.runner import Units
-from poisson64.kernel_tests.small.statistics import Statistics
+from poisson64.kernel_tests.small.shapes import ROUND
+from poisson64.kernel_tests.small.statistics import statistics_of
 
-from ...results import Measurement
+from ...results import Finding, Measurement
 from ..observation import Basis, Flaw, Observation, Obstacle, Power
-from ..reasons import NothingMeasured
+from ..reasons import TargetsUntested
 
 _EXACT_DRAWS = 100_000  # For a smooth picture of the truth.
 _SCRIPT = """\
@@ -23,7 +35,7 @@ chains = [port.sample_from(target, x.copy(), {n_steps}, seed) for seed, x in enu
 states = np.array(chains)[:, {judged}
 """
 _OF_A_STATISTIC = """\
-statistics = Statistics(law)
+statistics = statistics_of(law{{walkers}})
 k = statistics.names.index({name!r})
 drifts = statistics(states)[:, k]{control}
 bias, error = np.array([drifts.mean(), drifts.std() / len(drifts) ** 0.5]) / statistics.sd[k]
@@ -34,80 +46,153 @@ print(f"{law.is_outside(states).mean():.2%} of the states lie where the density 
 """
 
 
-def small_targets(found: SmallTargets, units: Units) -> Observation:
+_ACCEPTS_NAN = (
+    "The sampler moves to states whose log density is NaN. The benchmark never gives NaN, but "
+    "other models do. Write its accept test so that NaN rejects: `if log(u) < ratio: accept`."
+)
+
+
+def small_targets(found: SmallTargets, units: Units, walkers: int | None) -> Observation:
     """The sampler keeps each small target."""
-    facts: dict[str, Any] = {"small_target_steps": found.steps}
-    if found.escape:
-        seen = _of_an_escape(found.escape, units)
-    elif found.last:
-        seen = _of_a_confirmation(found.last, units)
-    else:
-        reason = next(iter(found.left_out.values()), NothingMeasured())
-        obstacle = Obstacle(what="the test on the small targets", reason=reason)
+    facts: dict[str, Any] = {
+        "small_target_steps": found.steps,
+        "small_targets": len({law.shape for law in found.tested}),
+        "small_target_dims": sorted({law.dim for law in found.tested}),
+    }
+    if found.breach:
+        return replace(_of_a_breach(found.breach, units), facts=facts)
+    untested = found.untested
+    if not found.tested and all(isinstance(each.reason, LacksAMember) for each in untested):
+        obstacle = Obstacle(what="the test on the small targets", reason=untested[0].reason)
         return Observation(obstacle=obstacle, facts=facts)
+
+    seen = Observation()
+    if found.trials:
+        worst = max(found.trials, key=lambda trial: (trial.rejects, trial.is_doubtful, trial.z))
+        seen = _of_a_trial(worst, units, walkers)
+    for trial in found.trials:
+        if trial.bias.sample.law.dim == LARGEST_DIM and (trial.visible or np.inf) <= ENOUGH_POWER:
+            facts["visible_error_in_variances"] = trial.visible
+            seen = replace(seen, power=frozenset([Power.BIAS_IN_64]))
+    if unexcused := _unexcused(found):
+        seen = replace(seen, weakness=TargetsUntested(" ".join(_in_words(unexcused))))
     return replace(
         seen,
-        power=frozenset([Power.SMALL_TARGETS]),
-        facts={**facts, **seen.facts, "small_targets": len(found.tested)},
-        left_out=_left_out(found),
+        facts={**facts, **seen.facts},
+        left_out=_in_words(untested),
+        warnings=[_ACCEPTS_NAN] if found.accepts_nan else [],
     )
 
 
-def _left_out(found: SmallTargets) -> list[str]:
-    by_reason = defaultdict(list)
-    for shape, reason in found.left_out.items():
-        by_reason[str(reason)].append(repr(shape))
-    return [f"the small target {', '.join(shapes)}: {why}." for why, shapes in by_reason.items()]
+def _unexcused(found: SmallTargets) -> list[Trouble]:
+    """Return the untested targets that a sampler for the benchmark has no reason to shun.
+
+    It may shun walls, and whole dimensions, since the benchmark has no wall and one dimension.
+    """
+    searched = [law.dim for law in found.tested if law.shape is not ROUND]
+    dim = min(searched, default=LARGEST_DIM)
+    return [
+        trouble
+        for trouble in found.untested
+        if trouble.law.dim == dim
+        and not trouble.law.shape.has_walls
+        and not isinstance(trouble.reason, LacksAMember | MixesTooSlowly)
+    ]
 
 
-def _where(sample: Sample) -> str:
-    return f"on the small target {sample.law.shape.name!r} at the scale {sample.law.scale:g}"
+def untested_in_words(found: SmallTargets, excused: type[Reason]) -> list[str]:
+    troubles = [*found.untested]
+    if isinstance(found.breach, Trouble):
+        troubles.append(found.breach)
+    return _in_words([each for each in troubles if not isinstance(each.reason, excused)])
 
 
-def _of_an_escape(escape: Escape, units: Units) -> Observation:
+def _in_words(troubles: list[Trouble]) -> list[str]:
+    shapes = defaultdict(list)
+    for trouble in troubles:
+        shapes[trouble.law.dim, str(trouble.reason)].append(repr(trouble.law.shape.name))
+    return [
+        f"the small target {', '.join(names)} in {dim} dimensions: {why}."
+        for (dim, why), names in shapes.items()
+    ]
+
+
+def _where(law: Law, with_scale: bool = True) -> str:
+    where = f"on the small target {law.shape.name!r} in {law.dim} dimensions"
+    return f"{where}, at the scale {law.scale:g}" if with_scale else where
+
+
+def _of_a_breach(breach: Escape | SharedRows | Trouble, units: Units) -> Observation:
+    if isinstance(breach, Trouble):
+        words = f"{_where(breach.law, not breach.is_at_every_scale)}, {breach.reason}."
+        if isinstance(breach.reason, Crashed):
+            return Observation(flaw=Flaw(words=words, basis=Basis.BREAKDOWN))
+        symptom = Finding.of(
+            "where-small-targets",
+            "sample_from does not return a chain of finite states on every target.",
+            "return n_steps rows of target.dim finite numbers. Reject a proposal whose log "
+            "density is -inf, and repeat the state.",
+        )
+        return Observation(flaw=Flaw(words=words, basis=Basis.CONTRACT, findings=[symptom]))
+    if isinstance(breach, SharedRows):
+        words = (
+            f"{_where(breach.law)}, all rows are the same in {breach.chains} chains that left "
+            "their start."
+        )
+        findings = [Finding.of("shared-rows")]
+        return Observation(flaw=Flaw(words=words, basis=Basis.CONTRACT, findings=findings))
     flaw = Flaw(
-        words=f"{_where(escape.sample)}, {escape.share:.2%} ± {escape.error:.2%} of the states "
-        "have the density 0.",
+        words=f"{_where(breach.sample.law)}, {breach.share:.2%} ± {breach.error:.2%} of the "
+        "states have the density 0.",
         basis=Basis.CONTRACT,
-        script=_script(escape.sample, units) + _OF_AN_ESCAPE,
-        figures=_marginals(escape.sample, (0, 1)),
+        script=_script(breach.sample, units) + _OF_AN_ESCAPE,
+        figures=_marginals(breach.sample, (0, 1)),
     )
-    measured = Measurement("the share of states where the density is 0", escape.share, 0)
+    measured = Measurement("the share of states where the density is 0", breach.share, 0)
     return Observation(flaw=flaw, measurements=[measured])
 
 
-def _of_a_confirmation(last: Confirmation, units: Units) -> Observation:
-    is_nominal = units == "batches"
+def _of_a_trial(trial: Trial, units: Units, walkers: int | None) -> Observation:
+    bias, is_nominal = trial.bias, units == "batches"
     name = "the t of the lasting bias" if is_nominal else "the log of the e-value for a bias"
     seen = Observation(
-        measurements=[Measurement(name, max(last.value, 0), last.limit)],
+        measurements=[Measurement(name, max(trial.value, 0), trial.limit)],
         facts={
-            "small_target_bias": last.bias,
-            "small_target_error": last.error,
-            "small_target_z": last.z,
+            "small_target_bias": bias.size,
+            "small_target_error": bias.error,
+            "small_target_z": trial.z,
         },
     )
-    if not (last.rejects or last.is_doubtful):
+    if trial.coupling:
+        words = (
+            f"{_where(bias.sample.law)}, no walker drifts, but they move together: an ensemble's "
+            f"mean has {trial.coupling:.3g} times the variance that independent walkers give it."
+        )
+        findings = [Finding.of("coupled-walkers")]
+        return replace(seen, flaw=Flaw(words=words, basis=Basis.BOUND, findings=findings))
+    if not (trial.rejects or trial.is_doubtful):
         return seen
-    statistics = Statistics(last.sample.law)
-    statistic = statistics.names[last.statistic]
-    words = (
-        f"{_where(last.sample)}, {statistic} is off by {last.bias:+.3f} ± {last.error:.3f} "
-        f"standard deviations, in {last.sample.chains:,} fresh chains of "
-        f"{last.sample.n_steps:,} steps."
-    )
-    basis = Basis.NOMINAL if is_nominal else Basis.BOUND
-    if not last.rejects:
-        words += " That is suspicious, but not certain. Use a higher --impl-effort."
-        basis = Basis.DOUBT
-    control = f" - {last.control:.3f} * statistics(starts[:, None])[:, k]" if last.control else ""
+
+    statistics = statistics_of(bias.sample.law, walkers)
+    statistic = statistics.names[bias.statistic]
+    control = f" - {bias.control:.3f} * statistics(starts[:, None])[:, k]" if bias.control else ""
     flaw = Flaw(
-        words=words,
-        basis=basis,
-        script=_script(last.sample, units)
+        words=f"{_where(bias.sample.law)}, {statistic} is off by {bias.size:+.3f} ± "
+        f"{bias.error:.3f} standard deviations, in {bias.sample.chains:,} fresh "
+        f"{'ensembles' if walkers else 'chains'} of {bias.sample.n_steps:,} steps.",
+        basis=Basis.BOUND,
+        script=_script(bias.sample, units)
         + _OF_A_STATISTIC.format(name=statistic, control=control),
-        figures=_marginals(last.sample, statistics.coordinates(last.statistic)),
+        figures=_marginals(bias.sample, statistics.coordinates(bias.statistic)),
     )
+    if not trial.rejects:
+        words = f"{flaw.words} That is suspicious, but not certain. Use a higher --impl-effort."
+        return replace(seen, flaw=replace(flaw, words=words, basis=Basis.DOUBT))
+    if (
+        is_nominal
+    ):  # Such a trial rejects only once fresh and much longer chains have shown its bias.
+        flaw = replace(flaw, basis=Basis.NOMINAL)
+        return replace(seen, flaw=flaw, repeat=Observation(flaw=flaw))
     return replace(seen, flaw=flaw)
 
 

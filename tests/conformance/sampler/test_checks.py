@@ -6,7 +6,7 @@ import pytest
 from poisson64.conformance.posterior.statistics import NAMES
 from poisson64.conformance.sampler.checks import contract, in_the_posterior
 from poisson64.conformance.sampler.densities import Posterior, Rule, aim
-from poisson64.conformance.sampler.invariance import Drift, ShortChains
+from poisson64.conformance.sampler.invariance import Drift
 from poisson64.conformance.sampler.observation import Basis
 from poisson64.conformance.sampler.replay.rules import weigh_rules
 from poisson64.reference_impl import log_posterior, sample
@@ -49,5 +49,5 @@ def test_no_pass_stands_beside_a_suspicious_p_value():
     d[:, 0] += 0.105  # z = 4.7, short of the limit.
     drift = Drift(d, rounds=2)
     assert drift.rate < drift.p_value < 1e-3 and not drift.is_decided
-    seen = in_the_posterior.invariance(ShortChains(paths=np.empty(0), before=d, drift=drift))
+    seen = in_the_posterior.invariance(drift)
     assert seen.flaw.basis is Basis.DOUBT

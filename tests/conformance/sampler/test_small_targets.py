@@ -90,9 +90,67 @@ def test_a_target_on_which_it_cannot_run_is_left_out_with_the_reason(trouble):
     assert ("no walls, please" if trouble == "raises" else "evaluations") in why
 
 
-def test_a_sampler_for_64_cells_alone_is_not_failed():
+@pytest.mark.slow
+def test_a_sampler_for_64_cells_alone_is_tested_there():
     report = small(lambda target, x, *more: walk()(target, x + np.zeros(64), *more))
-    assert report["checks"][0]["status"] == "skip" and "broadcast" in report["checks"][0]["message"]
+    assert report["checks"][0]["status"] == "pass" and report["facts"]["small_target_dims"] == [64]
+    assert "broadcast" in " ".join(report["not_checked"])
+
+
+def unless(is_shunned, trouble):
+    def sample_from(target, x, n_steps, seed):
+        return (trouble if is_shunned(target) else walk())(target, x, n_steps, seed)
+
+    return sample_from
+
+
+def is_skewed(target):
+    """Whether its density differs on the two sides of the prior's mean, as no Gaussian's does."""
+    shift = target.prior_sd / 3 * np.ones(target.dim)
+    return not np.isclose(target(target.prior_mean + shift), target(target.prior_mean - shift))
+
+
+@pytest.mark.parametrize("trouble", [lambda _, x, n, seed: [x] * n, lambda *_: 1 / 0])
+def test_a_smooth_target_on_which_it_is_frozen_or_raises_keeps_it_from_passing(trouble):
+    report = small(unless(lambda target: target.dim == 2 and is_skewed(target), trouble))
+    assert report["checks"][0]["status"] == "inconclusive"
+    assert "'banana'" in report["checks"][0]["message"] and report["facts"]["small_targets"] < 5
+
+
+def test_a_sampler_that_needs_the_benchmarks_forward_is_no_fault_even_if_required():
+    port = {
+        "sample_from": lambda target, x, *more: (target.forward(x), walk()(target, x, *more))[1]
+    }
+    only = "sampler[small", "small-targets"
+    report = check(port, only, effort="quick", require=("small-targets",))
+    assert [c["status"] for c in report["checks"]] == ["skip", "pass"]
+    assert "target.forward" in report["checks"][0]["message"]
+
+
+def test_every_small_target_can_be_required():
+    def status(sample_from):
+        options = {"effort": "quick", "require": ("small-targets",)}
+        return check({"sample_from": sample_from}, "small-targets", **options)["checks"][0][
+            "status"
+        ]
+
+    assert status(walk()) == "pass"
+    assert status(unless(lambda target: target.dim == 8, lambda *_: 1 / 0)) == "fail"
+
+
+def test_a_sampler_that_accepts_nan_passes_with_a_warning():
+    source = WALK.replace("np.log(rng.random()) < POWER * (there - here)", "not REJECTS")
+    exec(source.replace("REJECTS", "np.log(rng.random()) > there - here"), namespace := {})
+    report = small(namespace["sample_from"])
+    assert report["checks"][0]["status"] == "pass" and "NaN" in report["warnings"][0]
+
+
+@pytest.mark.slow
+def test_a_port_that_exits_on_the_small_targets_is_an_error_with_its_code(tmp_path):
+    exits = "    if target.dim < 64:\n        __import__('os')._exit(139)\n    rng, here ="
+    (tmp_path / "p.py").write_text(WALK.replace("POWER", "1").replace("    rng, here =", exits))
+    checked = check_port(tmp_path / "p.py", effort="quick")
+    assert checked.verdict == "error" and "139" in checked.message
 
 
 @pytest.mark.slow

@@ -1,0 +1,147 @@
+"""The course of the test on the small targets: which shapes are tried, in which dimensions."""
+
+import contextlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..reasons import BadAnswer, NotApplicableError
+from .candidates import Candidate, Levels, Method
+from .laws import Law
+from .long_chains import LongChains
+from .race import ATTEMPTS, SEARCHING_SHARE, race
+from .records import SmallTargets, Trouble
+from .runner import CHAIN_STEPS, BreachError, Runner
+from .scales import bold_scales
+from .shapes import GAPS, ROUND, WALL_OF_NAN, Shape
+from .short_chains import ShortChains
+from .statistics import statistics_of
+
+LARGEST_DIM = 64  # A pass needs power there, since some faults show in no fewer dimensions.
+_DIMS = 2, 8, LARGEST_DIM  # Those that are tried.
+# The shares of the budget that are spent beside it on the round target, by dimension.
+_ROUND_SHARES = {8: 0.15, LARGEST_DIM: 0.2}
+# The shares of the search and of the round target, for a kernel that runs in no fewer dimensions.
+# There a statistic of one pair of coordinates sees little.
+_SHARES_IF_ONLY_IN_64 = 0.25, 1.0
+_GAPS_SHARE = 0.15  # The same for the gaps.
+_GAPS_SCALES = 4  # They are tried at so many scales, since a fault may hide at some widths.
+_MOST_DIMS_WITH_GAPS = 4  # In more dimensions, nearly every proposal would land in a gap.
+_NAN_STEPS = 600  # At the wall of NaN. One bold step in ten reaches beyond it.
+# The trials that share the false alarms equally: the race's, the gaps, and the round targets.
+_TRIALS = ATTEMPTS + 1 + len(_ROUND_SHARES)
+
+
+def measure_small_targets(
+    runner: Runner,
+    shapes: Sequence[Shape],
+    *,
+    least_dim: int = 2,
+    budget: int,
+    alarm_rate: float,
+    doubt: float = 1e-3,
+) -> SmallTargets:
+    """Search `shapes` in the fewest dimensions that the kernel runs in, and then go on to 64.
+
+    The search takes about `budget` steps, and the rest half as many. A right kernel is rejected
+    with the probability `alarm_rate`. A trial is doubtful if its p-value stays below `doubt`.
+    """
+    levels = Levels(rejection=alarm_rate / _TRIALS, doubt=doubt)
+    dims = [least_dim, *(dim for dim in _DIMS if dim > least_dim)]
+    try:
+        _Course(runner, budget, levels).run(shapes, dims)
+    except BreachError as error:
+        runner.record.breach = error.breach
+    return runner.record
+
+
+class _Course:
+    def __init__(self, runner: Runner, budget: int, levels: Levels) -> None:
+        self._runner = runner
+        self._record = runner.record
+        self._budget = budget
+        self._is_long = runner.units == "batches"
+        self._levels = levels
+
+    def run(self, shapes: Sequence[Shape], dims: list[int]) -> None:
+        has_searched = False
+        rounds = [dim for dim in dims if dim in _ROUND_SHARES]
+        # A search with long chains is costly, so the round target gets the first try.
+        if self._is_long and rounds[0] < LARGEST_DIM:
+            dim = rounds.pop(0)
+            self._watch_the_round_target(dim, _ROUND_SHARES[dim] * self._budget)
+        for dim in dims:
+            searched_share, round_share = 1.0, _ROUND_SHARES.get(dim, 0)
+            if not has_searched and dim == LARGEST_DIM != dims[0]:
+                searched_share, round_share = _SHARES_IF_ONLY_IN_64
+            if not (has_searched or self._record.is_over):
+                has_searched = self._search(shapes, dim, int(searched_share * self._budget))
+            if dim in rounds and not self._record.is_over:
+                self._watch_the_round_target(dim, round_share * self._budget)
+
+    def _method(self, budget: int) -> Method:
+        if self._is_long:
+            return LongChains(self._runner, budget, self._levels)
+        return ShortChains(self._runner, budget, self._levels)
+
+    def _search(self, shapes: Sequence[Shape], dim: int, budget: int) -> bool:
+        """Return whether the kernel runs in that dimension."""
+        scales = self._scales(shapes, dim)
+        if not scales:
+            return False
+        # At the boldest scale, long chains would mix too slowly.
+        usable = scales[1:] if self._is_long else scales
+        steps = SEARCHING_SHARE * budget
+        raced = self._affordable(usable, steps / len(shapes))
+        candidates = self._candidates(shapes, raced, dim)
+        race(self._method(budget), candidates, steps, self._record)
+        # Long chains need not cross a gap, so their means would say nothing.
+        if dim <= _MOST_DIMS_WITH_GAPS and not (self._is_long or self._record.is_over):
+            finer = [float(f"{s:.2g}") for s in np.geomspace(scales[1], scales[2], _GAPS_SCALES)]
+            self._watch(GAPS, finer, dim, _GAPS_SHARE * self._budget)
+        if not self._record.is_over:
+            self._try_the_wall_of_nan(Law(shape=WALL_OF_NAN, scale=scales[1], dim=dim))
+        return True
+
+    def _watch_the_round_target(self, dim: int, steps: float) -> None:
+        if scales := self._scales([ROUND], dim):
+            self._watch(ROUND, scales, dim, steps)
+
+    def _watch(self, shape: Shape, scales: list[float], dim: int, steps: float) -> None:
+        candidates = self._candidates([shape], self._affordable(scales, steps / 4), dim)
+        with contextlib.suppress(NotApplicableError):  # The runner has noted why.
+            trial = self._method(self._budget).watch(
+                candidates, steps, needs_power=dim == LARGEST_DIM
+            )
+            self._record.trials.append(trial)
+
+    def _try_the_wall_of_nan(self, law: Law) -> None:
+        """Nothing that happens here is a fault, since the benchmark never gives NaN."""
+        starts = self._runner.starts(law, _NAN_STEPS, CHAIN_STEPS)
+        try:
+            states = self._runner.chains(law, starts, CHAIN_STEPS)
+            self._record.accepts_nan = bool(law.is_outside(states).any())
+        except NotApplicableError as error:
+            self._record.accepts_nan = isinstance(error.reason, BadAnswer)
+
+    def _scales(self, shapes: Sequence[Shape], dim: int) -> list[float]:
+        """Run the pilot on the first shape. If it fails, all of them are left out."""
+        try:
+            return bold_scales(self._runner, Law(shape=shapes[0], scale=1, dim=dim))
+        except NotApplicableError as error:
+            for shape in shapes:
+                law = Law(shape=shape, scale=1, dim=dim)
+                self._runner.note(Trouble(law=law, reason=error.reason, is_at_every_scale=True))
+            return []
+
+    def _affordable(self, scales: list[float], steps: float) -> list[float]:
+        """Keep only the middle scale, if those steps do not hold one large ensemble at each."""
+        if len(scales) * (self._runner.walkers or 1) * CHAIN_STEPS <= steps:
+            return scales
+        return [scales[len(scales) // 2]]
+
+    def _candidates(
+        self, shapes: Sequence[Shape], scales: list[float], dim: int
+    ) -> list[Candidate]:
+        laws = [Law(shape=shape, scale=scale, dim=dim) for scale in scales for shape in shapes]
+        return [Candidate(statistics=statistics_of(law, self._runner.walkers)) for law in laws]

@@ -4,6 +4,7 @@ This test's false-alarm rate is nominal, since batch means are only nearly norma
 So it rejects only a bias that fresh and much longer chains show again.
 """
 
+import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,7 +32,7 @@ _ROUNDS = (14, 1 / 200), (7, 1 / 100), (3, 1 / 40)
 _BATCHES = 10  # In a chain's second half. More would be too short to be independent.
 _CHAINS = 8  # Fresh ones. With fewer, their scatter would not show that they have not mixed.
 _LONGER = 5  # A bias must show again in chains that are so many times as long.
-_FIRST_LOOK = 1000  # A large budget first tries chains of this length, which show a gross fault.
+_FIRST_LOOK = 600  # A large budget first tries chains of this length, which show a gross fault.
 _MARGIN = 0.02  # In standard deviations. A fading adaptation may leave this much.
 # From this dimension on, a right adaptation may still be learning at the end of any chain that we
 # can afford. There a bias never rejects. It only keeps the chains from counting as a pass.
@@ -127,22 +128,28 @@ class LongChains:
         return self._judged(mixed_chains(_LONGER * n_steps), k, sign, before=first)
 
     def watch(self, candidates: list[Candidate], steps: float, needs_power: bool) -> Trial:
-        """Only the middle scale is used. Chains from exact draws need not mix to be unbiased."""
-        candidate = candidates[len(candidates) // 2]
+        """Look at each scale, and try the worst again. From exact draws, chains need not mix."""
 
-        def chains(n_steps: int) -> _Chains:
+        def chains(candidate: Candidate, n_steps: int) -> _Chains:
             return self._chains(candidate, candidate.law.draws(self._runner.rng, _CHAINS), n_steps)
 
-        planned = _length(steps / _CHAINS)
+        planned = _length(steps / _CHAINS / len(candidates))
         for n_steps in sorted({min(_FIRST_LOOK, planned), planned}):
-            first = chains(n_steps)
+            looks = []
+            for candidate in candidates:
+                with contextlib.suppress(NotApplicableError):  # The runner has noted why.
+                    looks.append(chains(candidate, n_steps))
+            if not looks:
+                raise NotApplicableError(self._runner.record.troubles[-1].reason)
+            first = max(looks, key=lambda look: abs(look.z).max())
             k = int(abs(first.z).argmax())
             sign = int(np.sign(first.z[k]))
             trial = self._judged(first, k, sign, before=None)
             is_promising = trial.z >= z_limit(PROMISING, 2 * len(first.z))
             lacks_power = needs_power and (trial.visible or np.inf) > ENOUGH_POWER
             if is_promising or (lacks_power and n_steps == planned):
-                trial = self._judged(chains(_LONGER * n_steps), k, sign, before=first)
+                longer = chains(first.candidate, _LONGER * max(n_steps, _FIRST_LOOK))
+                trial = self._judged(longer, k, sign, before=first)
             if trial.rejects:
                 break
         return trial

@@ -3,8 +3,6 @@
 import contextlib
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..reasons import BadAnswer, NotApplicableError
 from .candidates import Candidate, Levels, Method
 from .laws import Law
@@ -12,7 +10,7 @@ from .long_chains import LongChains
 from .race import ATTEMPTS, SEARCHING_SHARE, race
 from .records import SmallTargets, Trouble
 from .runner import CHAIN_STEPS, BreachError, Runner
-from .scales import bold_scales
+from .scales import between, bold_scales
 from .shapes import GAPS, ROUND, WALL_OF_NAN, Shape
 from .short_chains import ShortChains
 from .statistics import statistics_of
@@ -25,7 +23,8 @@ _ROUND_SHARES = {8: 0.15, LARGEST_DIM: 0.2}
 # There a statistic of one pair of coordinates sees little.
 _SHARES_IF_ONLY_IN_64 = 0.25, 1.0
 _GAPS_SHARE = 0.15  # The same for the gaps.
-_GAPS_SCALES = 4  # They are tried at so many scales, since a fault may hide at some widths.
+# Gaps and long chains get so many scales. There a bias often changes its sign with the scale.
+_FINER_SCALES = 4
 _MOST_DIMS_WITH_GAPS = 4  # In more dimensions, nearly every proposal would land in a gap.
 _NAN_STEPS = 600  # At the wall of NaN. One bold step in ten reaches beyond it.
 # The trials that share the false alarms equally: the race's, the gaps, and the round targets.
@@ -97,15 +96,21 @@ class _Course:
         race(self._method(budget), candidates, steps, self._record)
         # Long chains need not cross a gap, so their means would say nothing.
         if dim <= _MOST_DIMS_WITH_GAPS and not (self._is_long or self._record.is_over):
-            finer = [float(f"{s:.2g}") for s in np.geomspace(scales[1], scales[2], _GAPS_SCALES)]
+            finer = between(scales[1], scales[2], _FINER_SCALES)
             self._watch(GAPS, finer, dim, _GAPS_SHARE * self._budget)
         if not self._record.is_over:
             self._try_the_wall_of_nan(Law(shape=WALL_OF_NAN, scale=scales[1], dim=dim))
         return True
 
     def _watch_the_round_target(self, dim: int, steps: float) -> None:
-        if scales := self._scales([ROUND], dim):
-            self._watch(ROUND, scales, dim, steps)
+        scales = self._scales([ROUND], dim)
+        if not scales:
+            return
+        if self._is_long and dim == LARGEST_DIM:
+            scales = scales[1:2]  # Only at its best scale does a long chain have power there.
+        elif self._is_long:
+            scales = between(scales[0], scales[2], 1 + _FINER_SCALES)[1:]
+        self._watch(ROUND, scales, dim, steps)
 
     def _watch(self, shape: Shape, scales: list[float], dim: int, steps: float) -> None:
         candidates = self._candidates([shape], self._affordable(scales, steps / 4), dim)

@@ -68,7 +68,12 @@ def bold_scales(runner: Runner, law: Law) -> list[float]:
     high = max(*good, _LEAST_RANGE * low)
     if not runner.evaluations:
         high = min(high, _WIDEST_BLIND_RANGE * low)
-    return [float(f"{scale:.2g}") for scale in np.geomspace(low, high, 3)]
+    return between(low, high, 3)
+
+
+def between(low: float, high: float, count: int) -> list[float]:
+    """Return so many scales, evenly spaced in their logarithm, with two digits each."""
+    return [float(f"{scale:.2g}") for scale in np.geomspace(low, high, count)]
 
 
 def _efficiency(runner: Runner, law: Law, n_steps: int) -> float:

@@ -54,17 +54,25 @@ def _strictness(known: Facts) -> Sentences:
             f"{number(known['balance_moves'])} moves that were measured. An error of "
             f"{_SURE_IMBALANCE * known['balance_margin']:.0e} in all of them would have shown.",
         )
-    if "balance_margin" in known or "small_targets" in known:
+        if known.get("sampler_tested") == "exactly":
+            return
+    # Only a sampler that is one function for all targets has a count of its solves.
+    if {"visible_error_in_variances", "sampler_solves"} <= known.keys():
+        yield (
+            "Strictness",
+            "In 64 dimensions, a sampler whose variances were all off by "
+            f"{percent(known['visible_error_in_variances'])} would not have passed.",
+        )
         return
     shares = (known.get(f"{test}_share_of_hastings_factor") for test in ("replay", "visible"))
     if not (share := min(filter(None, shares), default=None)):
         return
     yield (
         "Strictness",
-        f"A sampler whose log density is off by {share:.2g} · Σ ln θ would have failed, as one "
-        f"that lost {percent(share)} of the Hastings factor or of the Jacobian does.",
+        f"On the benchmark, a sampler that had lost {percent(share)} of the Hastings factor would "
+        "have failed.",
     )
-    if "replay_margin" in known:
+    if "replay_margin" in known or "balance_margin" in known:
         return
     if "visible_error_in_likelihood_scale" in known:
         scale = percent(known["visible_error_in_likelihood_scale"])
@@ -77,13 +85,18 @@ def _strictness(known: Facts) -> Sentences:
 
 
 def _small_targets(known: Facts) -> Sentences:
-    if {"small_targets", "small_target_bias", "small_target_error"} <= known.keys():
-        yield (
-            "Small targets",
-            f"The sampler keeps all {number(known['small_targets'])} that it ran on. The statistic "
-            f"that looked worst has a bias of {known['small_target_bias']:+.3f} ± "
-            f"{known['small_target_error']:.3f} standard deviations.",
-        )
+    if not {"small_targets", "small_target_bias", "small_target_error"} <= known.keys():
+        return
+    where = ""
+    if dims := [str(dim) for dim in known.get("small_target_dims", ())]:
+        listed = " and ".join(filter(None, [", ".join(dims[:-1]), dims[-1]]))
+        where = f", in {listed} dimensions"
+    yield (
+        "Small targets",
+        f"The sampler keeps the {number(known['small_targets'])} on which it ran and moved{where}. "
+        f"The statistic that looked worst has a bias of {known['small_target_bias']:+.3f} ± "
+        f"{known['small_target_error']:.3f} standard deviations.",
+    )
 
 
 def _steps(known: Facts) -> Sentences:
@@ -103,7 +116,7 @@ def _steps(known: Facts) -> Sentences:
 
 
 def _caution(known: Facts) -> Sentences:
-    if known.get("share_of_steps_that_moved") == 1 and "small_targets" not in known:
+    if known.get("share_of_steps_that_moved") == 1 and not known.get("small_targets"):
         yield (
             "Caution",
             "No step was rejected. That is right for a slice sampler, Gibbs or NUTS. Any other "
@@ -125,7 +138,7 @@ def _drift(known: Facts) -> Sentences:
         yield "Drift", f"The test that chains stay in the posterior gave p = {p:.2g}."
     if "invariance_p_limit" in known:
         limit = known["invariance_p_limit"]
-        yield "Drift", f"A p below {limit:.2g} fails, and one below {SUSPICIOUS} does not pass."
+        yield "Drift", f"A pass needs p above {SUSPICIOUS}. A failure needs it below {limit:.2g}."
 
 
 def _mixing(known: Facts) -> Sentences:

@@ -73,6 +73,14 @@ def tested_everywhere(untested: list[str] | None) -> Result:
     return Result("pass")
 
 
+def _how_it_went(results: list[Result], tested: str | None) -> str:
+    """Say how the sampler was tested. If only the model has failed, say that too."""
+    failed = [result.name for result in results if result.status in ("fail", "inconclusive")]
+    if tested and failed and not any("sample" in name for name in failed):
+        return f"{_TESTED[tested]} None of its checks failed."
+    return _TESTED.get(tested or "", "")
+
+
 def remarks(lab: Lab, results: list[Result]) -> dict[str, Any]:
     """For the report, beside the results."""
     port = lab.copies.first
@@ -109,7 +117,7 @@ def remarks(lab: Lab, results: list[Result]) -> dict[str, Any]:
             "ran all chains. Seed the generator from `seed`, and --impl-jobs will share them."
         )
     return {
-        "tested": _TESTED.get(tested or "", ""),
+        "tested": _how_it_went(results, tested),
         "not_checked": not_checked,
         "warnings": warnings,
         "notes": notes,

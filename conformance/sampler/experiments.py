@@ -50,9 +50,6 @@ def seed_replicates(lab: Lab) -> tuple[list[int], Array]:
 @once
 def is_reseeded(lab: Lab) -> bool:
     """Tell whether a second step is always the first step of the same seed, from the new state."""
-    moved = moves(seed_replicates(lab)[1])[1]
-    if np.any(moved[:, 1:] & ~moved[:, :-1]):  # The same numbers would be rejected again.
-        return False
     repeated = 0
     for n, seed in enumerate(lab.rng("restarts").choice(2**31, _RESTARTS).tolist()):
         starts = bank_draws(lab, n, walkers(lab)) * np.exp(_RESTART_SHIFT * (-1) ** n)

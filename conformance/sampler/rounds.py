@@ -13,7 +13,6 @@ from ..harness.budget import EFFORTS, ROUNDS, SUSPICIOUS
 from ..harness.lab import Lab, bank, bank_draws, once
 from ..posterior.statistics import statistics
 from .invariance import EXTENSIONS, FURTHER_ROUNDS, Drift, ShortChains, changes
-from .replay.stages import replayed
 from .runs import MUCH_LONGER, beyond_the_plan, spending, stream, submit_chains
 from .schedule import wants_another_round
 from .spending import planned_steps, round_to_ensembles
@@ -29,7 +28,6 @@ _TO_SPARE = 1.3  # An extension takes this many times the steps that seem to be 
 _TILT_FOR_POWER = 1.0  # A pass needs a missing Hastings factor to show.
 # A witness should see 70% of that, and a log-likelihood that is 30% too large. By statistic.
 _WITNESSED_TILTS = (0, 0.7), (1, 0.3)
-_AFTER_A_REPLAY = 200  # The steps that are set aside for a replay beyond those at which it gave up.
 
 
 def _observed(results: Iterable[Array]) -> ShortChains:
@@ -79,8 +77,6 @@ def _size_of_round(lab: Lab, number: int, used: int) -> int:
         return count
     planned = planned_steps(lab)
     del planned["long"]
-    if "replay" in planned and replayed(lab).replay.obstacle:
-        planned["replay"] = replayed(lab).replay.steps + _AFTER_A_REPLAY
     left = lab.effort.most_steps - sum(planned.values())
     return min(count, round_to_ensembles(lab, left // lab.effort.steps))
 

@@ -91,8 +91,6 @@ def measure_balance(workers: Workers, budget: int, most_steps: float = np.inf) -
     while count := _next_batch(balance, starts, budget, most_steps):
         unsuitable += _measure_starts(workers, balance, range(starts, starts + count))
         starts += count
-        if starts == 1:  # A second start may yet show that the kernel is of another kind.
-            continue
         suspects = [m for m in balance.telling_moves if not m.is_balanced and m not in examined]
         for suspect in sorted(suspects, key=lambda move: -move.excess)[:_SUSPECTS]:
             if not balance.is_over:

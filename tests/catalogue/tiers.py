@@ -29,6 +29,9 @@ _QUICK = GROSS | _names("""
 
 # With the quick ones, these hold a port for each set of causes, and a quarter of the right ports.
 _SLOW = _names("""
+    ignores_its_target keeps_its_first_target last_state_in_every_row nan_beyond_a_wall
+    one_increment_for_all_walkers one_increment_on_the_benchmark tempered_by_the_dimension
+    walkers_side_by_side
     authors_kind biased_proposal clipped_theta constant_hides_the_density constant_of_a_million
     declared_x_fastest densities_not_logs float32_noisy_no_jacobian_in_two fresh_entropy
     fresh_entropy_for_later_uniforms gauss_newton_of_the_cost gauss_point_mistyped
@@ -70,6 +73,7 @@ _TOO_LONG = _names("""
 
 # Faults that the effort `quick` does not promise to catch, and samplers that need long chains.
 _AT_STANDARD = _names("""
+    swap_leaves_the_gradients
     adaptive_metropolis adaptive_without_hastings adapts_for_ever
     adapts_for_ever_and_looks_tempered delayed_acceptance hastings_of_absolute_value
     hastings_times_0_98 hastings_times_1_02 langevin_without_accept_step one_cell_of_63

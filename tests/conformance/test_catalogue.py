@@ -13,6 +13,7 @@ from poisson64.reference_impl.samplers import umbrella
 from tests.catalogue import (
     FAULTY,
     RIGHT,
+    any_target,
     check,
     effort_for,
     ensembles,
@@ -23,7 +24,7 @@ from tests.catalogue import (
     samplers,
     tiers,
 )
-from tests.helpers import script
+from tests.helpers import mostly_extra, script
 
 MARKS = {"quick": (), "slow": pytest.mark.slow, "extra": pytest.mark.extra}
 
@@ -166,3 +167,15 @@ def test_other_seeds_raise_no_alarm():
     z = np.ravel([outcome.z[len(MAIN) : len(MAIN) + 64] for outcome in outcomes])
     assert stats.kstest(z, "norm").pvalue > 1e-3 and z.std() == pytest.approx(1, abs=0.1)
     assert stats.kstest(1.5 * z, "norm").pvalue < 1e-3
+
+
+@pytest.mark.parametrize("name", mostly_extra(any_target.SUSPECTED, ["lifted_walk"]))
+@pytest.mark.slow
+def test_a_right_sampler_that_an_exact_test_suspects_does_not_fail(name):
+    report = check(name, ("sampler[balance", "sampler[memory"), effort="quick")
+    assert "fail" not in {c["status"] for c in report["checks"]} and not named(report)
+
+
+@pytest.mark.extra
+def test_an_adaptive_sampler_that_is_wrong_only_in_64_dimensions_does_not_pass():
+    assert check("adaptive_and_cold_in_64", effort="quick")["verdict"] != "pass"

@@ -1,34 +1,54 @@
 """A port for the scripts that repeat a failure. Everything is in the port's own coordinates."""
 
 import atexit
-import os
+import contextlib
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from poisson64.fixtures import Array
 
 from . import Hosting, connect
+from .answers import checked_numbers
 
 
 class Reopened:
-    """A Python port runs in this process, so that a debugger can step into it."""
+    """A port, loaded as the suite loads it, whose operations you can call.
+
+    A Python port runs in this process, so that a debugger can step into it. `options` override its
+    INFO, `folder` is where it is looked for, and `path` has further folders to import from.
+    """
 
     def __init__(
         self,
         impl: object,
-        options: Mapping[str, object],
+        options: Mapping[str, object] | None = None,
         folder: str = ".",
         python: str | None = None,
         path: Sequence[str] = (),
     ) -> None:
-        os.chdir(folder)
         sys.path[:0] = path
-        copies = connect(impl, options, hosting=Hosting(not python, python=python, path=path))
-        atexit.register(copies.close)
-        self._port = copies.first
+        hosting = Hosting(in_process=not python, python=python, path=path)
+        with contextlib.chdir(folder):
+            self._copies = connect(impl, options, hosting=hosting)
+        atexit.register(self._copies.close)
+        self._port = self._copies.first
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        atexit.unregister(self._copies.close)
+        self._copies.close()
+
+    def call(self, op: str, x: ArrayLike, v: ArrayLike | None = None) -> Array:
+        """Call an operation of the model. Every x is handed over in one array, as samplers do."""
+        more = {} if v is None else {"v": np.array(v, float)}
+        answer = self._port.connection.call_in_place(op, np.array(x, float), **more)
+        return checked_numbers(op, answer)
 
     def sample(
         self, x: Sequence[float], n_steps: int, seed: int, **lists: Sequence[float]

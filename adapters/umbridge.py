@@ -25,6 +25,41 @@ from .pieces import Pieces
 _START_UP_SECONDS = 10.0
 
 
+def requests_for(op: str, theta: Array, **arguments: Any) -> list[tuple[str, dict[str, Any]]]:
+    """Give the route and the body of each request that a call takes."""
+    return [_request(op, theta, more) for more in _details(op, arguments)]
+
+
+def _request(op: str, theta: Array, more: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    body = {"name": OPERATIONS[op].model, "input": [theta.ravel().tolist()], "config": {}}
+    return f"/{OPERATIONS[op].feature}", body | more
+
+
+def _details(op: str, arguments: dict[str, Any]) -> list[dict[str, Any]]:
+    feature, by_input = OPERATIONS[op].feature, {"inWrt": 0, "outWrt": 0}
+    if feature == "ApplyJacobian":  # The protocol gives it a column at a time.
+        return [by_input | {"vec": v} for v in np.eye(64).tolist()]
+    if feature == "ApplyHessian":
+        twice = {"inWrt1": 0, "inWrt2": 0, "outWrt": 0, "sens": [1.0]}
+        return [twice | {"vec": np.asarray(arguments["v"]).tolist()}]
+    if feature == "Gradient":
+        return [by_input | {"sens": [1.0]}]
+    return [{"config": {key: np.asarray(value).tolist() for key, value in arguments.items()}}]
+
+
+def output_of(reply: dict[str, Any]) -> object:
+    output: Any = reply.get("output")
+    is_one_list = isinstance(output, list) and len(output) == 1 and isinstance(output[0], list)
+    return output[0] if is_one_list else output
+
+
+def answer_from(op: str, outputs: list[object]) -> object:
+    """Join the outputs of a call's requests."""
+    if OPERATIONS[op].feature == "ApplyJacobian":
+        return np.transpose([checked_numbers(op, column, (169,)) for column in outputs])
+    return outputs[0]
+
+
 class UmBridge(Connection):
     def __init__(self, url: str, timeout: float | None, patience: Patience) -> None:
         self._client, self._patience = HttpClient(url), patience
@@ -79,9 +114,9 @@ class UmBridge(Connection):
     def _chain(
         self, theta: Array, n_steps: int, seed: int, room: int = 0, **numbers: Array
     ) -> object:
-        config = {"n_steps": n_steps, "seed": seed} | {k: v.tolist() for k, v in numbers.items()}
+        (more,) = _details("sample", {"n_steps": n_steps, "seed": seed} | numbers)
         states = states_owed(theta, {"n_steps": max(n_steps, room)})
-        return self._ask("sample", theta, {"config": config}, states)
+        return self._ask("sample", theta, more, states)
 
     def _await_start(self) -> dict[str, Any]:
         deadline = Deadline(self._startup)
@@ -97,17 +132,9 @@ class UmBridge(Connection):
         return self._client.request(route, body, self._patience.greeting, size_limit())
 
     def call(self, op: str, theta: Array, **arguments: Any) -> object:
-        feature, by_input = OPERATIONS[op].feature, {"inWrt": 0, "outWrt": 0}
-        if feature == "ApplyJacobian":  # The protocol gives it a column at a time.
-            columns = (self._ask(op, theta, by_input | {"vec": v}) for v in np.eye(64).tolist())
-            return np.transpose([checked_numbers(op, column, (169,)) for column in columns])
-        if feature == "ApplyHessian":
-            twice = {"inWrt1": 0, "inWrt2": 0, "outWrt": 0, "sens": [1.0]}
-            return self._ask(op, theta, twice | {"vec": arguments["v"].tolist()})
-        if feature == "Gradient":
-            return self._ask(op, theta, by_input | {"sens": [1.0]})
         if op != "sample":
-            return self._ask(op, theta, {})
+            outputs = [self._ask(op, theta, more) for more in _details(op, arguments)]
+            return answer_from(op, outputs)
         if self._pieces:
             return self._pieces.chain(theta, **arguments)
         flat = self._chain(theta, **arguments)
@@ -116,21 +143,13 @@ class UmBridge(Connection):
         return [flat[n : n + 64] for n in range(0, len(flat), 64)]  # So that rows can be counted.
 
     def _ask(self, op: str, theta: Array, more: dict[str, Any], states: int = 0) -> object:
-        body: dict[str, Any] = {
-            "name": OPERATIONS[op].model,
-            "input": [theta.ravel().tolist()],
-            "config": {},
-        }
-        body |= more
-        route = f"/{OPERATIONS[op].feature}"
+        route, body = _request(op, theta, more)
         try:
             with self._patience.allow(op, states) as seconds:
                 reply = self._client.request(route, body, seconds, size_limit(states))
         except (PortError, PortDownError) as error:
             raise type(error)(f"{op}: {error}") from None
-        output: Any = reply.get("output")
-        is_one_list = isinstance(output, list) and len(output) == 1 and isinstance(output[0], list)
-        return output[0] if is_one_list else output
+        return output_of(reply)
 
     def close(self) -> None:
         self._client.close()

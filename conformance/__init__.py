@@ -1,18 +1,27 @@
-"""Checks, statistics, diagnosis and reports. Only `check_port` and `judge_chains` are public."""
+"""Checks, statistics, diagnosis and reports. Only the names in `__all__` are public."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from poisson64.adapters.repeating import Reopened
+
     from .chains.api import Judgement, judge_chains
+    from .model.inputs import thetas
     from .run.api import check_port
 
-__all__ = ["Judgement", "check_port", "judge_chains"]
+__all__ = ["Judgement", "Reopened", "check_port", "judge_chains", "thetas"]
+_HOMES = {
+    "Judgement": ".chains.api",
+    "Reopened": "poisson64.adapters.repeating",
+    "check_port": ".run.api",
+    "judge_chains": ".chains.api",
+    "thetas": ".model.inputs",
+}
 
 
 def __getattr__(name: str) -> Any:
     # pytest imports this package in every project, which must not pay for NumPy.
     if name in __all__:
-        room = "run" if name == "check_port" else "chains"
-        return getattr(import_module(f"{__name__}.{room}.api"), name)
+        return getattr(import_module(_HOMES[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

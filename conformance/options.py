@@ -8,7 +8,7 @@ import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 RTOL = 1e-11  # Cited: what the authors' own ports reach (the paper's appendix A.4).
 REPORTS_ARE_OURS = "POISSON64_ANNOUNCED"  # In the environment while xdist starts its workers.
@@ -27,6 +27,7 @@ PLOTS = (
 )
 REPORT_SUFFIXES = (".json", ".html", ".md", ".svg")
 _USELESS_RTOL = 0.1  # Judgement: a tolerance that would pass a wrong mesh.
+Runner = Literal["pytest", "command", "function"]
 
 
 class UsageError(Exception):
@@ -182,6 +183,7 @@ class Options:
     startup_timeout: float | None = None
     python: str | None = None
     port: object = None  # One that was handed to `check_port`. `impl` is then only its name.
+    runner: Runner = "pytest"  # What the user ran, which decides how options are spelled.
 
     @classmethod
     def parsed(cls, impl: str, namespace: argparse.Namespace) -> "Options":
@@ -214,5 +216,5 @@ class Options:
             ("python", self.python),
             ("jobs", None if self.jobs == 1 else self.jobs),
         ]
-        given = [f"--impl-{name}={value}" for name, value in flags if value is not None]
-        return ["poisson64", "check", self.impl, *given, *["--impl-in-process"] * self.in_process]
+        given = [f"--{name}={value}" for name, value in flags if value is not None]
+        return ["poisson64", "check", self.impl, *given, *["--in-process"] * self.in_process]

@@ -62,8 +62,9 @@ class Result:
     # The calls that show it, where one θ is not enough: `op`, `theta`, and any other arguments.
     # Empty if only the whole run does.
     calls: list[dict[str, Any]] | None = None
-    script: str = ""  # Python that repeats a sampler's failure,
-    script_file: str = ""  # and where that is saved.
+    script: str = ""  # What repeats the failure: Python, or the requests for a program,
+    script_file: str = ""  # where that is saved,
+    repeat: str = ""  # and how to use it, or why nothing is offered.
     figures: dict[str, Any] = field(default_factory=dict)  # The numbers behind its pictures.
     left_out: list[str] = field(default_factory=list)  # What it could not look at.
     warnings: list[str] = field(default_factory=list)  # What is no fault, but should be known.

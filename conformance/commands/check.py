@@ -3,9 +3,12 @@
 import argparse
 import contextlib
 import sys
-from typing import TYPE_CHECKING
+import textwrap
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from ..options import FLAGS, Options, flag
+from ..spelling import respelled
 
 if TYPE_CHECKING:
     from ..results import Result
@@ -16,8 +19,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "impl", help="pkg.module, file.py, cmd:COMMAND, pipe:COMMAND, http://… or dir:FOLDER"
     )
     for name, arguments in FLAGS.items():
-        short = flag(name).replace("impl-", "")
-        parser.add_argument(flag(name), short, dest=f"poisson64_{name}", **arguments)
+        told: dict[str, Any] = arguments | {"dest": f"poisson64_{name}"}
+        parser.add_argument(respelled(flag(name), "command"), **respelled(told, "command"))
+        told["help"] = argparse.SUPPRESS
+        parser.add_argument(flag(name), **told)
+    aliases = (
+        f"The names that these options have under pytest work too: {', '.join(map(flag, FLAGS))}."
+    )
+    parser.epilog = textwrap.fill(aliases, 78, break_on_hyphens=False)
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter  # Or it breaks their hyphens.
 
 
 def run(args: argparse.Namespace) -> int:
@@ -27,9 +37,11 @@ def run(args: argparse.Namespace) -> int:
 
     def tell(result: "Result") -> None:
         if narrator.is_news(result):
-            print(f"\n{narrator.failure(result, with_causes=False)}", flush=True)
+            text = narrator.failure(result, with_causes=False)
+            print(f"\n{respelled(text, options.runner)}", flush=True)
 
-    options, narrator = Options.parsed(args.impl, args), Narrator()
+    options = replace(Options.parsed(args.impl, args), runner="command")
+    narrator = Narrator()
     announce(options)
     print(heading(options), flush=True)
     with sigterm_raises(), contextlib.closing(Suite(options, progress=sys.stderr)) as suite:

@@ -1,12 +1,13 @@
 """What must hold of a model's answers. Each check opens with the property that it states."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from poisson64.adapters import PortError
-from poisson64.adapters.operations import DERIVATIVES, OPERATIONS
+from poisson64.adapters.operations import DERIVATIVES
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import log_likelihood_of
 
@@ -24,6 +25,8 @@ def accuracy(cases: Cases, op: str, case: str) -> Result:
     answer = cases.answers[op][case]
     if not cases.live and answer.truth.z_limit > max(USELESS_LIMIT, 2 * answer.truth.rtol):
         return Result("skip", f"input {case}: no solver is accurate at so great a contrast in θ.")
+    if cases.live and isinstance(answer.outcome, PortError):
+        return replace(Result.of_error(answer.outcome), theta=answer.truth.theta.tolist())
     result = _compare(cases, answer)
     if op == "forward":
         error = (answer.value - answer.truth.z) / answer.truth.scale(op)
@@ -75,8 +78,6 @@ def _compare(cases: Cases, answer: Answer) -> Result:
         f"got {got:.14g}, expected {wanted:.14g}.",
     )
     result.theta = truth.theta.tolist() if cases.live else None  # A recorded one has its file.
-    if "v" in OPERATIONS[op].arguments:
-        result.calls = [{"op": op, "theta": result.theta, "v": truth.direction.tolist()}]
     return result
 
 
@@ -156,7 +157,7 @@ def input_intact(op: str, overwritten: Sequence[str | None]) -> Result:
 
 def symmetry(cases: Cases, motion: Symmetry, moved: dict[str, Answer]) -> Result:
     """Moving θ by a symmetry moves z with it; the diagonal one leaves the densities as they are."""
-    measurements = []
+    measurements, answers = [], []
     for case, after in moved.items():
         op = after.op
         before = cases.answers[op][case]
@@ -165,7 +166,12 @@ def symmetry(cases: Cases, motion: Symmetry, moved: dict[str, Answer]) -> Result
         limit = 2 * after.truth.limit(op, cases.constant(op))
         asymmetry = before.truth.size(op, gap) / before.truth.scale(op)
         measurements.append(Measurement(f"the asymmetry at {case}", asymmetry, limit))
-    return Result.of(measurements)
+        answers += [before, after]
+    result = Result.of(measurements)
+    if result.status == "fail":
+        wrong = (a for a in answers if not cases.is_right(a.op, a.truth, a.outcome))
+        result.theta = next((answer.truth.theta.tolist() for answer in wrong), None)
+    return result
 
 
 def _up_to_a_constant(name: str, gaps: list[Array], slack: list[float]) -> Result:

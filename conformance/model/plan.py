@@ -1,12 +1,15 @@
 """Which of the model's checks apply to a port, and which experiment feeds each."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from poisson64.adapters.operations import DENSITIES, RARE
+from poisson64.adapters import PortDownError
+from poisson64.adapters.operations import DENSITIES, OPERATIONS, RARE
+from poisson64.fixtures import Array
 
 from ..harness.check import Check
 from ..harness.lab import Lab, once
@@ -15,6 +18,7 @@ from . import checks, experiments
 from .adapter_faults import adapter_fault
 from .causes import Examiner
 from .experiments import SERIES_LENGTH, SYMMETRY_CASES, case_names, cases
+from .shrinking import in_words
 from .square import SYMMETRIES
 
 
@@ -46,7 +50,8 @@ def model_checks(lab: Lab) -> Iterator[Check]:
         def observe() -> tuple[Any, ...]:
             return tuple(given(lab) if callable(given) else given for given in arguments)
 
-        explain, is_recent = partial(_explain, lab, uses), uses[0] in RARE
+        explain = partial(_explain, lab, uses, judge is checks.accuracy)
+        is_recent = uses[0] in RARE
         return Check(name, uses, judge, observe, explain, fixed | (cost or {}), is_recent=is_recent)
 
     for op in ops:
@@ -85,16 +90,43 @@ def _moved(op: str, motions: int, n: int, lab: Lab) -> object:
     return dict(zip(SYMMETRY_CASES, experiments.moved(lab, op, motions)[n], strict=True))
 
 
-def _explain(lab: Lab, ops: tuple[str, ...], result: Result) -> list[Finding]:
+def _explain(lab: Lab, ops: tuple[str, ...], is_fixed: bool, result: Result) -> list[Finding]:
+    """Find the causes of a failure, and give it the simplest input or calls that show it."""
+    examined = examiner(lab)
+    theta = None if result.theta is None else np.array(result.theta)
+    op: str | None
     if error := result.error:
         op = next((op for op in ops if str(error).startswith(op)), ops[0])
-        if lab.live and examiner(lab).never_answers(op):
+        if lab.live and examined.never_answers(op):
             result.is_of_adapter = True
             return [adapter_fault(lab, op, error)]
-        return examiner(lab).explain_call(op, error)
-    theta = None if result.theta is None else np.array(result.theta)
-    findings = examiner(lab).explain(ops, theta)
+        findings = examined.explain_call(op, error)
+    else:
+        findings = examined.explain(ops, theta)
     if any(finding.id == "memory" for finding in findings):  # No single θ shows that.
         result.theta = None
-        result.calls = [{"op": op, "theta": t.tolist()} for op, t in examiner(lab).failing_series]
+        result.calls = [_call(lab, *call) for call in examined.calls_that_show_memory(ops)]
+    elif theta is not None:
+        with contextlib.suppress(PortDownError):  # The findings stand, whatever happens now.
+            if not error:
+                op = examined.failing_op(ops, theta) if len(ops) > 1 else ops[0]
+            # A fixed case whose fault has a name needs no narrowing.
+            if op and not (is_fixed and findings and all(f.named for f in findings)):
+                _shrink(result, op, examined.simplest_input(op, theta, raises=bool(error)))
+            if op and (len(ops) > 1 or "v" in OPERATIONS[op].arguments):
+                result.calls = [_call(lab, op, np.array(result.theta))]
     return findings
+
+
+def _shrink(result: Result, op: str, theta: Array) -> None:
+    if theta.tolist() != result.theta:
+        result.theta = theta.tolist()
+        result.message += f"\nShrunk: {op} also fails where {in_words(theta)}."
+
+
+def _call(lab: Lab, op: str, theta: Array) -> dict[str, Any]:
+    """Write a call as a report lists it."""
+    call = {"op": op, "theta": theta.tolist()}
+    if "v" in OPERATIONS[op].arguments:
+        call["v"] = experiments.truth(lab, theta).direction.tolist()
+    return call

@@ -83,7 +83,11 @@ def _check(result: Result) -> dict[str, Any]:
         {key: getattr(result, key) for key in keys}
         | {"measurements": [asdict(m) for m in result.measurements]}
         | ({} if result.calls is None else {"calls": result.calls})
-        | {key: text for key in ("script", "script_file") if (text := getattr(result, key))}
+        | {
+            key: text
+            for key in ("script", "script_file", "repeat")
+            if (text := getattr(result, key))
+        }
         | {"diagnoses": [finding.id for finding in result.findings]}
     )
 

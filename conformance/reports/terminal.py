@@ -1,9 +1,6 @@
 """Puts failures and the closing summary into text for a terminal."""
 
 import shlex
-from typing import Any
-
-from poisson64 import fixtures
 
 from ..options import Options
 from ..results import Finding, Result
@@ -46,14 +43,8 @@ class Narrator:
         undecided = "inconclusive: " if result.status == "inconclusive" else ""
         lines = [f"{result.name}: {undecided}{result.message}"]
         lines += [str(f) for f in result.findings if with_causes and f.id not in self._told]
-        if result.script:
-            lines += [_to_repeat(result.script_file)] * with_causes
-        elif result.calls:
-            lines += ["To reproduce, make these calls in turn:", *map(_call, result.calls)]
-        elif result.calls is not None:
-            lines.append("To reproduce: repeat the run. No short series of calls shows this.")
-        elif result.theta:
-            lines.append(f"To reproduce: theta = {_input(result.theta)}")
+        if with_causes and (result.repeat or result.script):
+            lines.append(result.repeat or _to_repeat(result.script_file))
         if result.log:
             lines += [
                 "The end of the port's log:",
@@ -69,19 +60,6 @@ def _to_repeat(file: str | None) -> str:
         if file
         else "A JSON report has a script that shows it."
     )
-
-
-def _call(call: dict[str, Any]) -> str:
-    more = "".join(f", {key}={value}" for key, value in call.items() if key not in ("op", "theta"))
-    return f"  {call['op']}({_input(call['theta'])}{more})"
-
-
-def _input(theta: list[float]) -> str:
-    for source in (fixtures.golden_cases, fixtures.hard_cases):
-        for n, case in enumerate(source()):
-            if case.theta.tolist() == theta:
-                return f"poisson64.fixtures.{source.__name__}()[{n}].theta"
-    return str(theta)
 
 
 def verdict_line(record: Record) -> str:
@@ -108,13 +86,15 @@ def summary(record: Record) -> str:
     if record["kind"] == "chains":
         return summary_of_draws(record)
     lines = [verdict_line(record), *(f"WARNING: {warning}" for warning in record["warnings"])]
+    repeats = {
+        c["name"]: c.get("repeat") or _to_repeat(c.get("script_file"))
+        for c in record["checks"]
+        if ("script" in c or "repeat" in c) and c["status"] != "xfail"
+    }
     for diagnosis in record["diagnoses"]:
         lines += ["", str(finding_of(diagnosis)), f"Seen in: {seen_in(diagnosis['checks'])}"]
-    lines += [
-        _to_repeat(c.get("script_file"))
-        for c in record["checks"]
-        if "script" in c and c["status"] != "xfail"
-    ]
+        lines += [repeats.pop(name) for name in diagnosis["checks"] if name in repeats]
+    lines += repeats.values()
     unexplained = [c for c in record["checks"] if c["status"] == "fail" and not c["diagnoses"]]
     if record["diagnoses"]:  # These only echo a wrong answer.
         unexplained = [

@@ -16,12 +16,12 @@ from ..reports.record import Record
 from .suite import Suite, announce
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Checked(Outcome):
     verdict: str  # "pass", "fail", "inconclusive" or "error".
     message: str
-    report: Record = field(repr=False)
-    _inputs: Sequence[Path] = field(default=(), repr=False, compare=False)
+    report: Record
+    _inputs: Sequence[Path] = field(default=(), compare=False)
 
 
 def check_port(port: object, **options: Any) -> Checked:
@@ -30,7 +30,7 @@ def check_port(port: object, **options: Any) -> Checked:
     The keywords are the options of `poisson64 check`, such as effort="quick" or option={"sampler":
     "metropolis"}. Bad input, and a port that cannot be loaded, raise ValueError.
     """
-    settings = Options("", **dict(_parsed(options)))
+    settings = Options("", runner="function", **dict(_parsed(options)))
     if isinstance(port, str | os.PathLike):
         settings = replace(settings, impl=os.fspath(port))
     elif port is None:

@@ -24,8 +24,10 @@ from ..reports.of_a_port import error_record, port_record
 from ..reports.record import Record, digests
 from ..reports.text import plain
 from ..results import Result
+from ..spelling import respelled
 from . import plan
 from .known_failures import KnownFailures
+from .repeats import Repeats
 from .scripts import saved, script_for
 
 _UNFINISHED = "The run began, but has not finished: it is still going, or it was killed."
@@ -72,13 +74,16 @@ class Suite:
                 options.startup_timeout,
             )
             self.lab = Lab(stack.enter_context(copies), options)
+            self._repeats = Repeats(self.lab, self._path)
             self.checks = plan.checks_for(self.lab)
             self._known = KnownFailures(options.xfail, self.checks, self._outcome)
             self.checks += self._known.checks
             self.select(check.name for check in self.checks)
             self._progress: contextlib.AbstractContextManager[None] = contextlib.nullcontext()
             if progress:
-                shown = Progress(progress, self._solves, _advice(options))
+                shown = Progress(
+                    progress, self._solves, respelled(_advice(options), options.runner)
+                )
                 self._progress = stack.enter_context(contextlib.closing(shown))
             self._undo = stack.pop_all()
 
@@ -100,7 +105,9 @@ class Suite:
                 np.errstate(all="ignore"),
                 warnings.catch_warnings(action="ignore"),
             ):
-                return self._said_once(self._known.excused(check, self._outcome(check)))
+                result = self._said_once(self._known.excused(check, self._outcome(check)))
+                self._repeats.offer(result, check.ops)
+                return result
         except BaseException as error:
             self.stop(stopped_by(error))
             raise
@@ -173,7 +180,7 @@ class Suite:
 
     def record(self, results: list[Result]) -> Record:
         """The report for the results so far."""
-        return port_record(
+        record = port_record(
             self.options,
             {"operations": list(self.lab.operations)} | vars(self.lab.info),
             [check.name for check in self.checks],
@@ -183,6 +190,7 @@ class Suite:
             self._inputs,
             **plan.remarks(self.lab, results),
         )
+        return respelled(record, self.options.runner)
 
     def close(self) -> None:
         self._undo.close()
@@ -201,7 +209,8 @@ def _reported(options: Options) -> Iterator[None]:
         yield
     except (LoadError, UsageError) as error:
         lead = f"cannot load {options.impl}: " if isinstance(error, LoadError) else ""
-        write(error_record(options, message := plain(f"{lead}{error}")))
+        message = respelled(plain(f"{lead}{error}"), options.runner)
+        write(error_record(options, message))
         raise UsageError(message) from None
     except (KeyboardInterrupt, *OUR_TROUBLES) as error:
         write(error_record(options, stopped_by(error)))

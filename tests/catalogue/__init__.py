@@ -23,6 +23,7 @@ import numpy as np
 from poisson64.conformance.model.causes import variants
 from poisson64.conformance.options import Options
 from poisson64.conformance.posterior import likelihood
+from poisson64.conformance.run.repeats import Repeats
 from poisson64.conformance.run.suite import Suite
 from poisson64.conformance.sampler import densities
 from poisson64.reference_impl.model import best_solver
@@ -84,8 +85,11 @@ class Report(dict):
         self.steps = steps
 
 
-def check(impl, only="", **options):
-    """The report on a port, from the checks whose names begin with `only`."""
+def check(impl, only="", repeats=False, **options):
+    """The report on a port, from the checks whose names begin with `only`.
+
+    Ways to repeat a failure are left out unless `repeats` is set: each one starts a new process.
+    """
     known = isinstance(impl, str) and impl in MAKERS
     if isinstance(impl, dict):
         impl, options = "a dict", options | {"port": impl}
@@ -93,7 +97,9 @@ def check(impl, only="", **options):
     suite = Suite(Options(f"{__name__}:{impl}" if known else impl, **options))
     try:
         suite.select(c.name for c in suite.checks if c.name.startswith(only))
-        report = suite.record([suite.run(c) for c in suite.checks if c.name in suite.selected])
+        with contextlib.nullcontext() if repeats else mock.patch.object(Repeats, "offer"):
+            results = [suite.run(c) for c in suite.checks if c.name in suite.selected]
+        report = suite.record(results)
         return Report(report, suite.lab.copies.steps)
     finally:
         suite.close()

@@ -85,6 +85,41 @@ def gauss_newton(x, v):
     return jacobian.T @ (jacobian @ v) / 0.05**2 + v / 4
 
 
+def log_hessian_without_exp(x, v):
+    """The prior is written in x, and the likelihood's Hessian forgets that θ = exp x is curved."""
+    return log_hessian(x, v) - (log_gradient(x) - 1 + x / 4) * v
+
+
+def hessian_without_mixed_term(theta, v):
+    """The second adjoint lacks its source -A(v)λ."""
+    return hvp_log_posterior(theta, v) - solvers.mixed_term(theta, v)
+
+
+class Taped:
+    """Differentiates at the point of the last `log_posterior`, as a tape that is not replayed."""
+
+    INFO = IN_LOGS
+
+    def __init__(self):
+        self.x = np.zeros(64)
+
+    def log_posterior(self, x):
+        self.x = np.array(x)
+        return log_posterior(np.exp(x)) + np.sum(x)
+
+    def hvp_log_posterior(self, x, v):
+        return log_hessian(self.x, v)
+
+
+class OneCallLate:
+    def __init__(self):
+        self.theta = None
+
+    def hvp_log_posterior(self, theta, v):
+        before, self.theta = self.theta, np.array(theta)
+        return hvp_log_posterior(theta if before is None else before, v)
+
+
 class Cached:
     """Remembers its last answer while `same` says that θ has not changed."""
 
@@ -326,6 +361,14 @@ FAULTY = {
         port(IN_LOGS, hvp_log_posterior=lambda x, v: hvp_log_posterior(np.exp(x), v)),
         "gradient-parameterization",
     ),
+    "hessian_without_first_order_term": fault(
+        port(IN_LOGS, hvp_log_posterior=log_hessian_without_exp), "gradient-parameterization"
+    ),
+    "hessian_without_mixed_term": fault(
+        port(hvp_log_posterior=hessian_without_mixed_term), "derivative-term"
+    ),
+    "hessian_on_an_old_tape": fault(Taped, "memory"),
+    "hessian_one_call_late": fault(OneCallLate, "memory"),
     "gauss_newton_of_the_cost": fault(
         port(IN_LOGS, hvp_log_posterior=gauss_newton), "gauss-newton", "sign"
     ),

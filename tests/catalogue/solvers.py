@@ -8,6 +8,8 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import cg, spsolve
 from skfem.helpers import dot, grad
 
+from poisson64 import fixtures
+
 
 @cache
 def _basis(mesh):
@@ -93,3 +95,18 @@ def single_precision(matrix, load):
 
 def shifted(matrix, load):
     return spsolve(matrix + 1e-8 * sparse.eye_array(len(load)), load)
+
+
+def mixed_term(theta, v):
+    """What the source -A(v)λ of the second adjoint adds to the Hessian times v."""
+    pattern, entries = _pieces()
+    *_, load, measure = _basis(32)
+
+    def matrix(coefficients):
+        return sparse.csr_array((entries @ coefficients, pattern.indices, pattern.indptr))
+
+    u = spsolve(matrix(theta), load)
+    adjoint = spsolve(matrix(theta), measure.T @ (fixtures.z_hat() - measure @ u) / 0.05**2)
+    second = spsolve(matrix(theta), -matrix(v) @ adjoint)
+    rows, columns = pattern.nonzero()
+    return -(second[rows] * u[columns]) @ entries

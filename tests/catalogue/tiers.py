@@ -35,7 +35,8 @@ _SLOW = _names("""
     authors_kind biased_proposal clipped_theta constant_hides_the_density constant_of_a_million
     declared_x_fastest densities_not_logs float32_noisy_no_jacobian_in_two fresh_entropy
     fresh_entropy_for_later_uniforms gauss_newton_of_the_cost gauss_point_mistyped
-    gradient_in_logs input_overwritten likelihood_times_1_001 log10_acceptance mala
+    gradient_in_logs hessian_without_mixed_term input_overwritten likelihood_times_1_001
+    log10_acceptance mala
     mesh_16_and_lognormal_prior mesh_16_inside_and_stale mesh_8 mesh_8_inside_and_log10
     metropolis_all_normals_first metropolis_chosen_cells metropolis_delayed_acceptance
     metropolis_delayed_acceptance_uncorrected metropolis_jittered_hmc

@@ -8,7 +8,7 @@ import numpy as np
 
 from poisson64.adapters import PortDownError, PortError
 from poisson64.adapters.info import Info
-from poisson64.adapters.operations import DENSITIES, OPERATIONS
+from poisson64.adapters.operations import DENSITIES, OPERATIONS, RARE
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, log_likelihood_of
 
@@ -16,11 +16,14 @@ from ...harness.lab import bank
 from ...results import Finding, distinct
 from ..answers import Answer, Cases, Outcome
 from ..oracle import GRADIENT_FACTOR, Constant, Truth
+from ..shrinking import shrunk
 from .densities import explain_density
 from .derivatives import explain_hessian, explain_jacobian
 from .evidence import SINGLE_PRECISION, Evidence
 from .forward import explain_forward
 from .gradient import explain_gradient
+from .parts import OF_THE_POSTERIOR, wrong_part, wrong_terms
+from .recall import Call, Recall, recall
 from .unexplained import broken_call, huge_constant, locate, some_inputs
 
 REMEMBERS = Finding.of("memory")
@@ -30,7 +33,6 @@ _EXPLAIN_DERIVATIVE = {
     "jac_forward": explain_jacobian,
     "hvp_log_posterior": explain_hessian,
 }
-Call = tuple[str, Array]
 _UNEXPLAINED_SHARE = 0.1  # Judgement: of an error, that its parts may leave.
 
 
@@ -48,6 +50,9 @@ class Examiner:
         self._cases, self._info, self._truth = cases, info, truth
         self._ask, self._series = ask, series
         self._known: dict[str, list[Finding]] = {}
+        self._recalls: dict[str, Recall] = {}  # How an operation was shown to remember.
+        self._shrunk: list[Array] = []
+        self._simplest: dict[tuple[str, bool], Array] = {}  # By operation, and whether it raises.
 
     def explain(self, ops: Sequence[str], theta: Array | None = None) -> list[Finding]:
         """The faults of these operations. `theta` is where they failed, if right elsewhere."""
@@ -58,8 +63,42 @@ class Examiner:
         for op in ops:
             if not self._is_right_afresh(op, theta):
                 still_right = self._is_right_afresh(op, self._theta_of(op, "ramp"))
-                return [some_inputs(op, theta) if still_right else REMEMBERS]
+                if not still_right:
+                    return [REMEMBERS]
+                return [some_inputs(op, self.simplest_input(op, theta))]
         return [REMEMBERS]
+
+    def failing_op(self, ops: Sequence[str], theta: Array) -> str | None:
+        """Find the first of these operations that fails at θ, whatever came before."""
+        return next((op for op in ops if not self._is_right_afresh(op, theta)), None)
+
+    def simplest_input(self, op: str, theta: Array, raises: bool = False) -> Array:
+        """Shrink an input at which the operation is wrong, or at which it `raises`.
+
+        One fault fails many checks, so an input that was shrunk before is tried first.
+        """
+
+        def fails(trial: Array, before: Sequence[Call] = ()) -> bool:
+            assert self._ask
+            outcome = self._ask([*before, (op, trial)])[-1]
+            if isinstance(outcome, Exception):
+                return raises
+            return not raises and not self._cases.is_right(op, self._truth(trial), outcome)
+
+        if (op, raises) not in self._simplest:
+            simplest = next(filter(fails, self._shrunk), None)
+            if simplest is None:
+                self._shrunk.append(simplest := shrunk(theta, fails))
+            # The calls of the search itself may have caused that failure.
+            is_confirmed = fails(simplest, before=[self._unrelated(op)])
+            self._simplest[op, raises] = simplest if is_confirmed else theta
+        return self._simplest[op, raises]
+
+    def calls_that_show_memory(self, ops: Sequence[str]) -> list[Call]:
+        """Give calls that end in a wrong answer, or none if only the whole run does."""
+        if shown := [self._recalls[op].calls for op in ops if op in self._recalls]:
+            return shown[0]
+        return [] if all(op in RARE for op in ops) else self._failing_series  # It omits those.
 
     def explain_call(self, op: str, error: PortError) -> list[Finding]:
         # A port that misreads its input often fails outright on most of it.
@@ -71,7 +110,7 @@ class Examiner:
         return not self._cases.basic(op) and not self.general_faults(op)
 
     @cached_property
-    def failing_series(self) -> list[Call]:
+    def _failing_series(self) -> list[Call]:
         """The fewest calls found that end in a wrong answer when they are made again."""
         assert self._ask
         answers = self._series()
@@ -128,16 +167,31 @@ class Examiner:
             return [REMEMBERS]
         if op in DENSITIES and (huge := huge_constant(op, basic)):
             return [huge]
-        findings: list[Finding] = []
+        evidence, findings = None, list[Finding]()
         with contextlib.suppress(PortError, PortDownError):
             if evidence := self._gather(op, wrong):
                 findings = self._from(evidence)
         if findings or not wrong:
             return findings
         inherited = distinct(f for part in OPERATIONS[op].parts for f in self.general_faults(part))
-        if inherited and (REMEMBERS in inherited or self._parts_account_for(op)):
+        remembers = any(finding.id == REMEMBERS.id for finding in inherited)
+        if inherited and (remembers or self._parts_account_for(op)):
             return inherited
-        return [*inherited, REMEMBERS if self._is_erratic(op) else locate(op, basic, wrong)]
+        if found := self._recall(op, basic[wrong[-1]][0].theta):
+            return [*inherited, found.finding]
+        if self._is_erratic(op):
+            return [*inherited, REMEMBERS]
+        if evidence is None or op not in OF_THE_POSTERIOR:
+            return [*inherited, locate(op, basic, wrong)]
+        if terms := wrong_terms(evidence):
+            return [*inherited, *terms]
+        return [*inherited, locate(op, basic, wrong, wrong_part(evidence, self._truth))]
+
+    def _recall(self, op: str, theta: Array) -> Recall | None:
+        with contextlib.suppress(PortDownError):
+            if self._ask and (found := recall(op, theta, self._cases, self._truth, self._ask)):
+                self._recalls[op] = found
+        return self._recalls.get(op)
 
     def _parts_account_for(self, op: str) -> bool:
         """Whether the error is no larger than that of the parts, which must not hide another."""

@@ -102,5 +102,5 @@ def test_another_tolerance_is_said_prominently(checked):
 
 
 def test_a_random_seed_is_printed_for_repeating(checked):
-    outputs = {checked(RIGHT, "--seed=random").out.rpartition("--impl-seed=")[2] for _ in range(2)}
+    outputs = {checked(RIGHT, "--seed=random").out.rpartition("--seed=")[2] for _ in range(2)}
     assert len(outputs) == 2 and all(seed.strip().isdigit() for seed in outputs)

@@ -99,9 +99,9 @@ def test_a_clone_without_links_imports(tmp_path):
 @pytest.mark.parametrize(
     ("words", "said"),
     [
-        ("check port.py --effort=quick --python=", "--impl-python is empty"),
-        ("check port.py --effort=quick --xfail=", "--impl-xfail is empty"),
-        ("check port.py --effort=quick --in-process --jobs=2", "--impl-jobs had no effect"),
+        ("check port.py --effort=quick --python=", "--python is empty"),
+        ("check port.py --effort=quick --xfail=", "--xfail is empty"),
+        ("check port.py --effort=quick --in-process --jobs=2", "--jobs had no effect"),
         ("check port.py --effort=quick --option=walkers=4", "walkers had no effect"),
         ("chains a.npy --thin=2 --thin=3", "--thin is given twice"),
         ("chains a.npy --thin=2 --evaluations=900", "--thin had no effect"),

@@ -35,7 +35,7 @@ def test_a_start_may_take_longer_than_a_call(tmp_path, impl):
     write_project(tmp_path, port=f"import time\ntime.sleep(2)\n{RIGHT}", program=PROGRAM)
     assert command("check", impl, *QUICK, "--timeout=1").code == 0
     done = command("check", impl, *QUICK, "--startup-timeout=0.5")
-    assert done.code == 4 and "longer --impl-startup-timeout" in done.err
+    assert done.code == 4 and "longer --startup-timeout" in done.err
 
 
 @pytest.mark.slow

@@ -262,8 +262,10 @@ class Trace:
         self.log_weight = np.r_[self.log_weight, log_weight[at]]
 
         at = _largest_in_each(distance, cuts)
-        far = np.rec.fromarrays([distance[at], number[at], log_weight[at], x[at]], dtype=_FAR_ROW)
-        self.farthest = np.concatenate([self.farthest, np.asarray(far, _FAR_ROW)])
+        far = np.empty(len(at), _FAR_ROW)
+        far["distance"], far["x"] = distance[at], x[at]
+        far["number"], far["log_weight"] = number[at], log_weight[at]
+        self.farthest = np.concatenate([self.farthest, far], dtype=_FAR_ROW)
         self._keep_one_row_from(blocks)
 
     def _keep_one_row_from(self, cuts: NDArray[np.intp]) -> None:

@@ -79,7 +79,7 @@ def _mixing(known: Facts) -> Sentences:
     if nested := known.get("nested_r_hat"):
         yield "Mixing", f"These many short chains have a nested R-hat of {nested:.3f}."
     if r_hat := known.get("largest_r_hat"):
-        yield "Mixing", f"The largest R-hat is {r_hat:.2f}, where 1 is ideal."
+        yield "Mixing", f"The largest R-hat is {r_hat:.2f}."
     if (k := known.get("pareto_k")) is not None:
         yield "Mixing", f"The weights have a Pareto k of {k:.2f} (lower is better)."
 
@@ -88,7 +88,7 @@ def _error(record: Record) -> Sentences:
     known, subject = record["facts"], record["subject"]
     if known.get("squared_bias"):
         bias = _score(known, "squared_bias")
-        yield "Error", f"b² = {bias} is the squared error of the means and variances of ln θ."
+        yield "Error", f"The means and variances of ln θ have the error b² = {bias}."
     if independent := known.get("squared_bias_of_independent_draws"):
         yield "More on b²", f"As many independent draws would have b² = {independent:.2g}."
     if known.get("worst_squared_bias"):

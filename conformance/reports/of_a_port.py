@@ -114,7 +114,7 @@ def _on_the_sampler(results: list[Result], verdict: str, tested: str) -> str:
     statuses = {result.status for result in results if result.name.startswith("sampler[")}
     if verdict != "fail" or "fail" in statuses:
         return tested
-    return "None of them is a test of the sampler's chains."
+    return "The sampler's checks found no fault." if statuses <= {"pass", "skip"} else ""
 
 
 def _skipped(results: list[Result], info: dict[str, Any]) -> list[str]:

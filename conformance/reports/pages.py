@@ -149,12 +149,7 @@ def _group(name: str, checks: list[dict[str, Any]]) -> _Group:
     status = next(status for status in _STATUSES_WORST_FIRST if status in statuses)
     result = _STATUSES_WORST_FIRST[status]
     if len(checks) > 1:
-        count = statuses.count(status)
-        result = (
-            f"all {count} {result}"
-            if count == len(checks)
-            else f"{count} of {len(checks)} {result}"
-        )
+        result = f"{statuses.count(status)} of {len(checks)} {result}"
     measurements = [m for check in checks for m in check["measurements"]]
     return _Group(
         name=name,

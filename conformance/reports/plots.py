@@ -168,7 +168,7 @@ def _bias(figure: Figure, data: Any) -> None:
 
 
 def _over_a_decade(panel: Axes) -> None:
-    """After a long warm-up the costs lie close together, and their labels would overlap."""
+    """Widen the axis of costs, whose labels would overlap after a long warm-up."""
     left, right = panel.get_xlim()
     panel.set_xlim(min(left, right / 12), right)
 

@@ -34,7 +34,7 @@ def summary_of_draws(record: Record) -> str:
     lines += ["", *in_columns(_what_was_read(record))]
     lines += _first_of(record["notes"], "Note")
     lines.append(
-        "A report (.html, .md or .json) has all checks and scores, and a sentence to quote."
+        "Brackets hold 95% intervals. --report saves all checks and scores, and a line to quote."
     )
     return "\n".join(lines)
 

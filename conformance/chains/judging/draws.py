@@ -158,7 +158,7 @@ class PostWarmupDraws:
 
     @cached_property
     def ess_per_chain(self) -> float:
-        """They have so many in a chain, or in the worse of a walker and the walkers' average."""
+        """The slowest cells have this ESS in a chain, or in the worse of walker and average."""
         if self.kind != "walkers":
             return self.slow_ess / len(self.chains)
         each = self.log_means.influence

@@ -73,7 +73,7 @@ class MeanTest:
 
     @property
     def p_value(self) -> float:
-        """It is that of the largest t = (|difference| - margin)₊ / se, times the correction."""
+        """The p-value is that of the largest t = (|difference| - margin)₊ / se, corrected."""
         t = np.maximum(0, abs(self.difference) - self.reference.equivalence_margin) / self.error
         return float(min(1, special.stdtr(self.degrees_of_freedom, -t).min() * self._bonferroni))
 

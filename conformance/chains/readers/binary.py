@@ -131,7 +131,7 @@ def _reversed(variable: Variable) -> Variable:
 
 
 def arviz_axes(dimensions: Sequence[str]) -> tuple[str, ...] | None:
-    """If two dimensions are called chain and draw, the others are those of θ."""
+    """Return the axes if two dimensions are called chain and draw. The others are those of θ."""
     if not {"chain", "draw"} <= set(dimensions):
         return None
     return tuple(name if name in ("chain", "draw") else "theta" for name in dimensions)
@@ -149,7 +149,7 @@ def as_arviz(variables: Variables) -> Variables:
 
 
 def with_arviz_coordinates(variables: Variables) -> Variables:
-    """ArviZ's JSON lists each variable's dimensions after chain and draw, and their labels."""
+    """Return the variables of ArviZ's JSON with their labels, and with its attributes marked."""
 
     def values(name: str) -> Any:
         return variables[name].whole()
@@ -206,7 +206,7 @@ def hdf5(file: Path) -> Iterator[Variables]:
 
 
 def _matlab_texts(data: Any) -> Variable | None:
-    """In MATLAB 7.3, a cell array of names refers to an array of characters for each."""
+    """Return a cell array of names in MATLAB 7.3, which refers to the characters of each."""
     if data.attrs.get("MATLAB_class") != b"cell" or not N_THETA <= data.size < MOST_LABELS:
         return None
     cells = [data.file[reference] for reference in data[...].flat]
@@ -263,13 +263,14 @@ def _dataset(file: Path, data: Any) -> Variable:
 
 
 def _slab(file: Path, data: Any, shape: tuple[int, ...], at: Index) -> Any:
-    """HDF5 is streamed, but each chunk is unpacked whole, and a sparse file can claim any size."""
+    """Return a slab of a dataset, with NaN for what was never written."""
+    # HDF5 is streamed, but each chunk is unpacked whole, and a sparse file can claim any size.
     check_size(str(file), math.prod(data.chunks or [1]) * data.dtype.itemsize)
     if data.nbytes > _SPARSE * file.stat().st_size:
         check_size(str(file), data.nbytes)
     index = tuple(slice(*part.indices(size)) for part, size in zip(at, shape, strict=True))
     values = np.asarray(data[index])
-    if data.dtype.kind == "f":  # What was never written comes back as a fill value.
+    if data.dtype.kind == "f":
         for fill in np.r_[data.fillvalue, data.attrs.get("_FillValue", []), NETCDF_FILL]:
             if fill:
                 values[values == data.dtype.type(fill)] = np.nan

@@ -82,7 +82,7 @@ def _read_by_format(intake: Intake, file: Path, stream: io.BufferedReader) -> No
 
 
 def _is_hdf5_after_a_user_block(file: Path) -> bool:
-    """HDF5 may begin after 512 bytes, or twice, four times, … as many. Julia's JLD2 does."""
+    """Return whether HDF5 begins after 512 bytes, or 2, 4, … times as many, as in Julia's JLD2."""
     if not file.is_file():  # A pipe can be read only once.
         return False
     with file.open("rb") as stream:

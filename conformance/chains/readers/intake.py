@@ -69,7 +69,7 @@ class Intake:
 
 
 def _tell_of_idle_options(traces: Traces) -> None:
-    """Each reader marks the options that it has followed. The others earn a note here."""
+    """Add a note for each option that no reader has marked as followed."""
     options = traces.options
     if options.columns and "--columns" not in traces.heeded:
         raise ChainError("--columns does not fit: the draws have no such columns. Leave it out")

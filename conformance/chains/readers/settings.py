@@ -127,7 +127,10 @@ def apply_to_chains(traces: Traces, settings: Settings, chains: list[Trace]) -> 
 
 
 def _apply_cost(traces: Traces, cost: Setting, chains: list[Trace]) -> None:
-    """A cost below the number of rows is that of each step, since no run has fewer steps."""
+    """Give the chains a cost that is stated once.
+
+    One below the number of rows is that of each step, since no run has fewer steps than rows.
+    """
     rows = np.array([trace.rows for trace in chains])
     values, unit = cost.by_chain(len(chains)), cost_unit(cost.name)
     if unit in ("leapfrog", "integrator") or np.all(values < rows):

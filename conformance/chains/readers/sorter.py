@@ -39,7 +39,7 @@ class Sorter:
 
     @property
     def is_divided(self) -> bool:
-        """Whether a label or a counter has told chains apart."""
+        """The rows are divided if a label or a counter has told chains apart."""
         return bool(self.label_name) or len(self._streams) > 1
 
     def add(self, values: Array, read: Callable[[str], Array]) -> None:

@@ -70,7 +70,7 @@ class RowStream:
             self._blanks += len(rows) - filled
 
     def _add_estimates(self, rows: Rows) -> None:
-        """Estimates may be negative, as control variates and multilevel sums can make them."""
+        """Take rows as estimates. They may be negative, as multilevel sums can make them."""
         if self.log_theta or rows.log_weight is not None:
             raise ChainError("--estimates are means of θ itself, but this has ln θ or weights")
         if len(bad := np.argwhere(~(abs(rows.values) < _LARGEST_ESTIMATE))):
@@ -87,7 +87,7 @@ class RowStream:
         self.traces.rows_read += len(rows)
 
     def _put_back_blanks(self) -> None:
-        """Blank rows before the end are draws: in ln θ, a row of zeros is the paper's start."""
+        """Take the blank rows so far as draws: in ln θ, a row of zeros is the paper's start."""
         while self._blanks and self._blank:
             count = min(self._blanks, _HEAD_ROWS)
             self._blanks -= count

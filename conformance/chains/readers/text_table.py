@@ -182,7 +182,7 @@ def _header(heading: list[str], parser: Parser, first_row: str) -> tuple[bytes, 
 
 
 def _refuse_split_counts(parser: Parser, names: list[str], first_row: str) -> None:
-    """A row that is one field too long may have a row name, or 125,000 without quotes."""
+    """Ask about a row with a field too many, which may be 125,000 without quotes."""
     if parser.delimiter != ",":
         return
     fields = first_row.split(",")

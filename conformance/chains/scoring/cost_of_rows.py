@@ -90,7 +90,7 @@ def _steps(draws: PostWarmupDraws, trace: Trace) -> float:
 
 
 def _is_a_whole_walk(draws: PostWarmupDraws, trace: Trace) -> bool:
-    """Only a random walk that is saved in full repeats itself this often, between small moves."""
+    """Return whether it mostly repeats itself between small moves, as an unthinned walk does."""
     if not 0 < trace.step_size < _RANDOM_WALK:
         return False
     if draws.traces.has_counts:

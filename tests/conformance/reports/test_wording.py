@@ -72,4 +72,4 @@ def test_a_port_that_is_only_a_sampler_is_not_asked_for_a_model():
 @pytest.mark.slow
 def test_a_right_sampler_is_not_blamed_for_a_wrong_model():
     record = check(f"{__name__}:WRONG_MODEL", effort="quick")
-    assert record["verdict"] == "fail" and "None of them" in record["headline"]
+    assert record["verdict"] == "fail" and "found no fault" in record["headline"]

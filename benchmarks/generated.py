@@ -10,7 +10,7 @@ from poisson64.kernel_tests.small.laws import Law
 from poisson64.kernel_tests.small.statistics import statistics_of
 from poisson64.reference_impl.small_targets import SHAPES, SmallTarget
 from tests.catalogue import check, named, tuned_suite
-from tests.generated import kernels, libraries, metropolis
+from tests.generated import bad_ports, kernels, libraries, metropolis, subtle
 
 from .resumable import resumable
 from .timing import print_table
@@ -82,6 +82,32 @@ def exact_tests(first=FIRST_SEED, count=COUNT):
             or run["advised"] not in (None, "pass")
         ):
             print("Misjudged:", run)
+
+
+def try_whole_port(task):
+    """One of `subtle.py` or `bad_ports.py`, at `quick`."""
+    generator, seed, is_faulty = task
+    made = {"subtle": subtle, "bad port": bad_ports}[generator].generate(seed, is_faulty)
+    with tuned_suite():
+        report = check(made.port, effort="quick", seed=seed)
+    found = {"fault": made.fault, "verdict": report["verdict"], "headline": report["headline"]}
+    return found | {"false": sorted(named(report) - made.causes)} | made.recipe
+
+
+def whole_ports(first=FIRST_SEED, count=COUNT):
+    rows = []
+    for generator in ("subtle", "bad port"):
+        tasks = [(generator, first + n, faulty) for n in range(count) for faulty in (False, True)]
+        runs = resumable("generated-ports", try_whole_port, tasks)
+        for is_faulty in (False, True):
+            group = [run for run in runs if bool(run["fault"]) is is_faulty]
+            verdicts = Counter(run["verdict"] for run in group)
+            counts = [verdicts[verdict] for verdict in ("pass", "inconclusive", "fail")]
+            rows.append([generator, is_faulty, *counts, sum(bool(run["false"]) for run in group)])
+        for task, run in zip(tasks, runs, strict=True):
+            if run["false"] or run["verdict"] == ("pass" if run["fault"] else "fail"):
+                print("Misjudged:", task, run)
+    print_table(["Generator", "Faulty", "Pass", "Inconclusive", "Fail", "Named falsely"], rows)
 
 
 def try_kernel(task):
@@ -166,15 +192,25 @@ def real_libraries():
     print_table(["Library", "With a fault", "Verdict", "Steps", "Message"], rows)
 
 
-def main(first=FIRST_SEED):
-    exact_tests(first)
-    real_libraries()
-    missed = small_targets(first)
+def kernels_and_their_misses(first=FIRST_SEED, count=COUNT):
+    missed = small_targets(first, count, min(count, FAULTY_KERNELS))
     for task, found in zip(missed, resumable("long-runs", bias_in_a_long_run, missed), strict=True):
         print(kernels.generate(*task).fault, "z = {:.1f}: {:+.4f} ± {:.4f} in {}".format(*found))
+
+
+PARTS = {"metropolis": exact_tests, "ports": whole_ports, "kernels": kernels_and_their_misses}
+
+
+def main(first=FIRST_SEED, count=COUNT):
+    for part in PARTS.values():
+        part(first, count)
+    real_libraries()
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
-    main(parser.parse_args().first_seed)
+    parser.add_argument("--count", type=int, default=COUNT, help="of right and of faulty samplers")
+    parser.add_argument("--only", choices=PARTS)
+    given = parser.parse_args()
+    (PARTS[given.only] if given.only else main)(given.first_seed, given.count)

@@ -1,7 +1,8 @@
 """Samplers that are made from a seed. Each is right by construction, or has one fault put in.
 
-`metropolis.py` makes them for the exact tests, and `kernels.py` for the small targets. The tests
-run a few dozen, and `benchmarks/generated.py` many more.
+`metropolis.py` makes them for the exact tests, and `kernels.py` for the small targets. `subtle.py`
+has rare choices, lifting and faults that need dimensions, and `bad_ports.py` puts a second bug on
+top of those. The tests run a few dozen, and `benchmarks/generated.py` many more.
 """
 
 from dataclasses import dataclass

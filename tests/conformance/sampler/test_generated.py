@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.generated import try_metropolis
+from benchmarks.generated import try_metropolis, try_whole_port
 from tests.catalogue import check, named
 from tests.generated import kernels, libraries, metropolis
 from tests.helpers import mostly_extra
@@ -26,6 +26,20 @@ def test_no_right_metropolis_sampler_fails_and_advice_lets_it_pass(seed):
 def test_no_gross_fault_passes_and_no_cause_is_false(seed):
     run = try_metropolis((seed, True))
     assert not run["false"] and not (run["is_gross"] and run["verdict"] == "pass")
+
+
+@pytest.mark.parametrize("seed", mostly_extra(range(8), range(3)))
+@pytest.mark.parametrize("generator", ["subtle", "bad port"])
+def test_a_faulty_kernel_does_not_pass_with_or_without_a_second_bug(generator, seed):
+    run = try_whole_port((generator, seed, True))
+    assert run["verdict"] != "pass" and not run["false"]
+
+
+@pytest.mark.parametrize("seed", mostly_extra(range(6), [0]))
+@pytest.mark.parametrize("generator", ["subtle", "bad port"])
+def test_a_right_kernel_fails_only_for_a_breach_of_the_contract(generator, seed):
+    run = try_whole_port((generator, seed, False))
+    assert (run["verdict"] == "fail") == bool(run["fault"]) and not run["false"]
 
 
 def on_small_targets(port, effort):
@@ -61,8 +75,15 @@ def walk(kernel, fault=None, **changes):
 @pytest.mark.extra
 @pytest.mark.parametrize("seed", range(5))
 def test_a_redraw_is_seen_though_other_normals_are_drawn_too(seed):
-    port = walk({"law": "redrawn"}, idle_draws=2)
-    assert check(port, "sampler[balance", effort="quick", seed=seed)["verdict"] != "fail"
+    """The right one's imbalance is put down to its redraws, and the wrong one does not pass."""
+
+    def balance(fault):
+        port = walk({"law": "redrawn"}, fault, idle_draws=2)
+        return check(port, "sampler[balance", effort="quick", seed=seed)["checks"][0]
+
+    right, wrong = balance(None), balance("redraw not corrected")
+    assert right["status"] != "fail" and "several paths" in right["message"]
+    assert wrong["status"] != "pass" and "drawn again" in wrong["message"]
 
 
 @pytest.mark.parametrize("seed", mostly_extra(range(6), [0]))

@@ -20,8 +20,8 @@ from .backends import backend_named
 from .model import as_density
 from .two_cell_shape import TwoCells
 
-SEARCHED = *shapes.SEARCHED, TwoCells()
-SHAPES = {shape.name: shape for shape in (*SEARCHED, GAPS, WALL_OF_NAN, ROUND)}
+ALL_SEARCHED = *shapes.SEARCHED, TwoCells()
+SHAPES = {shape.name: shape for shape in (*ALL_SEARCHED, GAPS, WALL_OF_NAN, ROUND)}
 _PRIOR_SD = 3.0  # In units of the scale.
 _COARSER = 0.85  # Each coarser level raises the likelihood to this power, and adds a ripple.
 # For one x in the plane, Python's floats are ten times as quick as arrays.

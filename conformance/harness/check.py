@@ -19,7 +19,7 @@ class Check:
     explain: Callable[[Result], list[Finding]] = lambda _: []
     # The solves that its experiments will ask of the port, by name, since checks share them.
     cost: Mapping[str, int] = field(default_factory=dict)
-    # Cheaper checks. If one of them fails, this one has nothing to add.
+    # Cheaper checks. This one is skipped if one of them fails with `ends_the_run` in its result.
     needs: tuple["Check", ...] = ()
     # A known-failures file may be older than this check, and so unable to name it.
     is_recent: bool = False

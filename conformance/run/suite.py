@@ -165,13 +165,16 @@ class Suite:
         return self._outcomes[check.name]
 
     def _ends_the_run(self, check: Check) -> bool:
-        """Whether its failure is one that the user will see, or has named."""
+        """Tell whether this check's result skips the costlier checks that need it."""
         if check.name not in self.selected:
             return False
         result = self._outcome(check)
         if result.status != "fail" or not result.ends_the_run:
             return False
-        return self._known.names(check) or self._known.excused(check, result).status == "fail"
+        if self._known.names(check):
+            return True
+        # A new check may be excused without an entry. The checks that have one must then still run.
+        return self._known.excused(check, result).status == "fail"
 
     def stop(self, reason: str) -> None:
         if not self.lab.copies.first.down:

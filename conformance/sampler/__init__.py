@@ -1,6 +1,9 @@
 """The checks of a live sampler. Measuring is kept apart from deciding.
 
 Experiments call the port. `checks/` turns their data into one `Observation` for each test. From
-those alone, `verdict.py` decides and `schedule.py` says what to run next. A referee who reads these
-two knows what a pass means. `roster.py` connects the parts, and `diagnosis.py` looks for causes.
+those alone, `verdict.py` decides each check's status, and `schedule.py` says what to run next. The
+run passes only if no check fails, is an error or is inconclusive.
+
+A test is named in `observation.py`. `kinds.py` says which samplers get it, and `roster.py` which
+experiments feed it. `running.py` runs it, and `diagnosis.py` looks for the cause of a failure.
 """

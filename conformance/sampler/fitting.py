@@ -150,6 +150,9 @@ def _fit(
     design /= ratios.margins[:, None]
     if len(errors) < design.shape[1] + _SPARE_RATIOS:
         return None
+    # A term that only one move has, as in a mixture of proposals, would fit whatever its error is.
+    if np.any(np.sum(abs(design) > 1, axis=0) < _SPARE_RATIOS):
+        return None
     weights = np.linalg.lstsq(design, errors)[0]
     left = abs(design @ weights - errors)
     allowed = _LOOSE_MARGINS if model.faults or ratios.has_constant else 1

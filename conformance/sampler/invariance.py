@@ -50,7 +50,7 @@ class Drift:
 
     @property
     def rate(self) -> float:
-        """The p-value below which the sampler fails."""
+        """The p-value below which the test rejects. Fresh chains must then show the same bias."""
         if self.rounds > ROUNDS:
             return alarm_rate("further_rounds") / (FURTHER_ROUNDS + 2 * EXTENSIONS)
         return alarm_rate("invariance") / ROUNDS

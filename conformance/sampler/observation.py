@@ -48,7 +48,9 @@ class Basis(Enum):
     )  # The port did what the manual forbids, such as returning NaN or never moving.
     BOUND = auto()  # A test rejected whose false-alarm rate has a proven bound.
     EXACT = auto()  # An exact test rejected, and accounted for every number that the step drew.
-    EXACT_IF_REVERSIBLE = auto()  # A later step differs, as it rightly does in a lifted sampler.
+    # Memory found a stale value. A lifted sampler looks the same, but its moves do not balance. So
+    # this convicts if the test of balance applied and found nothing.
+    EXACT_IF_REVERSIBLE = auto()
     UNACCOUNTED = auto()  # An exact test rejected, but a right sampler of another kind may do that.
     NOMINAL = auto()  # A test rejected whose false-alarm rate rests on an approximation.
     DOUBT = auto()  # Something looks wrong, but may be chance or slowness.

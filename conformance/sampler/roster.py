@@ -39,7 +39,7 @@ _Data = tuple[Any, ...]
 class Entry:
     check: Callable[..., Observation]
     data: Callable[[Lab], _Data]  # Runs the experiments, and returns the check's arguments.
-    # The same for the further chains that the schedule may ask for.
+    # The same for further chains. A test that can find a NOMINAL flaw must have those for AGAIN.
     further: Mapping[How, Callable[[Lab], _Data]] = field(default_factory=dict)
     # What explains a failure, if none of the kind's diagnosers finds a cause.
     symptom: Diagnoser = diagnosis.wrong_target

@@ -42,7 +42,7 @@ def _observe(lab: Lab, step: Step) -> Observation:
         return entry.check(*entry.further[step.how](lab))
     except OutOfSolvesError:
         # Nothing is known, so another test must have the power that a pass needs.
-        if step.how is How.AS_PLANNED and step.test is verdict.carrier(sampler_of(lab)):
+        if step.how is How.AS_PLANNED and step.test is verdict.main_test(sampler_of(lab)):
             return Observation(weakness=OutOfSolves())
         obstacle = Obstacle(what="a part of the checks on the benchmark", reason=TooCostly())
         return Observation(obstacle=obstacle)

@@ -39,9 +39,10 @@ def decide(test: Test, seen: Seen, sampler: Sampler) -> Decision:
         return Decision(status="inconclusive", is_suspicion=True)
 
     if own.weakness:
-        if test is Test.SMALL_TARGETS:  # A second bug may be hiding a first where it did not run.
+        if test is Test.SMALL_TARGETS:
+            # It did not run on a target that it owes. A bias there would have gone unseen.
             return Decision(status="inconclusive")
-        if test is carrier(sampler) and not has_power_in_64(seen, sampler):
+        if test is main_test(sampler) and not has_power_in_64(seen, sampler):
             return Decision(status="inconclusive", lacks_evidence=True)
         if test is Test.LONG_CHAINS:  # Chains that are too short have not been compared at all.
             return Decision(status="skip")
@@ -92,8 +93,8 @@ def passes_exactly(seen: Seen) -> bool:
     return all(test in seen and seen[test].is_clean for test in (Test.BALANCE, Test.MEMORY))
 
 
-def carrier(sampler: Sampler) -> Test:
-    """Return the check that is inconclusive if no test at all has power in 64 dimensions."""
+def main_test(sampler: Sampler) -> Test:
+    """Return the main statistical test on the benchmark. It reports a lack of power for all."""
     return Test.INVARIANCE if Test.INVARIANCE in sampler.tests else Test.LONG_CHAINS
 
 

@@ -12,6 +12,7 @@ from poisson64.kernel_tests.exact.balance import Balance, measure_balance, more_
 from poisson64.kernel_tests.exact.flows import Move
 from poisson64.kernel_tests.exact.kernel import Drawn, Kernel, Numbers, Workers
 from poisson64.kernel_tests.exact.memory import Memory, measure_memory
+from poisson64.kernel_tests.exact.other_paths import OtherPaths
 from poisson64.kernel_tests.reasons import (
     FailedCallError,
     FailsWithOurNumbers,
@@ -29,6 +30,7 @@ from .spending import exact_steps, steps_for_exact_tests
 from .traits import kind_of, takes_lists
 
 _MOVES_FOR_A_CAUSE = 7  # Two unknown weights, and five moves that test the fit.
+_MOVES_OF_A_MIXTURE = 12  # Where a step makes a choice, a term may be in only some of the moves.
 _CHEAPEST_TEST = 500  # Steps for three moves of an affine proposal. With fewer, none is tried.
 _STEPS_FOR_MEMORY = 3000  # What the test of memory seldom exceeds.
 _NARROW_STEPS = 50  # Of a narrow chain.
@@ -98,7 +100,9 @@ def seen_exactly(lab: Lab) -> Seen:
 
 @once
 def moves_for_a_cause(lab: Lab) -> list[Move]:
-    more = more_moves(_workers(lab), balanced(lab), _MOVES_FOR_A_CAUSE)
+    found = balanced(lab)
+    is_mixed = found.other_paths is OtherPaths.CHOICE
+    more = more_moves(_workers(lab), found, _MOVES_OF_A_MIXTURE if is_mixed else _MOVES_FOR_A_CAUSE)
     lab.unplanned += more.steps
     return more.telling_moves
 

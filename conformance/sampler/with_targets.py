@@ -24,7 +24,7 @@ from poisson64.kernel_tests.small.laws import Law
 from poisson64.kernel_tests.small.measuring import measure_small_targets
 from poisson64.kernel_tests.small.records import Escape, SmallTargets
 from poisson64.kernel_tests.small.runner import CHAIN_STEPS, Reply, Runner
-from poisson64.reference_impl.small_targets import SEARCHED
+from poisson64.reference_impl.small_targets import ALL_SEARCHED
 
 from ..harness.budget import SUSPICIOUS, alarm_rate
 from ..harness.lab import Lab, once
@@ -95,7 +95,7 @@ def on_small_targets(lab: Lab) -> SmallTargets:
     units = kind_of(lab).units
     return measure_small_targets(
         Runner(_PortChains(lab), lab.rng("small targets"), units, lab.info.walkers),
-        SEARCHED,
+        ALL_SEARCHED,
         least_dim=lab.info.small_dim,
         budget=lab.effort.small_steps,
         alarm_rate=alarm_rate("small_targets"),

@@ -63,7 +63,7 @@ class Candidate:
 
 @dataclass(frozen=True, kw_only=True)
 class Round:
-    kept: int  # The candidates that take part: those that have looked worst so far.
+    kept: int | None  # So many take part: those that have looked worst so far. None keeps all.
     n_steps: int  # Of each chain.
 
 

@@ -27,8 +27,8 @@ from .records import Bias, Sample, Trial, Trouble
 from .runner import Runner
 from .statistics import OfAllCoordinates
 
-# The rounds of the search: how many candidates each keeps, and its chains' share of the budget.
-_ROUNDS = (14, 1 / 200), (7, 1 / 100), (3, 1 / 40)
+# For each round of the search: the candidates that it keeps, and a chain's share of the budget.
+_ROUNDS = (None, 1 / 200), (7, 1 / 100), (3, 1 / 40)
 _BATCHES = 10  # In a chain's second half. More would be too short to be independent.
 _CHAINS = 8  # Fresh ones. With fewer, their scatter would not show that they have not mixed.
 _LONGER = 5  # A bias must show again in chains that are so many times as long.

@@ -16,9 +16,10 @@ from .short_chains import ShortChains
 from .statistics import statistics_of
 
 LARGEST_DIM = 64  # A pass needs power there, since some faults show in no fewer dimensions.
-_DIMS = 2, 8, LARGEST_DIM  # Those that are tried.
+_FEW_DIMS = 8  # Here every sampler still mixes fast, and most faults of many dimensions show.
+_DIMS = 2, _FEW_DIMS, LARGEST_DIM  # Those that are tried.
 # The shares of the budget that are spent beside it on the round target, by dimension.
-_ROUND_SHARES = {8: 0.15, LARGEST_DIM: 0.2}
+_ROUND_SHARES = {_FEW_DIMS: 0.15, LARGEST_DIM: 0.2}
 # The shares of the search and of the round target, for a kernel that runs in no fewer dimensions.
 # There a statistic of one pair of coordinates sees little.
 _SHARES_IF_ONLY_IN_64 = 0.25, 1.0
@@ -63,20 +64,20 @@ class _Course:
         self._levels = levels
 
     def run(self, shapes: Sequence[Shape], dims: list[int]) -> None:
+        round_shares = {dim: _ROUND_SHARES[dim] for dim in dims if dim in _ROUND_SHARES}
+        # A search with long chains is costly, so the round target in few dimensions comes first.
+        if self._is_long and _FEW_DIMS in round_shares:
+            self._watch_the_round_target(_FEW_DIMS, round_shares.pop(_FEW_DIMS) * self._budget)
         has_searched = False
-        rounds = [dim for dim in dims if dim in _ROUND_SHARES]
-        # A search with long chains is costly, so the round target gets the first try.
-        if self._is_long and rounds[0] < LARGEST_DIM:
-            dim = rounds.pop(0)
-            self._watch_the_round_target(dim, _ROUND_SHARES[dim] * self._budget)
         for dim in dims:
-            searched_share, round_share = 1.0, _ROUND_SHARES.get(dim, 0)
-            if not has_searched and dim == LARGEST_DIM != dims[0]:
-                searched_share, round_share = _SHARES_IF_ONLY_IN_64
             if not (has_searched or self._record.is_over):
+                searched_share = 1.0
+                has_failed_in_fewer = dim != dims[0]
+                if dim == LARGEST_DIM and has_failed_in_fewer:
+                    searched_share, round_shares[dim] = _SHARES_IF_ONLY_IN_64
                 has_searched = self._search(shapes, dim, int(searched_share * self._budget))
-            if dim in rounds and not self._record.is_over:
-                self._watch_the_round_target(dim, round_share * self._budget)
+            if dim in round_shares and not self._record.is_over:
+                self._watch_the_round_target(dim, round_shares[dim] * self._budget)
 
     def _method(self, budget: int) -> Method:
         if self._is_long:

@@ -281,6 +281,7 @@ class Round(_NormalGivenA):
 
 
 # The shapes that are searched for whichever statistic looks worst. The pilot uses the first.
+# `reference_impl/small_targets.py` adds the paper's two cells, which need its solver.
 SEARCHED = Gaussian(), Banana(), Skewed(), TwoModes(), HeavyTails(), Wall()
 # These have a few statistics of their own, which are always tested.
 GAPS = Gaps()

@@ -23,7 +23,7 @@ from .records import Bias, Sample, Trial
 from .runner import CHAIN_STEPS, Runner
 from .statistics import OfAllCoordinates
 
-_KEPT = 21, 10, 5, 3  # The candidates in each round of the search. The rounds have equal budgets.
+_KEPT = None, 10, 5, 3  # The candidates in each round of the search: first all. Budgets are equal.
 _GROSS = 5.5  # The search's 300 statistics pass this z once in 10⁵ runs.
 _FIRST_LOOK = 1 / 16  # The share of a trial's planned steps after which it first looks at its data.
 _LONGEST = 6  # A promising trial, or one that lacks power, may take so many times those steps.

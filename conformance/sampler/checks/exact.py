@@ -22,7 +22,8 @@ _BALANCE = "the exact test of balance"
 def balance(found: Balance, if_a_fault: Sequence[Finding] = ()) -> Observation:
     """The flow from x to y equals the flow back.
 
-    An imbalance is exact if the step has one path. `if_a_fault` are the causes that fit it.
+    An imbalance proves a fault only if the step has one path.
+    `if_a_fault` are the causes that fit it.
     """
     if found.obstacle:
         obstacle = Obstacle(what=_BALANCE, reason=found.obstacle)

@@ -85,19 +85,19 @@ def small_targets(found: SmallTargets, units: Units, walkers: int | None) -> Obs
 
 
 def _unexcused(found: SmallTargets) -> list[Trouble]:
-    """Return the untested targets that a sampler for the benchmark has no reason to shun.
-
-    It may shun walls, and whole dimensions, since the benchmark has no wall and one dimension.
-    """
-    searched = [law.dim for law in found.tested if law.shape is not ROUND]
-    dim = min(searched, default=LARGEST_DIM)
-    return [
-        trouble
-        for trouble in found.untested
-        if trouble.law.dim == dim
-        and not trouble.law.shape.has_walls
-        and not isinstance(trouble.reason, LacksAMember | MixesTooSlowly)
-    ]
+    """Return the untested targets that keep the sampler from passing."""
+    searched_in = [law.dim for law in found.tested if law.shape is not ROUND]
+    dim = min(searched_in, default=LARGEST_DIM)
+    unexcused = []
+    for trouble in found.untested:
+        if trouble.law.dim != dim:
+            continue  # A sampler need work in only one dimension, as the benchmark has just 64.
+        if trouble.law.shape.has_walls:
+            continue  # The benchmark has none.
+        if isinstance(trouble.reason, LacksAMember | MixesTooSlowly):
+            continue  # Neither is a bug of the port.
+        unexcused.append(trouble)
+    return unexcused
 
 
 def untested_in_words(found: SmallTargets, excused: type[Reason]) -> list[str]:
@@ -188,12 +188,12 @@ def _of_a_trial(trial: Trial, units: Units, walkers: int | None) -> Observation:
     if not trial.rejects:
         words = f"{flaw.words} That is suspicious, but not certain. Use a higher --impl-effort."
         return replace(seen, flaw=replace(flaw, words=words, basis=Basis.DOUBT))
-    if (
-        is_nominal
-    ):  # Such a trial rejects only once fresh and much longer chains have shown its bias.
-        flaw = replace(flaw, basis=Basis.NOMINAL)
-        return replace(seen, flaw=flaw, repeat=Observation(flaw=flaw))
-    return replace(seen, flaw=flaw)
+    if not is_nominal:
+        return replace(seen, flaw=flaw)
+    # A trial with long chains rejects only after a second, longer set has shown its bias too. So
+    # the repeat that a nominal flaw needs has been made, and this flaw is what it found.
+    flaw = replace(flaw, basis=Basis.NOMINAL)
+    return replace(seen, flaw=flaw, repeat=Observation(flaw=flaw))
 
 
 def _script(sample: Sample, units: Units) -> str:

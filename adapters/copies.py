@@ -40,7 +40,7 @@ class Copies:
             stack.callback(self._close_connections)
 
             # The first loads alone, since it may build something. The others load side by side.
-            self.first = self._witness = Port(launched(), options, launched)
+            self.first = self._logging_copy = Port(launched(), options, launched)
             others = [launched() for _ in range(count - 1 if self.first.recorded is None else 0)]
             ports = [self.first, *(Port(connection, options, launched) for connection in others)]
             self._undo = stack.pop_all()
@@ -136,7 +136,7 @@ class Copies:
         except PortDownError as error:
             self._busy.discard(port)
             if all(other is port or not other.down for other in self._ports):
-                self._witness = port
+                self._logging_copy = port
             self.stop(str(error))
             raise
         finally:
@@ -184,7 +184,7 @@ class Copies:
 
     def log_tail(self) -> str:
         """Of the copy that broke down, or else of the first."""
-        return self._witness.connection.log_tail()
+        return self._logging_copy.connection.log_tail()
 
     def close(self) -> None:
         if self._is_closed:

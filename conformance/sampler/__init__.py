@@ -4,6 +4,7 @@ Experiments call the port. `checks/` turns their data into one `Observation` for
 those alone, `verdict.py` decides each check's status, and `schedule.py` says what to run next. The
 run passes only if no check fails, is an error or is inconclusive.
 
-A test is named in `observation.py`. `kinds.py` says which samplers get it, and `roster.py` which
-experiments feed it. `running.py` runs it, and `diagnosis.py` looks for the cause of a failure.
+A test is named in `observation.py`. `kinds.py` and `traits.tests_for` say which samplers get it,
+`roster.py` which experiments feed it, and `harness/budget.py` its share of the false alarms.
+`running.py` runs it, and `diagnosis.py` looks for the cause of a failure.
 """

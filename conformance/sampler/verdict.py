@@ -99,7 +99,10 @@ def main_test(sampler: Sampler) -> Test:
 
 
 def has_power_in_64(seen: Seen, sampler: Sampler) -> bool:
-    """Tell whether some test would have seen a gross fault in 64 dimensions."""
+    """Tell whether a test in `seen` would have shown a gross fault in 64 dimensions.
+
+    Long chains are among those only for an adaptive sampler, whose main test they are.
+    """
     if passes_exactly(seen):
         return True
     tests = [test for test in seen if test is not Test.SMALL_TARGETS or sampler.is_one_function]

@@ -20,8 +20,8 @@ _FEW_DIMS = 8  # Here every sampler still mixes fast, and most faults of many di
 _DIMS = 2, _FEW_DIMS, LARGEST_DIM  # Those that are tried.
 # The shares of the budget that are spent beside it on the round target, by dimension.
 _ROUND_SHARES = {_FEW_DIMS: 0.15, LARGEST_DIM: 0.2}
-# The shares of the search and of the round target, for a kernel that runs in no fewer dimensions.
-# There a statistic of one pair of coordinates sees little.
+# The shares of the search and of the round target, for a kernel that was tried in fewer dimensions
+# and runs only in 64. There a statistic of one pair of coordinates sees little.
 _SHARES_IF_ONLY_IN_64 = 0.25, 1.0
 _GAPS_SHARE = 0.15  # The same for the gaps.
 # Gaps and long chains get so many scales. There a bias often changes its sign with the scale.

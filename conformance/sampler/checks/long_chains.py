@@ -45,6 +45,7 @@ def long_chains(run: LongRun | None) -> Observation:
         flaw = Flaw(words=words, basis=Basis.NOMINAL, biases=failed, findings=verdict.findings)
         if failed <= _OF_SINGLE_CELLS and run.may_fill_an_excursion:
             words += " But chains from all ones may still be on their way, in one cell's tail."
+            # It names no bias, so no other chains can show the same one, and it cannot convict.
             flaw = Flaw(words=words, basis=Basis.NOMINAL, biases=frozenset())
         return replace(seen, flaw=flaw)
     if verdict.findings or verdict.is_suspicious:

@@ -148,12 +148,12 @@ def _later_rejection(group: CoupledProposals, margin: float) -> Proof | None:
         f"accept: the log of the acceptance ratio is {group.ratio[chain, step]:+.3g}. The "
         "second call below moves in that step, and so shows the proposal."
     )
-    witness = int(group.moved[:, step].argmax())
+    moving = int(group.moved[:, step].argmax())
     return Proof(
         kind="later",
         message=message,
         size=float(group.ratio[chains, steps].max()),
-        calls=_calls_of(group, chain, witness),
+        calls=_calls_of(group, chain, moving),
     )
 
 

@@ -110,7 +110,7 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
     cost = planned_steps(lab)
     cost["replay"] = 2 * cost.get("replay", 0)  # A single step takes two solves.
     if lab.offers(SAMPLE_FROM):
-        cost["small targets"] = lab.effort.small_steps
+        cost["small targets"] = 3 * lab.effort.small_steps // 2  # The search, and half as much.
     if lab.is_python:
         yield _input_intact(lab)
     gates: list[Check] = []

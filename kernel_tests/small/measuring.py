@@ -3,6 +3,8 @@
 import contextlib
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..reasons import BadAnswer, NotApplicableError
 from .candidates import Candidate, Levels, Method
 from .laws import Law
@@ -10,7 +12,7 @@ from .long_chains import LongChains
 from .race import ATTEMPTS, SEARCHING_SHARE, race
 from .records import SmallTargets, Trouble
 from .runner import CHAIN_STEPS, BreachError, Runner
-from .scales import between, bold_scales
+from .scales import FIRST_SCALE, between, bold_scales
 from .shapes import GAPS, ROUND, WALL_OF_NAN, Shape
 from .short_chains import ShortChains
 from .statistics import statistics_of
@@ -23,6 +25,8 @@ _ROUND_SHARES = {_FEW_DIMS: 0.15, LARGEST_DIM: 0.2}
 # The shares of the search and of the round target, for a kernel that was tried in fewer dimensions
 # and runs only in 64. There a statistic of one pair of coordinates sees little.
 _SHARES_IF_ONLY_IN_64 = 0.25, 1.0
+_DEARER = 2  # A step that costs over so many times one of the search gets fewer steps for it,
+_LEAST_SHARE = 1 / 16  # but at least this share of them.
 _GAPS_SHARE = 0.15  # The same for the gaps.
 # Gaps and long chains get so many scales. There a bias often changes its sign with the scale.
 _FINER_SCALES = 4
@@ -62,6 +66,7 @@ class _Course:
         self._budget = budget
         self._is_long = runner.units == "batches"
         self._levels = levels
+        self._searched_cost = 0.0  # Evaluations for each step of the search, if they are counted.
 
     def run(self, shapes: Sequence[Shape], dims: list[int]) -> None:
         round_shares = {dim: _ROUND_SHARES[dim] for dim in dims if dim in _ROUND_SHARES}
@@ -95,6 +100,7 @@ class _Course:
         raced = self._affordable(usable, steps / len(shapes))
         candidates = self._candidates(shapes, raced, dim)
         race(self._method(budget), candidates, steps, self._record)
+        self._searched_cost = self._runner.evaluations / self._record.steps
         # Long chains need not cross a gap, so their means would say nothing.
         if dim <= _MOST_DIMS_WITH_GAPS and not (self._is_long or self._record.is_over):
             finer = between(scales[1], scales[2], _FINER_SCALES)
@@ -104,14 +110,29 @@ class _Course:
         return True
 
     def _watch_the_round_target(self, dim: int, steps: float) -> None:
-        scales = self._scales([ROUND], dim)
+        share = self._affordable_share(dim)
+        scales = self._scales([ROUND], dim, share)
         if not scales:
             return
         if self._is_long and dim == LARGEST_DIM:
             scales = scales[1:2]  # Only at its best scale does a long chain have power there.
         elif self._is_long:
             scales = between(scales[0], scales[2], 1 + _FINER_SCALES)[1:]
-        self._watch(ROUND, scales, dim, steps)
+        self._watch(ROUND, scales, dim, share * steps)
+
+    def _affordable_share(self, dim: int) -> float:
+        """Return the share of the steps for a kernel whose step costs more in more dimensions.
+
+        A sweep over the coordinates does, and it also shows more in each step.
+        """
+        runner, law = self._runner, Law(shape=ROUND, scale=FIRST_SCALE, dim=dim)
+        if not self._searched_cost:
+            return 1.0
+        evaluations, steps = runner.evaluations, self._record.steps
+        with contextlib.suppress(NotApplicableError):  # The pilot meets the same, and notes it.
+            runner.chains(law, runner.starts(law, 0, CHAIN_STEPS), CHAIN_STEPS)
+        cost = (runner.evaluations - evaluations) / max(self._record.steps - steps, 1)
+        return float(np.clip(_DEARER * self._searched_cost / max(cost, 1), _LEAST_SHARE, 1))
 
     def _watch(self, shape: Shape, scales: list[float], dim: int, steps: float) -> None:
         candidates = self._candidates([shape], self._affordable(scales, steps / 4), dim)
@@ -130,10 +151,10 @@ class _Course:
         except NotApplicableError as error:
             self._record.accepts_nan = isinstance(error.reason, BadAnswer)
 
-    def _scales(self, shapes: Sequence[Shape], dim: int) -> list[float]:
+    def _scales(self, shapes: Sequence[Shape], dim: int, share: float = 1.0) -> list[float]:
         """Run the pilot on the first shape. If it fails, all of them are left out."""
         try:
-            return bold_scales(self._runner, Law(shape=shapes[0], scale=1, dim=dim))
+            return bold_scales(self._runner, Law(shape=shapes[0], scale=1, dim=dim), share)
         except NotApplicableError as error:
             for shape in shapes:
                 law = Law(shape=shape, scale=1, dim=dim)

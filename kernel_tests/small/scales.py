@@ -9,7 +9,7 @@ from .laws import Law
 from .runner import CHAIN_STEPS, Runner
 
 _STEPS = 96  # At each scale. They give its efficiency to about a third.
-_FIRST_SCALE = 2**-3  # Steps that suit an ordinary posterior are about this wide.
+FIRST_SCALE = 2**-3  # Steps that suit an ordinary posterior are about this wide.
 _EFFICIENT = 0.25  # A scale is used if its efficiency is at least this share of the best.
 _GROWING = 1.5  # Far from the first scale, the pilot goes on only while it gains this factor.
 _STILL = 1e-9  # States in float32 that never move have an efficiency below this.
@@ -30,15 +30,16 @@ class _Way:
         return scale < mark if self.factor > 1 else scale > mark
 
 
-_UP = _Way(first=_FIRST_SCALE, factor=2.0, far=2**1, last=2**6)
-_DOWN = _Way(first=_FIRST_SCALE / 2, factor=0.5, far=2**-7, last=2**-16)
+_UP = _Way(first=FIRST_SCALE, factor=2.0, far=2**1, last=2**6)
+_DOWN = _Way(first=FIRST_SCALE / 2, factor=0.5, far=2**-7, last=2**-16)
 
 
-def bold_scales(runner: Runner, law: Law) -> list[float]:
+def bold_scales(runner: Runner, law: Law, share: float = 1.0) -> list[float]:
     """Return the smallest scale of a law that suits the kernel, the largest, and one between.
 
     At the first its steps are so bold that it hardly accepts, and at the last its trajectories are
-    long. Raises NotApplicableError if it runs and moves at none.
+    long. Raises NotApplicableError if it runs and moves at none. It takes that `share` of its usual
+    steps.
     """
     n_steps = int(np.clip(_STEPS // (runner.walkers or 1), 2, CHAIN_STEPS))
     efficiencies: dict[float, float] = {}
@@ -48,7 +49,9 @@ def bold_scales(runner: Runner, law: Law) -> list[float]:
         while not way.is_before(way.last, scale):
             best = max(efficiencies.values(), default=0)
             try:
-                efficiencies[scale] = _efficiency(runner, replace(law, scale=scale), n_steps)
+                efficiencies[scale] = _efficiency(
+                    runner, replace(law, scale=scale), n_steps, share * _STEPS
+                )
             except NotApplicableError as error:
                 if isinstance(error.reason, Crashed):
                     raise
@@ -76,10 +79,10 @@ def between(low: float, high: float, count: int) -> list[float]:
     return [float(f"{scale:.2g}") for scale in np.geomspace(low, high, count)]
 
 
-def _efficiency(runner: Runner, law: Law, n_steps: int) -> float:
+def _efficiency(runner: Runner, law: Law, n_steps: int, steps: float) -> float:
     """Return the squared jumps of the uniforms, summed, for each evaluation of the target."""
     before = runner.evaluations
-    starts = runner.starts(law, _STEPS, n_steps)
+    starts = runner.starts(law, steps, n_steps)
     paths = np.concatenate([starts[:, None], runner.chains(law, starts, n_steps)], axis=1)
     jumps = np.diff(law.uniforms(paths), axis=1)
-    return float(np.sum(jumps**2) / max(runner.evaluations - before, _STEPS))
+    return float(np.sum(jumps**2) / max(runner.evaluations - before, steps))

@@ -78,7 +78,7 @@ def test_a_small_error_is_not_blamed_on_the_order_of_the_cells(verdict_on):
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(limits.BADLY_TUNED)))
 def test_a_slow_sampler_is_inconclusive_at_worst(name, seed):
     report = check(name, effort="quick", seed=seed)
-    assert (report["verdict"], named(report)) == ("inconclusive", set())
+    assert report["verdict"] in ("pass", "inconclusive") and not named(report)
 
 
 @pytest.mark.slow

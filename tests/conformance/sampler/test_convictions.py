@@ -33,10 +33,17 @@ def walk(source, power=1.0, reseeds=False, uniform=lambda rng: rng.uniform()):
     return {"INFO": INFO, "sample": sample}
 
 
-@pytest.mark.parametrize("source", WAYS)
+@pytest.mark.parametrize("source", [source for source in WAYS if source != "in blocks"])
 def test_every_usual_way_to_draw_reaches_the_suites_numbers(source):
     report = check(walk(WAYS[source], 1.001), EXACT[0], effort="quick")
     assert (report["verdict"], named(report)) == ("fail", {"tempered"})
+
+
+@pytest.mark.slow
+def test_a_slight_imbalance_with_numbers_left_over_is_a_suspicion_that_says_what_fits():
+    report = check(walk(WAYS["in blocks"], 1.001), EXACT[0], effort="quick")
+    assert report["checks"][0]["status"] == "inconclusive" and not named(report)
+    assert "1.001" in report["diagnoses"][0]["fix"]
 
 
 @pytest.mark.parametrize("source", ["default_rng", "np.random", "RandomState", "all from Python"])

@@ -32,6 +32,7 @@ def summary_of_draws(record: Record) -> str:
     if scores := [(topic, text) for topic, text in facts(record) if topic in topics]:
         lines += ["", *in_columns(scores)]
     lines += ["", *in_columns(_what_was_read(record))]
+    lines += _logged_but_not_checked(record)
     lines += _first_of(record["notes"], "Note")
     lines.append(
         "Brackets hold 95% intervals. --report saves all checks and scores, and a line to quote."
@@ -52,6 +53,14 @@ def _what_was_read(record: Record) -> list[tuple[str, str]]:
         elif (topic, text) not in _NO_NEWS and topic not in _TOPICS:
             pairs.append((topic, text))
     return pairs
+
+
+def _logged_but_not_checked(record: Record) -> list[str]:
+    """Return why values that were read as the log-posterior were not held against the model."""
+    if not dict(record.get("understood", ())).get("Log-posterior", "").startswith("from "):
+        return []
+    skipped = [check for check in record["checks"] if check["status"] == "skip"]
+    return [f"Not checked: {c['message']}" for c in skipped if c["name"] == "logged-values"]
 
 
 def _shortened(names: str) -> str:

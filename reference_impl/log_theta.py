@@ -21,7 +21,7 @@ from .problem import (
     SIGMA_PRIOR,
     log_likelihood_of,
     log_prior_of,
-    score_of,
+    posterior_gradient,
 )
 
 # With the Jacobian, the prior's log density is -|x|²/8 + Σx = -|x - 4|²/8 + 128.
@@ -118,7 +118,7 @@ class LogThetaPosterior:
         with np.errstate(all="ignore"):
             theta = np.exp(x).reshape(-1, N_THETA)
             z, by_theta = best_solver(self.mesh).forward_and_gradient(theta)
-            gradient = score_of(x, (by_theta * theta).reshape(x.shape))
+            gradient = posterior_gradient(x, (by_theta * theta).reshape(x.shape))
             value = _value(x, z)
             if x.ndim == 1 and math.isfinite(value + gradient.sum()):  # The common call.
                 return value, gradient

@@ -49,8 +49,8 @@ def log_prior_of(log_theta: Array) -> Array:
     return np.asarray(_dot(log_theta, log_theta) / (-2 * SIGMA_PRIOR**2))
 
 
-def score_of(log_theta: Array, grad_log_likelihood: Array) -> Array:
-    """The score s = ∇ ln π(x) of the density in x = ln θ, from ∇ ln L by x.
+def posterior_gradient(log_theta: Array, grad_log_likelihood: Array) -> Array:
+    """Return the gradient s = ∇ ln π(x) of the density in x = ln θ, from ∇ ln L by x.
 
     That density has the Jacobian Σx, so s = ∇ ln L - x/σ_pr² + 1.
     """

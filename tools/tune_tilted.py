@@ -10,7 +10,7 @@ from scipy import integrate, linalg, ndimage, optimize, special
 
 from poisson64.reference_impl import LogThetaPosterior
 from poisson64.reference_impl.model import best_solver
-from poisson64.reference_impl.problem import MIRROR, N_THETA, SIGMA_PRIOR, score_of
+from poisson64.reference_impl.problem import MIRROR, N_THETA, SIGMA_PRIOR, posterior_gradient
 from poisson64.reference_impl.samplers import splines, tilted, umbrella
 from poisson64.reference_impl.samplers.hamiltonian import FORCE, THETA, TILT, Y
 from poisson64.reference_impl.samplers.tilted import mirrored_mean
@@ -63,7 +63,7 @@ def conditional_moments(x, g, weight):
 def log_stein_solution(mean_gradient, is_heavy):
     """ln ψ on GRID, where ψ(x) = ∫ₓ^∞ (θ/m - 1) p dx′ / p(x), p is the marginal and m = E θ."""
     # The score of a marginal is the conditional mean of the joint score.
-    log_p = integrate.cumulative_trapezoid(score_of(GRID, mean_gradient), GRID, initial=0)
+    log_p = integrate.cumulative_trapezoid(posterior_gradient(GRID, mean_gradient), GRID, initial=0)
     p, theta = np.exp(log_p := np.maximum(log_p - log_p.max(), -600)), np.exp(GRID)
     excess = (theta * p.sum() / (theta @ p) - 1) * p
     # The integral over all x is zero, so either side may be summed. The one that is small is.

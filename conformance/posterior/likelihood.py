@@ -13,7 +13,7 @@ from poisson64.reference_impl.problem import (
     SIGMA_PRIOR,
     log_likelihood_of,
     log_prior_of,
-    score_of,
+    posterior_gradient,
 )
 
 _HOPELESS = -1e12  # This stands for the log-likelihood of a state that cannot be solved.
@@ -46,7 +46,7 @@ def log_steepness(x: Array, grad_log_likelihood: Array) -> Array:
     Langevin steps without an acceptance test raise it.
     """
     sd, correlation = (fixtures.posterior_summary(n)[0] for n in ("log_sd", "log_correlation"))
-    scaled = score_of(x, grad_log_likelihood) * sd
+    scaled = posterior_gradient(x, grad_log_likelihood) * sd
     return np.asarray(np.log(np.sum(scaled @ correlation * scaled, axis=-1)))
 
 
@@ -61,7 +61,7 @@ def stein_statistics(x: Array, grad_log_likelihood: Array) -> Array:
     mean, sd, correlation = (
         fixtures.posterior_summary(name)[0] for name in ("log_mean", "log_sd", "log_correlation")
     )
-    g = score_of(x, grad_log_likelihood)
+    g = posterior_gradient(x, grad_log_likelihood)
     v = sd**2 / np.diag(np.linalg.inv(correlation))
     temperature = np.mean(((mean - x) * g)[..., sd < _NARROW], axis=-1)
     return np.stack([g @ v / v.sum(), temperature - 1], axis=-1)

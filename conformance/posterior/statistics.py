@@ -5,7 +5,7 @@ from scipy import special
 
 from poisson64 import fixtures
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import N_THETA, log_prior_of, score_of
+from poisson64.reference_impl.problem import N_THETA, log_prior_of, posterior_gradient
 
 from .likelihood import log_likelihood_and_gradient
 
@@ -43,7 +43,7 @@ def statistics(x: Array) -> Array:
     that of all cells is Σ min(spread / sd, 3)².
     """
     likelihood, gradient = log_likelihood_and_gradient(x)
-    log_length = np.log(np.sum(score_of(x, gradient) ** 2, axis=1))
+    log_length = np.log(np.sum(posterior_gradient(x, gradient) ** 2, axis=1))
     mean, sd = (fixtures.posterior_summary(name)[0] for name in ("log_mean", "log_sd"))
     spread = np.sum(np.minimum(abs(x - mean) / sd, _FARTHEST) ** 2, axis=1)
     total, prior = x.sum(axis=1), log_prior_of(x)

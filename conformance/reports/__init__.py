@@ -23,8 +23,9 @@ def check_destinations(
 ) -> None:
     """Fail before a long run, not after it. `inputs` are the files that the command reads."""
     refuse_to_overwrite(paths, inputs)
-    images = _IMAGES * bool(plot or kind == "comparison")
-    suffixes = dict.fromkeys([*REPORT_SUFFIXES, *images, *[".tex"] * (kind == "comparison")])
+    images = _IMAGES if plot or kind == "comparison" else ()
+    tables = [".tex"] if kind == "comparison" else []
+    suffixes = dict.fromkeys([*REPORT_SUFFIXES, *images, *tables])
     if plot and (kind != "chains" or plot not in PLOTS):
         raise UsageError(f"a plot is of chains, and one of {', '.join(PLOTS)}.")
     if plot and not any(path.suffix.lower() in images for path in paths):
@@ -32,7 +33,8 @@ def check_destinations(
     for path in paths:
         if (suffix := path.suffix.lower()) not in suffixes:
             raise UsageError(f"the report {path} must end in {', '.join(suffixes)}.")
-        if suffix in (*images, *[".html"] * (kind != "port")) and not find_spec("matplotlib"):
+        has_pictures = suffix in images or (suffix == ".html" and kind != "port")
+        if has_pictures and not find_spec("matplotlib"):
             raise UsageError('pictures need matplotlib: install poisson64 with "[chains]".')
     for path in paths:
         try:

@@ -55,7 +55,8 @@ def _parsed(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             raise TypeError(f"check_port has no option {name!r}, only {', '.join(FLAGS)}.")
         flag = FLAGS[name]
         if value is None or "const" in flag:
-            yield from [(name, True)] * bool(value)
+            if value:
+                yield name, True
             continue
         if isinstance(value, Mapping):
             value = [f"{key}={item}" for key, item in value.items()]

@@ -63,7 +63,7 @@ def script_for(lab: Lab, result: Result, path: Sequence[str]) -> str:
         "from poisson64.kernel_tests.small.statistics import statistics_of",
         "from poisson64.reference_impl.small_targets import SHAPES, SmallTarget",
     ]
-    walkers = f", {lab.info.walkers}" * bool(lab.info.walkers)
+    walkers = f", {lab.info.walkers}" if lab.info.walkers else ""
     body = result.script.replace("{backend}", repr(lab.info.backend)).replace("{walkers}", walkers)
     return "\n".join([_head(lab, result, imports), f"port = {_reopened(lab, path)}", body])
 
@@ -139,7 +139,9 @@ def _short(values: list[float]) -> str:
     runs = [(value, len([*same])) for value, same in groupby(values)]
     if len(runs) > len(values) / 2:
         return str(values)
-    return " + ".join(f"[{value}]" + f" * {count}" * (count > 1) for value, count in runs)
+    return " + ".join(
+        f"[{value}] * {count}" if count > 1 else f"[{value}]" for value, count in runs
+    )
 
 
 def saved(script: str, suffix: str = ".py") -> str:

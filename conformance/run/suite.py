@@ -200,8 +200,12 @@ class Suite:
 
 
 def _advice(options: Options) -> str:
-    ways = ["--impl-jobs=N"] * (options.jobs == 1)
-    return " or ".join(ways + ["--impl-effort=quick"] * (options.effort != "quick"))
+    ways = []
+    if options.jobs == 1:
+        ways.append("--impl-jobs=N")
+    if options.effort != "quick":
+        ways.append("--impl-effort=quick")
+    return " or ".join(ways)
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 from poisson64.fixtures import Array
 from poisson64.kernel_tests.exact.flows import Move
 from poisson64.kernel_tests.exact.kernel import Target
-from poisson64.reference_impl.problem import log_prior_of, score_of
+from poisson64.reference_impl.problem import log_prior_of, posterior_gradient
 
 from ..harness.lab import log_bank
 from ..model.oracle import Truth
@@ -27,7 +27,7 @@ def benchmark(rtol: float) -> Target:
 
     def log_density_and_gradient(x: Array) -> tuple[Array, Array]:
         likelihood, gradient = log_likelihood_and_gradient(x)
-        return likelihood + log_prior_of(x) + x.sum(axis=1), score_of(x, gradient)
+        return likelihood + log_prior_of(x) + x.sum(axis=1), posterior_gradient(x, gradient)
 
     def least_margin(x: Array) -> float:
         return _LEAST_MARGIN + _DENSITY_ERRORS * Truth(np.exp(x), False, rtol).implied_by_z()

@@ -24,7 +24,7 @@ import numpy as np
 from poisson64.fixtures import Array
 
 from ..model import Solver
-from ..problem import CELLS, MIRROR, N_THETA, log_likelihood_of, log_prior_of, score_of
+from ..problem import CELLS, MIRROR, N_THETA, log_likelihood_of, log_prior_of, posterior_gradient
 from . import splines
 from .hamiltonian import POSTERIOR, THETA, TILT, Y, leapfrog
 from .segment import Segment
@@ -76,7 +76,7 @@ class Tuning:
         (x, log_term), (dx, term_slope), (ddx, _) = splines.evaluate(self.polynomials, y)
         theta, term = np.exp(x), np.exp(log_term)
         z, gradient = solver.forward_and_gradient(theta)
-        score = score_of(x, gradient * theta) * dx + ddx / dx
+        score = posterior_gradient(x, gradient * theta) * dx + ddx / dx
         squares = term * term
         w_squared = 1 + squares.sum(axis=1)
         posterior, w = log_likelihood_of(z) + log_prior_of(x), np.sqrt(w_squared)

@@ -23,7 +23,7 @@ import numpy as np
 from poisson64.fixtures import Array
 
 from ..model import Solver
-from ..problem import N_THETA, log_likelihood_of, log_prior_of, score_of
+from ..problem import N_THETA, log_likelihood_of, log_prior_of, posterior_gradient
 from .hamiltonian import POSTERIOR, THETA, TILT, leapfrog
 from .segment import MOMENTS, Segment, weighted_sums
 
@@ -85,7 +85,7 @@ def _point(y: Array, tuning: Tuning, solver: Solver) -> Array:
     w = 1 + bumps.sum(axis=1)
     posterior = log_likelihood_of(z) + log_prior_of(x)
     target = posterior + np.log(w) + np.sum(x + np.log(dx), axis=1)
-    by_x = score_of(x, gradient * theta) + bumps * bump_slopes / w[:, None]
+    by_x = posterior_gradient(x, gradient * theta) + bumps * bump_slopes / w[:, None]
     return np.column_stack([y, by_x * dx + ddx / dx, theta, target, posterior, w])
 
 

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import N_THETA, log_prior_of, score_of
+from poisson64.reference_impl.problem import N_THETA, log_prior_of, posterior_gradient
 from poisson64.reference_impl.samplers.hamiltonian import FORCE, Y, leapfrog
 
 from ...posterior.likelihood import log_likelihood_and_gradient
@@ -46,7 +46,7 @@ def _after_one_trajectory(t: Array, x: Array) -> tuple[Array, float]:
     def point(y: Array) -> Array:
         likelihood, gradient = log_likelihood_and_gradient(y)
         log_density = np.column_stack([y.sum(axis=1), likelihood, log_prior_of(y)]) @ (1 + t)
-        of_prior = score_of(y, 0 * y) - 1
+        of_prior = posterior_gradient(y, 0 * y) - 1
         force = (1 + t[2]) * of_prior + (1 + t[1]) * gradient + 1 + t[0]
         return np.column_stack([y, force, np.exp(y), log_density])
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from poisson64 import fixtures
 from poisson64.fixtures import Array
-from poisson64.reference_impl.problem import MESH, N_THETA, SIGMA_PRIOR, score_of
+from poisson64.reference_impl.problem import MESH, N_THETA, SIGMA_PRIOR, posterior_gradient
 
 from ...model.causes.variants import meshes
 from ...posterior.likelihood import log_likelihood_and_gradient
@@ -129,7 +129,7 @@ def _deviance(x: Array, grad_log_likelihood: Array) -> Callable[[Array], float]:
     It is halved because the conditions are not independent, and their errors are estimated.
     """
     of_tilts = np.ones_like(x), grad_log_likelihood, -x / SIGMA_PRIOR**2
-    gradients = np.stack([score_of(x, grad_log_likelihood), *of_tilts], axis=-1)
+    gradients = np.stack([posterior_gradient(x, grad_log_likelihood), *of_tilts], axis=-1)
     second = gradients * (x - x.mean(axis=0))[..., None]
     second[..., 0] += 1
     batches = np.array_split(np.concatenate([gradients, second], axis=1), _BATCHES)

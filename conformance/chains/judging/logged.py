@@ -9,8 +9,8 @@ import numpy as np
 from poisson64.adapters.operations import DENSITIES
 from poisson64.fixtures import Array
 
+from ...model.causes.clues import Clues
 from ...model.causes.densities import explain_density
-from ...model.causes.evidence import Evidence
 from ...model.causes.precision import printed_precision
 from ...model.oracle import Truth
 from ...results import Finding, Measurement, Result
@@ -36,7 +36,7 @@ class _Fit:
 
     chain: str
     gap: Measurement  # At the state where it is largest for its allowance.
-    answers: Evidence  # The values and the right ones, from which a cause may be found.
+    answers: Clues  # The values and the right ones, from which a cause may be found.
     is_negated: bool
 
 
@@ -116,7 +116,7 @@ def _fit(trace: Trace) -> _Fit | None:
             gap=Measurement(
                 name="the gap to the model", value=float(gaps[worst]), limit=float(limits[worst])
             ),
-            answers=Evidence(op, truths, logged, allowance),
+            answers=Clues(op, truths, logged, allowance),
             is_negated=sign < 0,
         )
         if fit.gap.within:

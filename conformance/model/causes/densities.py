@@ -17,7 +17,7 @@ from poisson64.reference_impl.problem import N_THETA, log_likelihood_of, log_pri
 from ...results import Finding, distinct
 from ..oracle import Truth
 from ..square import SYMMETRIES
-from .evidence import CLOSE_ENOUGH, SINGLE_PRECISION, Evidence, Fit, simplest
+from .clues import CLOSE_ENOUGH, SINGLE_PRECISION, Clues, Fit, simplest
 from .precision import coarseness, lost_digits
 from .terms import NO_TERMS, Terms, data_terms, likelihood_terms, prior_terms
 from .variants import Variant, confirmed, meshes, misreadings, reordered
@@ -40,30 +40,30 @@ class _Model:
 OwnZ = tuple[Callable[[Array], Array], list[Finding]]  # The port's z, and what is wrong with it.
 
 
-def explain_density(evidence: Evidence, own_z: OwnZ | None = None) -> list[Finding]:
-    models = list(_models(evidence, own_z))
-    plain, *others = [fit for model in models for fit in _fits(evidence, model)]
+def explain_density(clues: Clues, own_z: OwnZ | None = None) -> list[Finding]:
+    models = list(_models(clues, own_z))
+    plain, *others = [fit for model in models for fit in _fits(clues, model)]
     fit = simplest(plain, others)
     if fit is not plain:
         faults = fit.faults
         if own_z and faults == own_z[1]:
             return faults
-        rounding = coarseness(evidence) if fit.misfit > CLOSE_ENOUGH else []
+        rounding = coarseness(clues) if fit.misfit > CLOSE_ENOUGH else []
         return distinct(confirmed(faults, fit.remainder) + rounding)
     if plain.misfit <= 1:
         return []
-    return _small_error(evidence) or _other_data(evidence, own_z)
+    return _small_error(clues) or _other_data(clues, own_z)
 
 
-def _right_model(evidence: Evidence) -> _Model:
-    x, z = np.log([t.theta for t in evidence.truths]), np.array([t.z for t in evidence.truths])
-    return _Model([], x, z, evidence.in_logs, cost=0)
+def _right_model(clues: Clues) -> _Model:
+    x, z = np.log([t.theta for t in clues.truths]), np.array([t.z for t in clues.truths])
+    return _Model([], x, z, clues.in_logs, cost=0)
 
 
-def _models(evidence: Evidence, own_z: OwnZ | None) -> Iterator[_Model]:
-    yield (right := _right_model(evidence))
-    thetas, solves = np.exp(right.x), evidence.op != "log_prior"
-    for variant in misreadings(evidence.in_logs):
+def _models(clues: Clues, own_z: OwnZ | None) -> Iterator[_Model]:
+    yield (right := _right_model(clues))
+    thetas, solves = np.exp(right.x), clues.op != "log_prior"
+    for variant in misreadings(clues.in_logs):
         if solves or variant.read is not np.reciprocal:
             x, z = np.log(variant.coefficient(thetas)), variant.forward(thetas)
             # A port that mistakes its input may or may not have the Jacobian that goes with it.
@@ -72,7 +72,7 @@ def _models(evidence: Evidence, own_z: OwnZ | None) -> Iterator[_Model]:
     if not solves:
         return
     if own_z:
-        yield _on_own_z(evidence, own_z)
+        yield _on_own_z(clues, own_z)
     for variant in (Variant(), *meshes()):
         z = variant.forward(thetas) if variant.faults else right.z
         if variant.faults:
@@ -82,9 +82,9 @@ def _models(evidence: Evidence, own_z: OwnZ | None) -> Iterator[_Model]:
             yield replace(right, faults=faults, z=z[:, motion.points], cost=len(faults))
 
 
-def _on_own_z(evidence: Evidence, own_z: OwnZ) -> _Model:
-    z = np.array([own_z[0](truth.theta) for truth in evidence.truths])
-    return replace(_right_model(evidence), faults=own_z[1], z=z, cost=0.1)
+def _on_own_z(clues: Clues, own_z: OwnZ) -> _Model:
+    z = np.array([own_z[0](truth.theta) for truth in clues.truths])
+    return replace(_right_model(clues), faults=own_z[1], z=z, cost=0.1)
 
 
 def _baseline(op: str, model: _Model) -> Array:
@@ -96,9 +96,9 @@ def _baseline(op: str, model: _Model) -> Array:
     return np.asarray(prior + log_likelihood_of(model.z))
 
 
-def _readings(evidence: Evidence) -> Iterator[tuple[list[Finding], Array]]:
+def _readings(clues: Clues) -> Iterator[tuple[list[Finding], Array]]:
     """The answers as they are, and with a slip at the very end undone."""
-    op, observed = evidence.op, evidence.observed
+    op, observed = clues.op, clues.observed
     yield [], observed
     cause = f"the sign is flipped: {op} returns the negative log density."
     yield (
@@ -111,8 +111,8 @@ def _readings(evidence: Evidence) -> Iterator[tuple[list[Finding], Array]]:
         yield [fault], np.log(np.where(observed > np.finfo(float).tiny, observed, np.nan))
 
 
-def _fits(evidence: Evidence, model: _Model) -> Iterator[Fit[None]]:
-    op = evidence.op
+def _fits(clues: Clues, model: _Model) -> Iterator[Fit[None]]:
+    op = clues.op
     with np.errstate(over="ignore", invalid="ignore"):
         base = _baseline(op, model)
         in_likelihood = [NO_TERMS] if op == "log_prior" else likelihood_terms(model.z)
@@ -120,20 +120,20 @@ def _fits(evidence: Evidence, model: _Model) -> Iterator[Fit[None]]:
     if any(fault.id.startswith("takes-") for fault in model.faults):
         # θ for ln θ in the prior would only undo the misreading.
         in_prior = [terms for terms in in_prior if len(terms.columns) <= 2]
-    for (slips, observed), *terms in product(_readings(evidence), in_likelihood, in_prior):
-        if fit := _regress(evidence, observed - base, [*slips, *model.faults], terms):
+    for (slips, observed), *terms in product(_readings(clues), in_likelihood, in_prior):
+        if fit := _regress(clues, observed - base, [*slips, *model.faults], terms):
             yield replace(fit, complexity=fit.complexity + 0.8 * len(slips) + model.cost)
 
 
 def _regress(
-    evidence: Evidence, gap: Array, faults: list[Finding], terms: list[Terms]
+    clues: Clues, gap: Array, faults: list[Finding], terms: list[Terms]
 ) -> Fit[None] | None:
     columns = np.column_stack([np.ones(len(gap)), *(c for term in terms for c in term.columns)])
     usable = np.isfinite(gap) & np.isfinite(columns).all(axis=1)
     is_plain = not faults and columns.shape[1] == 1
     if usable.sum() < columns.shape[1] + 2 and not is_plain:
         return None
-    allowance = evidence.allowance[usable]
+    allowance = clues.allowance[usable]
     design, target = columns[usable] / allowance[:, None], gap[usable] / allowance
     with np.errstate(all="ignore"):
         norms = np.linalg.norm(design, axis=0) + 1e-300
@@ -143,31 +143,31 @@ def _regress(
         left = abs(target - design @ weights)
         parts = np.split(weights[1:], np.cumsum([len(term.columns) for term in terms])[:-1])
         read = [f for term, part in zip(terms, parts, strict=True) for f in term.read(part)]
-    scale = np.array([truth.scale(evidence.op) for truth in evidence.truths])[usable]
+    scale = np.array([truth.scale(clues.op) for truth in clues.truths])[usable]
     cost, remainder = sum(term.cost for term in terms), float(np.max(left * allowance / scale))
     return Fit(faults + read, cost, float(left.max()), remainder, None)
 
 
-def _small_error(evidence: Evidence) -> list[Finding]:
+def _small_error(clues: Clues) -> list[Finding]:
     def right(thetas: Array) -> Array:
-        model = _Model([], np.log(thetas), plain_solver().forward(thetas), evidence.in_logs)
-        return _baseline(evidence.op, model)
+        model = _Model([], np.log(thetas), plain_solver().forward(thetas), clues.in_logs)
+        return _baseline(clues.op, model)
 
-    gap = evidence.observed - _baseline(evidence.op, _right_model(evidence))
+    gap = clues.observed - _baseline(clues.op, _right_model(clues))
     constant = np.median(gap)
-    return lost_digits(evidence, lambda thetas: right(thetas) + constant)
+    return lost_digits(clues, lambda thetas: right(thetas) + constant)
 
 
-def _other_data(evidence: Evidence, own_z: OwnZ | None) -> list[Finding]:
-    op, first = evidence.op, evidence.truths[0]
-    if evidence.ask is None or op == "log_prior":
+def _other_data(clues: Clues, own_z: OwnZ | None) -> list[Finding]:
+    op, first = clues.op, clues.truths[0]
+    if clues.ask is None or op == "log_prior":
         return []
     # Near θ̂ the misfit is small, and with it the noise of a port in single precision.
     rng = np.random.default_rng(0)
     thetas = theta_hat() * np.exp(rng.uniform(-1, 1, (_DATA_PROBES, N_THETA)))
     truths = [Truth(theta, first.in_logs, first.rtol, isolated=True) for theta in thetas]
-    observed = np.array([evidence.ask(theta) for theta in thetas])
-    probes = Evidence(op, truths, observed, np.array([t.allowance(op) for t in truths]))
+    observed = np.array([clues.ask(theta) for theta in thetas])
+    probes = Clues(op, truths, observed, np.array([t.allowance(op) for t in truths]))
     models = [_right_model(probes), *([_on_own_z(probes, own_z)] if own_z else [])]
     plain = _regress(probes, observed - _baseline(op, models[0]), [], [NO_TERMS])
     assert plain is not None
@@ -180,7 +180,7 @@ def _other_data(evidence: Evidence, own_z: OwnZ | None) -> list[Finding]:
     if fit is plain:
         return []
     # So many unknowns can mimic much: only a fit counts that leaves no more than rounding.
-    rounding = coarseness(evidence) if fit.misfit > CLOSE_ENOUGH else []
+    rounding = coarseness(clues) if fit.misfit > CLOSE_ENOUGH else []
     if fit.misfit > CLOSE_ENOUGH and fit.remainder > (
         _ROUNDED_SUM if rounding else SINGLE_PRECISION
     ):

@@ -10,33 +10,33 @@ from poisson64.reference_impl.problem import MIRROR, N_THETA, N_Z, SIGMA, SIGMA_
 from ...results import Finding
 from ..oracle import Truth
 from ..square import DIAGONAL
-from .evidence import Evidence
+from .clues import Clues
 from .gradient import Guess, best_guess
 
 _BY_LOGS = "by ln θ, the Jacobian is J·θ, column by column, and the Hessian is θ·H·θ + diag(θ·g)."
 
 
-def _common_slips(evidence: Evidence) -> tuple[Finding, Finding]:
+def _common_slips(clues: Clues) -> tuple[Finding, Finding]:
     """A flipped sign, and the other parameterization."""
-    op, fix = evidence.op, "differentiate just what the port returns."
-    given, other = ("ln θ", "θ") if evidence.in_logs else ("θ", "ln θ")
+    op, fix = clues.op, "differentiate just what the port returns."
+    given, other = ("ln θ", "θ") if clues.in_logs else ("θ", "ln θ")
     cause = f"{op} is taken with respect to {other}, but the port's input is {given}."
     sign = Finding.of("sign", f"the sign of {op} is flipped.", fix)
     return sign, Finding.of("gradient-parameterization", cause, _BY_LOGS)
 
 
-def explain_jacobian(evidence: Evidence) -> list[Finding]:
-    sign, chain_rule = _common_slips(evidence)
-    slips: list[Guess] = [([slip], f) for slip, f in _of_jacobian(chain_rule, evidence.in_logs)]
-    return best_guess(evidence, [([sign], lambda t: -t.jac_forward), *slips])
+def explain_jacobian(clues: Clues) -> list[Finding]:
+    sign, chain_rule = _common_slips(clues)
+    slips: list[Guess] = [([slip], f) for slip, f in _of_jacobian(chain_rule, clues.in_logs)]
+    return best_guess(clues, [([sign], lambda t: -t.jac_forward), *slips])
 
 
-def explain_hessian(evidence: Evidence) -> list[Finding]:
-    sign, chain_rule = _common_slips(evidence)
-    slips: list[Guess] = [([slip], f) for slip, f in _of_hessian(chain_rule, evidence.in_logs)]
+def explain_hessian(clues: Clues) -> list[Finding]:
+    sign, chain_rule = _common_slips(clues)
+    slips: list[Guess] = [([slip], f) for slip, f in _of_hessian(chain_rule, clues.in_logs)]
     # Optimizers want the Hessian of the negative log density.
     negated = [([*slip, sign], _negated(predict)) for slip, predict in slips]
-    return best_guess(evidence, [([sign], lambda t: -t.hvp_log_posterior), *slips, *negated])
+    return best_guess(clues, [([sign], lambda t: -t.hvp_log_posterior), *slips, *negated])
 
 
 def _negated(predict: Callable[[Truth], Array]) -> Callable[[Truth], Array]:

@@ -17,9 +17,9 @@ from ...results import Finding, distinct
 from ..answers import Answer, Cases, Outcome
 from ..oracle import GRADIENT_FACTOR, Constant, Truth
 from ..shrinking import shrunk
+from .clues import SINGLE_PRECISION, Clues
 from .densities import explain_density
 from .derivatives import explain_hessian, explain_jacobian
-from .evidence import SINGLE_PRECISION, Evidence
 from .forward import explain_forward
 from .gradient import explain_gradient
 from .parts import OF_THE_POSTERIOR, wrong_part, wrong_terms
@@ -167,10 +167,10 @@ class Examiner:
             return [REMEMBERS]
         if op in DENSITIES and (huge := huge_constant(op, basic)):
             return [huge]
-        evidence, findings = None, list[Finding]()
+        clues, findings = None, list[Finding]()
         with contextlib.suppress(PortError, PortDownError):
-            if evidence := self._gather(op, wrong):
-                findings = self._from(evidence)
+            if clues := self._gather(op, wrong):
+                findings = self._from(clues)
         if findings or not wrong:
             return findings
         inherited = distinct(f for part in OPERATIONS[op].parts for f in self.general_faults(part))
@@ -181,11 +181,11 @@ class Examiner:
             return [*inherited, found.finding]
         if self._is_erratic(op):
             return [*inherited, REMEMBERS]
-        if evidence is None or op not in OF_THE_POSTERIOR:
+        if clues is None or op not in OF_THE_POSTERIOR:
             return [*inherited, locate(op, basic, wrong)]
-        if terms := wrong_terms(evidence):
+        if terms := wrong_terms(clues):
             return [*inherited, *terms]
-        return [*inherited, locate(op, basic, wrong, wrong_part(evidence, self._truth))]
+        return [*inherited, locate(op, basic, wrong, wrong_part(clues, self._truth))]
 
     def _recall(self, op: str, theta: Array) -> Recall | None:
         with contextlib.suppress(PortDownError):
@@ -220,7 +220,7 @@ class Examiner:
             np.ptp(left) < max(_UNEXPLAINED_SHARE * np.ptp(whole), SINGLE_PRECISION * largest)
         )
 
-    def _gather(self, op: str, wrong: list[str]) -> Evidence | None:
+    def _gather(self, op: str, wrong: list[str]) -> Clues | None:
         basic = self._cases.basic(op)
         names = [*wrong, *(name for name in basic if name not in wrong)][:_MOST_CASES]
         answers = [basic[name] for name in basic if name in names]
@@ -240,18 +240,18 @@ class Examiner:
         constant = Constant(self._cases.constant(op).value)
         allowance = np.array([truth.allowance(op, constant) for truth in truths])
         ask = partial(self.evaluate, op) if self._ask else None
-        return Evidence(op, truths, observed, allowance, ask)
+        return Clues(op, truths, observed, allowance, ask)
 
-    def _from(self, evidence: Evidence) -> list[Finding]:
-        if evidence.op == "forward":
-            return explain_forward(evidence, self._info.z_order == "x_fastest")
-        if evidence.op not in DENSITIES:
-            explain = _EXPLAIN_DERIVATIVE.get(evidence.op)
-            return explain(evidence) if explain else []
-        if self._ask and evidence.op != "log_prior" and (faults := self.general_faults("forward")):
+    def _from(self, clues: Clues) -> list[Finding]:
+        if clues.op == "forward":
+            return explain_forward(clues, self._info.z_order == "x_fastest")
+        if clues.op not in DENSITIES:
+            explain = _EXPLAIN_DERIVATIVE.get(clues.op)
+            return explain(clues) if explain else []
+        if self._ask and clues.op != "log_prior" and (faults := self.general_faults("forward")):
             with contextlib.suppress(PortError):
-                return explain_density(evidence, (partial(self.evaluate, "forward"), faults))
-        return explain_density(evidence)
+                return explain_density(clues, (partial(self.evaluate, "forward"), faults))
+        return explain_density(clues)
 
     def _is_erratic(self, op: str) -> bool:
         """Whether the same inputs, in another order, get other answers."""

@@ -10,32 +10,32 @@ from poisson64.reference_impl.problem import N_THETA, N_Z
 
 from ...results import Finding
 from ..square import SYMMETRIES, Indices
-from .evidence import SMALL_ERROR, Evidence, Fit, simplest
+from .clues import SMALL_ERROR, Clues, Fit, simplest
 from .precision import Predict, lost_digits, stopped_early
 from .variants import Variant, confirmed, meshes, misreadings, reordered, scaled
 
 
-def explain_forward(evidence: Evidence, declared_x_fastest: bool) -> list[Finding]:
-    variants = [Variant(), *misreadings(evidence.in_logs), *meshes()]
-    plain, *others = [f for v in variants for f in _fits(evidence, v, declared_x_fastest)]
+def explain_forward(clues: Clues, declared_x_fastest: bool) -> list[Finding]:
+    variants = [Variant(), *misreadings(clues.in_logs), *meshes()]
+    plain, *others = [f for v in variants for f in _fits(clues, v, declared_x_fastest)]
     fit = simplest(plain, others)
-    if not fit.faults and fit.remainder > SMALL_ERROR and (shuffled := _shuffled_cells(evidence)):
-        fit = simplest(plain, _fits(evidence, shuffled, declared_x_fastest))
+    if not fit.faults and fit.remainder > SMALL_ERROR and (shuffled := _shuffled_cells(clues)):
+        fit = simplest(plain, _fits(clues, shuffled, declared_x_fastest))
     faults = confirmed(fit.faults, fit.remainder)
     if fit.misfit > 1:
-        faults += lost_digits(evidence, fit.model) or stopped_early(evidence, fit.model)
+        faults += lost_digits(clues, fit.model) or stopped_early(clues, fit.model)
     return faults
 
 
-def _fits(evidence: Evidence, variant: Variant, declared_x_fastest: bool) -> Iterator[Fit[Predict]]:
+def _fits(clues: Clues, variant: Variant, declared_x_fastest: bool) -> Iterator[Fit[Predict]]:
     """The variant in each order of z, as it is and with the best constant factor."""
-    thetas = np.array([truth.theta for truth in evidence.truths])
-    z = variant.forward(thetas) if variant.faults else np.array([t.z for t in evidence.truths])
+    thetas = np.array([truth.theta for truth in clues.truths])
+    z = variant.forward(thetas) if variant.faults else np.array([t.z for t in clues.truths])
     usable = np.isfinite(z[:, 0])
     if not usable.any():
         return
-    z, observed = z[usable], evidence.observed[usable]
-    limits = np.array([truth.z_limit for truth in evidence.truths])[usable]
+    z, observed = z[usable], clues.observed[usable]
+    limits = np.array([truth.z_limit for truth in clues.truths])[usable]
 
     orders: list[tuple[list[Finding], Indices, float]] = [([], np.arange(N_Z), 0)]
     orders += [([reordered(s, declared_x_fastest)], s.points, 1) for s in SYMMETRIES]
@@ -62,13 +62,13 @@ def _fits(evidence: Evidence, variant: Variant, declared_x_fastest: bool) -> Ite
             yield Fit(faults, complexity, np.max(errors / limits), np.max(errors), predict)
 
 
-def _shuffled_cells(evidence: Evidence) -> Variant | None:
+def _shuffled_cells(clues: Clues) -> Variant | None:
     """Soften one cell at a time, and see where the membrane sags."""
-    if evidence.ask is None:
+    if clues.ask is None:
         return None
     bumps = 1 - 0.9 * np.eye(N_THETA)
     right = plain_solver().forward(bumps)
-    lands = [int(np.argmin(np.sum((right - evidence.ask(bump)) ** 2, axis=1))) for bump in bumps]
+    lands = [int(np.argmin(np.sum((right - clues.ask(bump)) ** 2, axis=1))) for bump in bumps]
     if sorted(lands) != list(range(N_THETA)) or lands == sorted(lands):
         return None
     k = next(k for k, cell in enumerate(lands) if k != cell)

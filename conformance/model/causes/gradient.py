@@ -9,15 +9,15 @@ from poisson64.reference_impl.problem import MIRROR, SIGMA_PRIOR
 
 from ...results import Finding
 from ..oracle import Truth
-from .evidence import Evidence, Fit, simplest
+from .clues import Clues, Fit, simplest
 from .precision import lost_digits
 from .variants import confirmed
 
 Guess = tuple[list[Finding], Callable[[Truth], Array]]  # Faults, and the answer that they give.
 
 
-def explain_gradient(evidence: Evidence) -> list[Finding]:
-    op, in_logs = evidence.op, evidence.in_logs
+def explain_gradient(clues: Clues) -> list[Finding]:
+    op, in_logs = clues.op, clues.in_logs
 
     def own(truth: Truth, by_log_theta: Array) -> Array:
         return by_log_theta if in_logs else by_log_theta / truth.theta
@@ -58,25 +58,25 @@ def explain_gradient(evidence: Evidence) -> list[Finding]:
             ([chain_rule], lambda t: t.theta * by_theta(t)),
             ([chain_rule], lambda t: t.theta * by_theta(t) + 1),
         ]
-    return best_guess(evidence, candidates)
+    return best_guess(clues, candidates)
 
 
-def best_guess(evidence: Evidence, guesses: list[Guess]) -> list[Finding]:
-    op, in_logs = evidence.op, evidence.in_logs
+def best_guess(clues: Clues, guesses: list[Guess]) -> list[Finding]:
+    op, in_logs = clues.op, clues.in_logs
 
     def fit(faults: list[Finding], predict: Callable[[Truth], Array]) -> Fit[None]:
-        answers = zip(evidence.truths, evidence.observed, strict=True)
+        answers = zip(clues.truths, clues.observed, strict=True)
         errors = np.array(
             [(t.size(op, g - predict(t)), t.size(op, predict(t))) for t, g in answers]
         )
         relative = errors[:, 0] / np.maximum(op != "jac_forward", errors[:, 1] + 1e-300)
-        limits = [truth.limit(op) for truth in evidence.truths]
+        limits = [truth.limit(op) for truth in clues.truths]
         return Fit(faults, len(faults), np.max(relative / limits), np.max(relative), None)
 
     best = simplest(fit([], lambda t: t.value(op)), [fit(*guess) for guess in guesses])
     if best.faults or best.misfit <= 1:
         return confirmed(best.faults, best.remainder)
-    first = evidence.truths[0]
+    first = clues.truths[0]
     return lost_digits(
-        evidence, lambda thetas: np.array([Truth(t, in_logs, first.rtol).value(op) for t in thetas])
+        clues, lambda thetas: np.array([Truth(t, in_logs, first.rtol).value(op) for t in thetas])
     )

@@ -21,7 +21,7 @@ from poisson64.reference_impl.problem import N_THETA, SIGMA, SIGMA_PRIOR, Z_HAT
 
 from ...results import Finding
 from ..oracle import Truth
-from .evidence import CLOSE_ENOUGH, Evidence, matching
+from .clues import CLOSE_ENOUGH, Clues, matching
 
 GRADIENT, HESSIAN = OF_THE_POSTERIOR = "grad_log_posterior", "hvp_log_posterior"
 # z(cθ) = z(θ)/c, so at this c the likelihood's part has all but gone. A larger one would leave the
@@ -43,26 +43,26 @@ _OF_EXP = "the first-order term of θ = exp(x), which is the likelihood's gradie
 
 @dataclass(frozen=True)
 class Part:
-    evidence: str  # What was seen, as a sentence.
+    clues: str  # What was seen, as a sentence.
     advice: str
 
 
 PRIOR = Part(
-    evidence="The error is in the prior's part, or in a term like it: in each entry it depends on "
+    clues="The error is in the prior's part, or in a term like it: in each entry it depends on "
     "that cell alone.",
     advice="differentiate log_prior again, and look for any other term that acts cell by cell.",
 )
 LIKELIHOOD = Part(
-    evidence="The error is in the likelihood's part: it couples the cells, and fades with z.",
+    clues="The error is in the likelihood's part: it couples the cells, and fades with z.",
     advice="look at the adjoint's source, at its solve, and at the sum over each cell's elements.",
 )
 # The last two say only what was seen, since faults of either part, or of their sum, look so.
 VANISHING = Part(
-    evidence="The error couples the cells, and is gone where the likelihood's part is small.",
+    clues="The error couples the cells, and is gone where the likelihood's part is small.",
     advice="look at the likelihood's part, and for a limit on large values.",
 )
 LASTING = Part(
-    evidence="The error couples the cells, but does not fade with z as the likelihood's part does.",
+    clues="The error couples the cells, but does not fade with z as the likelihood's part does.",
     advice="look for a factor θ too many, at what is done to the sum of the prior's part and the "
     "likelihood's, and for a sum over the cells in the prior's.",
 )
@@ -79,13 +79,13 @@ def _direction(truth: Truth, op: str) -> Array:
     return truth.direction if truth.in_logs else truth.direction / truth.theta
 
 
-def wrong_part(evidence: Evidence, truth_at: Callable[[Array], Truth]) -> Part | None:
+def wrong_part(clues: Clues, truth_at: Callable[[Array], Truth]) -> Part | None:
     """Tell the parts apart by two experiments, which need no guess at the fault.
 
     Entry k of the prior's part depends on θ[k] alone, so it stays when other cells change. The
     likelihood's part vanishes as the whole membrane stiffens.
     """
-    op, ask = evidence.op, evidence.ask
+    op, ask = clues.op, clues.ask
     if ask is None:
         return None
 
@@ -145,11 +145,11 @@ def _likelihood_terms(truth: Truth, op: str) -> dict[str, Array]:
     }
 
 
-def wrong_terms(evidence: Evidence) -> list[Finding]:
+def wrong_terms(clues: Clues) -> list[Finding]:
     """Regress the answers on the terms, and name the wrong weights if that explains all of them."""
-    op, in_logs = evidence.op, evidence.in_logs
+    op, in_logs = clues.op, clues.in_logs
     blocks, gaps = [], []
-    for truth, observed in zip(evidence.truths, evidence.observed, strict=True):
+    for truth, observed in zip(clues.truths, clues.observed, strict=True):
         w, terms = _direction(truth, op), _likelihood_terms(truth, op)
         columns = np.column_stack([w, np.log(truth.theta) * w, *terms.values()])
         blocks.append(columns / truth.allowance(op))
@@ -174,7 +174,7 @@ def wrong_terms(evidence: Evidence) -> list[Finding]:
             free = fewer
     errors, left = fit(free)
     remainder = max(
-        misfit * truth.limit(op) for misfit, truth in zip(left, evidence.truths, strict=True)
+        misfit * truth.limit(op) for misfit, truth in zip(left, clues.truths, strict=True)
     )
     rights = {name: float(in_logs or name != _OF_EXP) for name in terms}
     wrong = {name: error for name, error in zip(terms, errors[2:], strict=True) if error}

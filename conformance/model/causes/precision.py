@@ -8,7 +8,7 @@ from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA, POINTS
 
 from ...results import Finding
-from .evidence import SMALL_ERROR, Evidence
+from .clues import SMALL_ERROR, Clues
 
 Predict = Callable[[Array], Array]  # The answers for rows of θ, were there no small error.
 _ONE_DIGIT = 0.1  # Derived: a relative error above this leaves no digit right.
@@ -58,28 +58,24 @@ def _is_single(values: Array) -> bool:
     return any(np.array_equal(form, values) for form in forms)
 
 
-def _errors(evidence: Evidence, predict: Predict) -> tuple[Array, Array, Array, Array]:
+def _errors(clues: Clues, predict: Predict) -> tuple[Array, Array, Array, Array]:
     """θ, answers, errors and allowances, for the rows that can be predicted."""
-    thetas = np.array([truth.theta for truth in evidence.truths])
-    observed = evidence.observed.reshape(len(thetas), -1)
+    thetas = np.array([truth.theta for truth in clues.truths])
+    observed = clues.observed.reshape(len(thetas), -1)
     error = observed - predict(thetas).reshape(observed.shape)
     usable = np.isfinite(error).all(axis=1)
-    return thetas[usable], observed[usable], error[usable], evidence.allowance[usable, None]
+    return thetas[usable], observed[usable], error[usable], clues.allowance[usable, None]
 
 
 def _relative(error: Array, observed: Array) -> Array:
     return np.asarray(np.linalg.norm(error, axis=1) / (np.linalg.norm(observed, axis=1) + 1e-300))
 
 
-def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
-    thetas, observed, error, allowance = _errors(evidence, predict)
+def lost_digits(clues: Clues, predict: Predict) -> list[Finding]:
+    thetas, observed, error, allowance = _errors(clues, predict)
     typical = float(np.median(_relative(error, observed)))
     printed = printed_precision(observed)
-    if (
-        printed
-        and typical < _ONE_DIGIT
-        and _within_rounding(evidence, error, printed[1], allowance)
-    ):
+    if printed and typical < _ONE_DIGIT and _within_rounding(clues, error, printed[1], allowance):
         cause = f"the output is printed with too few digits: {printed[0]}, right as far as they go."
         return [Finding.of("digits", cause)]
     if typical > SMALL_ERROR:
@@ -88,14 +84,14 @@ def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
     def single(proof: str) -> list[Finding]:
         return [_single_precision(f"the error is near {typical:.0e}, and {proof}")]
 
-    given = np.log(thetas) if evidence.in_logs else thetas
+    given = np.log(thetas) if clues.in_logs else thetas
     roundings = {0: given.astype(np.float32).astype(np.float64)}
     roundings |= {digits: _printed(given, f".{digits}g") for digits in range(4, 11)}
     roundings |= {-digits: _printed(given, f".{digits}f") for digits in (6, 8, 10)}
     for digits, rounded in roundings.items():
-        again = predict(np.exp(rounded) if evidence.in_logs else rounded).reshape(observed.shape)
+        again = predict(np.exp(rounded) if clues.in_logs else rounded).reshape(observed.shape)
         left = observed - again
-        left -= np.median(left) if evidence.observed.ndim == 1 else 0
+        left -= np.median(left) if clues.observed.ndim == 1 else 0
         if np.median(_relative(left, observed)) < typical / _REDUCTION_BY_ROUNDING:
             if digits == 0:
                 return single("it vanishes if θ is rounded to float32")
@@ -104,7 +100,7 @@ def lost_digits(evidence: Evidence, predict: Predict) -> list[Finding]:
             return [Finding.of("digits", cause, "pass θ on with 17 significant digits (%.17g).")]
     if typical > _BELOW_SINGLE and _is_single(observed):
         return single("every value is a float32")
-    ask, middle = evidence.ask, thetas[len(thetas) // 2]
+    ask, middle = clues.ask, thetas[len(thetas) // 2]
     if typical > _BELOW_SINGLE and not printed and ask and _ignores_nudges(ask, predict, middle):
         return single("the answer ignores changes to θ below float32's resolution")
     return []
@@ -114,13 +110,13 @@ def _single_precision(proof: str) -> Finding:
     return Finding.of("single-precision", f"single precision: {proof}.")
 
 
-def coarseness(evidence: Evidence) -> list[Finding]:
+def coarseness(clues: Clues) -> list[Finding]:
     """Single precision beside a larger fault, shown without knowing the right answers."""
-    if _is_single(evidence.observed):
+    if _is_single(clues.observed):
         return [_single_precision("every value is a float32")]
-    if evidence.ask is None or printed_precision(evidence.observed):
+    if clues.ask is None or printed_precision(clues.observed):
         return []
-    ask, theta = evidence.ask, evidence.truths[len(evidence.truths) // 2].theta
+    ask, theta = clues.ask, clues.truths[len(clues.truths) // 2].theta
 
     def afresh(nudge: float) -> Array:
         ask(np.roll(theta, 1) * 2)  # A solver that starts from its last answer ignores nudges too.
@@ -132,9 +128,9 @@ def coarseness(evidence: Evidence) -> list[Finding]:
     return []
 
 
-def _within_rounding(evidence: Evidence, error: Array, rounding: Array, allowance: Array) -> bool:
+def _within_rounding(clues: Clues, error: Array, rounding: Array, allowance: Array) -> bool:
     # A density's constant was fitted to rounded values too.
-    of_constant = rounding.max() if evidence.observed.ndim == 1 else 0
+    of_constant = rounding.max() if clues.observed.ndim == 1 else 0
     return bool(np.all(abs(error) <= _HALF_WAY * rounding + of_constant + allowance))
 
 
@@ -157,12 +153,12 @@ def _ignores_nudges(ask: Callable[[Array], Array], predict: Predict, theta: Arra
     return (is_lost(1e-12) or is_lost(-1e-12)) and not is_lost(1e-6)
 
 
-def stopped_early(evidence: Evidence, predict: Predict) -> list[Finding]:
+def stopped_early(clues: Clues, predict: Predict) -> list[Finding]:
     """An unconverged solve errs all over the membrane, in waves or in its slowest mode.
 
     Waves change completely with a small change of θ, unlike the error of a wrong formula.
     """
-    thetas, observed, error, _ = _errors(evidence, predict)
+    thetas, observed, error, _ = _errors(clues, predict)
     sizes = _relative(error, observed)
     varied = np.ptp(thetas, axis=1) > 0
     if not varied.any() or not _CONVERGED < np.median(sizes[varied]) < _DIVERGED:
@@ -174,11 +170,11 @@ def stopped_early(evidence: Evidence, predict: Predict) -> list[Finding]:
     smooth = np.median(neighbours.sum(axis=(1, 2))) / 2
     if spread < _FEWEST_POINTS or smooth < _LEAST_SMOOTHNESS:
         return []
-    if evidence.ask is None:
+    if clues.ask is None:
         unconverged = np.median(abs(unit.sum(axis=1)) / abs(unit).sum(axis=1)) < _ONE_SIGNED
         unconverged &= np.median(sizes) < _LOOSEST
     else:
-        unconverged = _acts_unconverged(evidence.ask, predict, thetas[varied][:3])
+        unconverged = _acts_unconverged(clues.ask, predict, thetas[varied][:3])
     if not unconverged:
         return []
     cause = (

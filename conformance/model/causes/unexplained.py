@@ -10,7 +10,7 @@ from poisson64.reference_impl.problem import N_THETA
 from ...results import Finding
 from ..oracle import HUGE_CONSTANT, Truth, point_name
 from ..shrinking import in_words
-from .evidence import SMALL_ERROR
+from .clues import SMALL_ERROR
 from .parts import PRIOR, Part
 
 _LISTED = 8  # Cells in a message. That is a row or a column of them.
@@ -93,7 +93,7 @@ def _of_a_derivative(
         where += f" Only the derivatives by {len(cells)} of the 64 cells are wrong: {listed}."
     advice = "compare it with that of poisson64.reference_impl."
     if part:
-        where, advice = f"{where} {part.evidence}", part.advice
+        where, advice = f"{where} {part.clues}", part.advice
     size = max(truth.error(op, observed) for truth, observed in answers)
     if size < SMALL_ERROR and len(cells) > N_THETA / 2 and part is not PRIOR:
         advice += (

@@ -11,7 +11,7 @@ from poisson64.reference_impl.problem import MESH, N_Z
 
 from ...results import Finding
 from ..square import DIAGONAL, Symmetry
-from .evidence import matching
+from .clues import matching
 
 TAKES_LOGS = Finding.of("takes-log-theta")
 _TAKES_THETA = Finding.of(

@@ -9,7 +9,7 @@ import numpy as np
 from poisson64.fixtures import Array
 from poisson64.kernel_tests.exact.precision import DEVIATIONS, FLOAT32
 from poisson64.kernel_tests.reasons import Reason
-from poisson64.reference_impl.problem import N_THETA, log_prior_of, score_of
+from poisson64.reference_impl.problem import N_THETA, log_prior_of, posterior_gradient
 
 from ...posterior.likelihood import log_likelihood_and_gradient
 
@@ -70,7 +70,7 @@ class Precision:
         """
         ends = np.array([probe.x, probe.x + probe.xi])
         likelihood, grad_log_likelihood = log_likelihood_and_gradient(ends)
-        here, there = score_of(ends, grad_log_likelihood)
+        here, there = posterior_gradient(ends, grad_log_likelihood)
         # ξ is known to the rounding, and the port may round the start as well.
         by_states = np.linalg.norm(self.rounding * np.hypot(there, there - here))
         # A port that keeps its states in float32 may keep its densities so too.

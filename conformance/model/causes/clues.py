@@ -17,7 +17,7 @@ SMALL_ERROR = 1e-3  # Judgement: a relative error that lost digits alone may acc
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Clues:
     op: str
     truths: list[Truth]
     observed: Array  # One answer for each truth.

@@ -89,7 +89,10 @@ def _result(lab: Lab, test: Test) -> Result:
     result.script = flaw.script
     result.figures = flaw.figures
     result.error = flaw.error
-    if decision.witness:
+    if decision.witness and seen[decision.witness].is_extended:  # Its own check had fewer chains.
+        bias = seen[decision.witness].flaw
+        result.message += f" Further chains confirm the fault: {bias.words if bias else ''}"
+    elif decision.witness:
         result.message += f" {decision.witness.check_name} confirms the fault."
     elif decision.is_suspicion and flaw.suspicion:
         result.findings = [flaw.suspicion]

@@ -1,11 +1,11 @@
 """The course of the test on the small targets: which shapes are tried, in which dimensions."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..reasons import BadAnswer, NotApplicableError
+from ..reasons import BadAnswer, CallFailed, NotApplicableError
 from .candidates import Candidate, Levels, Method
 from .laws import Law
 from .long_chains import LongChains
@@ -99,7 +99,8 @@ class _Course:
         steps = SEARCHING_SHARE * budget
         raced = self._affordable(usable, steps / len(shapes))
         candidates = self._candidates(shapes, raced, dim)
-        race(self._method(budget), candidates, steps, self._record)
+        with self._counting_only_with_a_trial():
+            race(self._method(budget), candidates, steps, self._record)
         self._searched_cost = self._runner.evaluations / self._record.steps
         # Long chains need not cross a gap, so their means would say nothing.
         if dim <= _MOST_DIMS_WITH_GAPS and not (self._is_long or self._record.is_over):
@@ -136,11 +137,26 @@ class _Course:
 
     def _watch(self, shape: Shape, scales: list[float], dim: int, steps: float) -> None:
         candidates = self._candidates([shape], self._affordable(scales, steps / 4), dim)
-        with contextlib.suppress(NotApplicableError):  # The runner has noted why.
+        # If it cannot be judged, the runner has noted why.
+        with self._counting_only_with_a_trial(), contextlib.suppress(NotApplicableError):
             trial = self._method(self._budget).watch(
                 candidates, steps, needs_power=dim == LARGEST_DIM
             )
             self._record.trials.append(trial)
+
+    @contextlib.contextmanager
+    def _counting_only_with_a_trial(self) -> Iterator[None]:
+        """Targets were not tested if errors ended every trial, even if some chains ran on them."""
+        record = self._record
+        tested, trials, troubles = len(record.tested), len(record.trials), len(record.troubles)
+        yield
+        errors = [
+            each for each in record.troubles[troubles:] if isinstance(each.reason, CallFailed)
+        ]
+        if errors and len(record.trials) == trials:
+            for law in record.tested[tested:]:
+                record.troubles.append(Trouble(law=law, reason=errors[-1].reason))
+            del record.tested[tested:]
 
     def _try_the_wall_of_nan(self, law: Law) -> None:
         """Nothing that happens here is a fault, since the benchmark never gives NaN."""

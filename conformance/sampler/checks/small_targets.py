@@ -86,7 +86,8 @@ def small_targets(found: SmallTargets, units: Units, walkers: int | None) -> Obs
 
 def _unexcused(found: SmallTargets) -> list[Trouble]:
     """Return the untested targets that keep the sampler from passing."""
-    searched_in = [law.dim for law in found.tested if law.shape is not ROUND]
+    tried = [*found.tested, *(each.law for each in found.troubles if not each.is_at_every_scale)]
+    searched_in = [law.dim for law in tried if law.shape is not ROUND]
     dim = min(searched_in, default=LARGEST_DIM)
     unexcused = []
     for trouble in found.untested:

@@ -117,6 +117,14 @@ def test_a_smooth_target_on_which_it_is_frozen_or_raises_keeps_it_from_passing(t
     assert "'banana'" in report["checks"][0]["message"] and report["facts"]["small_targets"] < 5
 
 
+def test_an_error_now_and_then_does_not_hide_a_fault():
+    def sample_from(target, x, n_steps, seed):
+        assert target.dim == 64 or seed % 150, "it happens"
+        return walk(0.7 if target.dim == 2 else 1)(target, x, n_steps, seed)
+
+    assert small(sample_from)["checks"][0]["status"] != "pass"
+
+
 def test_a_sampler_that_needs_the_benchmarks_forward_is_no_fault_even_if_required():
     port = {
         "sample_from": lambda target, x, *more: (target.forward(x), walk()(target, x, *more))[1]

@@ -11,6 +11,7 @@ import numpy as np
 from poisson64.adapters import PortError
 from poisson64.kernel_tests.exact.balance import FEWEST_MOVES
 from poisson64.kernel_tests.reasons import NotApplicableError
+from poisson64.kernel_tests.small.records import Escape
 
 from ..harness.lab import Lab, once
 from ..model.adapter_faults import adapter_fault
@@ -33,7 +34,7 @@ from .replay.stages import prober, replayed
 from .rounds import short_chains
 from .traits import kind_of, walkers
 from .with_numbers import balanced, moves_for_a_cause
-from .with_targets import ignores_its_target
+from .with_targets import ignores_its_target, on_small_targets
 
 Diagnoser = Callable[[Lab], list[Finding]]
 _OF_THE_RULE = {"hastings", "tempered"}  # Causes that a right rule of another kind may mimic.
@@ -127,6 +128,10 @@ def biased_on_small_targets(lab: Lab) -> list[Finding]:
         return [Finding.of("cached-target")]
     if lab.is_one_function and balanced(lab).unbalanced:
         return imbalance(lab)
+    if isinstance(on_small_targets(lab).breach, Escape):
+        cause = "the sampler moves to states whose log density is -inf."
+        fix = "reject such a proposal, and repeat the state. Mind that -inf less -inf is NaN."
+        return [Finding.of("where-small-targets", cause, fix)]
     return [Finding.of("where-small-targets")]
 
 

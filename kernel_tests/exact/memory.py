@@ -37,6 +37,7 @@ from .later_steps import (
 _STARTS = 120  # The most that are tried, in search of first steps that accept and reject.
 _TRIALS = 3  # At so many of those, second steps are compared after both outcomes.
 _TRIALS_IF_DIFFERENT = 6  # At so many, once a step has differed.
+_FAVOUR = 12  # Further turns in the search, for a uniform that was seen to accept and to reject.
 _HALVINGS = 10  # Of the normals' range, in search of a step that may go either way.
 # A stale log density that is off by less than this may move no threshold far enough to show.
 _VISIBLE = 0.3
@@ -129,18 +130,23 @@ def _second_steps_at_thresholds(
     # A kernel that draws for both its steps at once has the deciding uniform further on.
     indices = [*deciding, *deciding, *(2 * n for n in deciding), *range(MOST_TESTS)]
     for n, call in enumerate(random_calls(kernel, _STARTS)):
-        if kernel.steps > most_steps and any(step.moves for step in found):
+        has_seen_a_move = any(step.moves for step in found)
+        if kernel.steps > most_steps and has_seen_a_move:
             break
         with contextlib.suppress(FailedCallError):
             index = indices[n % len(indices)]
             steps = after_both_outcomes(kernel, call, index)
             if not steps:
                 continue
+            if steps[0].follows_a_move != steps[1].follows_a_move and not found:
+                indices += [index] * _FAVOUR
             firsts = [call.first_step(step.path[1]) for step in steps]
             densities = kernel.target.log_density_and_gradient(np.array([c.x for c in firsts]))[0]
             if np.ptp(densities) < _VISIBLE and n < _STARTS / 2:
                 continue
             edges = [around_its_threshold(kernel, first, slack) for first in firsts]
+            if not all(edges) and n >= _TRIALS_IF_DIFFERENT and has_seen_a_move:
+                continue
             for uniform in (*edges[0], *edges[1], *UNIFORMS):
                 steps += after_both_outcomes(kernel, replace(call, uniform=uniform), index)
             found += _clear(kernel, steps)

@@ -16,13 +16,13 @@ PLAIN = {"test": "log u", "uniform": "last", "idle_draws": 0}
 PLAIN |= {"source": "default_rng", "seeding": "once", "in_logs": True}
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", mostly_extra(range(12), range(5)))
 def test_no_right_metropolis_sampler_fails_and_advice_lets_it_pass(seed):
     run = try_metropolis((seed, False))
     assert (run["advised"] or run["verdict"], run["named"]) == ("pass", [])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", mostly_extra(range(12), range(5)))
 def test_no_gross_fault_passes_and_no_cause_is_false(seed):
     run = try_metropolis((seed, True))
     assert not run["false"] and not (run["is_gross"] and run["verdict"] == "pass")

@@ -173,8 +173,10 @@ def test_one_function_is_a_whole_port_wherever_it_runs(tmp_path, project):
     )
     assert done.returncode == 0 and "tested exactly" in done.stdout, done.stdout
     facts = json.loads((tmp_path / "r.json").read_text())["facts"]
+    dims = facts.pop("small_target_dims")
     for options in ({"jobs": 2}, {"python": sys.executable}):
         again = check_port(tmp_path / "mine.py", effort="quick", **options).report["facts"]
+        assert again.pop("small_target_dims") == dims
         assert again == pytest.approx(facts, abs=1e-7)
 
 

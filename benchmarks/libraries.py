@@ -39,7 +39,7 @@ LIBRARIES = {
     "cuqipy": Library("cuqipy_kernels.py", faulty=("pcn",), environment=".venv-cuqipy"),
     "pymc": Library("pymc_kernels.py"),
     "blackjax": Library("blackjax_kernels.py"),
-    "numpyro": Library("numpyro_kernels.py"),
+    "numpyro": Library("numpyro_kernels.py", faulty=("sa",)),
     "numpyro-0.21": Library(
         "numpyro_kernels.py",
         faulty=("aies", "ess"),

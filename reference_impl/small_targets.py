@@ -100,7 +100,9 @@ class SmallTarget:
         if self._library:
             return self._library.without_prior(self, x)
         with np.errstate(all="ignore"):
-            return as_density(self(x) - self.log_prior(x))
+            value = self(x)
+            # A wall of NaN must reach a sampler that asks only for the likelihood, too.
+            return np.where(np.isnan(value), value, as_density(value - self.log_prior(x)))[()]
 
     def coarser(self) -> SmallTarget:
         if self._coarser is None:

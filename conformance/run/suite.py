@@ -49,6 +49,7 @@ class Suite:
         self.options, self._began = options, time.monotonic()
         self.stopped = ""  # Why, if that was not the port's doing.
         self._outcomes: dict[str, Result] = {}
+        self._reported: dict[str, Result] = {}  # The same, once excused and given a script.
         self._has_begun = False
         self.last_record: Record | None = None
         self._adapter_faults: dict[str, str] = {}  # The check that first showed each.
@@ -105,12 +106,23 @@ class Suite:
                 np.errstate(all="ignore"),
                 warnings.catch_warnings(action="ignore"),
             ):
-                result = self._said_once(self._known.excused(check, self._outcome(check)))
-                self._repeats.offer(result, check.ops)
-                return result
+                # A fault is repeated for the first check that shows it, in whichever order
+                # pytest asks for them.
+                if self._outcome(check).status in ("fail", "inconclusive"):
+                    for earlier in self.checks[: self.checks.index(check)]:
+                        if earlier.name in self.selected:
+                            self._as_reported(earlier)
+                return self._as_reported(check)
         except BaseException as error:
             self.stop(stopped_by(error))
             raise
+
+    def _as_reported(self, check: Check) -> Result:
+        if check.name not in self._reported:
+            result = self._said_once(self._known.excused(check, self._outcome(check)))
+            self._repeats.offer(result, check.ops)
+            self._reported[check.name] = result
+        return self._reported[check.name]
 
     def run_all(self, tell: Callable[[Result], object] = id) -> Record:
         """The results so far are reported, however the run ends. Then the error goes on."""

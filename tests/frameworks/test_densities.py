@@ -161,9 +161,12 @@ def test_a_small_target_is_the_same_in_every_library(backend, shape):
 def test_the_small_targets_share_one_compilation():
     traced = []
     value = jax.jit(lambda target, x: traced.append(1) or target(x))
-    targets = [SmallTarget(shape, scale, backend="jax") for shape in SHAPES for scale in (0.1, 2)]
-    assert len({float(value(target, np.full(2, 0.3))) for target in targets}) == len(targets)
-    assert len(traced) == 1
+    for shape in SHAPES:
+        for scale in (0.1, 2):
+            x = np.full(2, 1.3 * scale)
+            ours = value(SmallTarget(shape, scale, backend="jax"), x)
+            assert float(ours) == pytest.approx(SmallTarget(shape, scale)(x))
+    assert len(traced) == 2  # The round target has one of its own.
 
 
 @pytest.mark.parametrize("devices", [2, pytest.param(1, marks=pytest.mark.extra)])

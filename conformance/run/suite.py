@@ -106,12 +106,11 @@ class Suite:
                 np.errstate(all="ignore"),
                 warnings.catch_warnings(action="ignore"),
             ):
-                # A fault is repeated for the first check that shows it, in whichever order
-                # pytest asks for them.
-                if self._outcome(check).status in ("fail", "inconclusive"):
-                    for earlier in self.checks[: self.checks.index(check)]:
-                        if earlier.name in self.selected:
-                            self._as_reported(earlier)
+                # A fault is shrunk and repeated for the first check that shows it. So the checks
+                # run in our order, in whichever order pytest asks for them.
+                for earlier in self.checks[: self.checks.index(check)]:
+                    if earlier.name in self.selected:
+                        self._as_reported(earlier)
                 return self._as_reported(check)
         except BaseException as error:
             self.stop(stopped_by(error))

@@ -15,7 +15,7 @@ CONFIRMING_SHARE = 0.4  # Of the budget of steps, for the fresh chains that foll
 # Fresh chains go on while their p-value is below this, and falls as a bias would make it. So one
 # right kernel in 30 pays for more steps.
 PROMISING = 0.036
-# In 64 dimensions they also go on until this relative error in all variances would show.
+# In 64 dimensions they also go on until a power 1 ± this of the density would show.
 ENOUGH_POWER = 0.5
 # The z of a bias that is said to show lies so far above the limit. It is then missed once in 50.
 POWER_MARGIN = 2

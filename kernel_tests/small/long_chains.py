@@ -170,7 +170,7 @@ class LongChains:
         return replace(trial, visible=self._visible(chains)) if is_learning else trial
 
     def _visible(self, chains: _Chains) -> float | None:
-        """Return the error in all variances that would have shown, if no statistic has a bias."""
+        """Return the t for which a power 1 ± t would have shown, if no statistic has a bias."""
         statistics = chains.candidate.statistics
         if not isinstance(statistics, OfAllCoordinates):
             return None

@@ -42,7 +42,7 @@ class Trial:
     # If no walker drifts, but they move together: the variance of an ensemble's mean, over what it
     # is for independent walkers.
     coupling: float | None = None
-    # On the round target: the least relative error in all variances that would not have passed.
+    # On the round target: the least t for which a power 1 ± t of the density would not pass.
     visible: float | None = None
 
     @property

@@ -217,7 +217,7 @@ class ShortChains:
 
 
 def _visible(batches: list[_Chains], limit: float) -> float:
-    """Return the t for which variances of 1 + t would take the spread's z well past the limit."""
+    """Return the t for which a power 1 ± t would take the spread's z well past the limit."""
     sensitivity = 0.0
     for batch in batches:
         assert isinstance(batch.candidate.statistics, OfAllCoordinates)

@@ -172,7 +172,7 @@ class OfAllCoordinates(Statistics):
         return np.reshape(np.cumsum(by_ensemble, axis=1) - by_ensemble, values.shape)
 
     def sensitivity(self, starts: Array, states: Array) -> Array:
-        """Return, for each unit, the drift of the spread f if all variances were 1 + t, over t.
+        """Return, for each unit, the drift of the spread f under the power 1 - t, over t.
 
         To first order in t that is E (f - f at the start) (g - g at the start) / 2, for g = ‖y‖²/2.
         It is exact to that order for a reversible kernel, and nears the truth for any that mixes.

@@ -72,7 +72,7 @@ def test_a_fault_of_one_dimension_is_found_there(dim):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_the_error_in_variances_that_is_said_to_show_does_show(sign):
+def test_the_power_of_the_density_that_is_said_to_show_does_show(sign):
     def in_64(power):
         kernel = runner(partial(walk, power=power))
         found = measure_small_targets(
@@ -80,7 +80,7 @@ def test_the_error_in_variances_that_is_said_to_show_does_show(sign):
         )
         return found.trials[-1]
 
-    trial = in_64(1 / (1 + sign * in_64(1).visible))
+    trial = in_64(1 + sign * in_64(1).visible)
     assert trial.rejects or trial.is_doubtful
 
 

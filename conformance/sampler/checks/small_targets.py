@@ -72,7 +72,9 @@ def small_targets(found: SmallTargets, units: Units, walkers: int | None) -> Obs
         seen = _of_a_trial(worst, units, walkers)
     for trial in found.trials:
         if trial.bias.sample.law.dim == LARGEST_DIM and (trial.visible or np.inf) <= ENOUGH_POWER:
-            facts["visible_error_in_variances"] = trial.visible
+            # A power 1 - t makes all variances 1 / (1 - t), which is the larger error of the two.
+            t = trial.visible or 0.0
+            facts["visible_error_in_variances"] = t / (1 - t)
             seen = replace(seen, power=frozenset([Power.BIAS_IN_64]))
     if unexcused := _unexcused(found):
         seen = replace(seen, weakness=TargetsUntested(" ".join(_in_words(unexcused))))

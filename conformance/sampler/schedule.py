@@ -37,7 +37,7 @@ def next_step(test: Test, seen: Seen, sampler: Sampler) -> Step | None:
     decision = decide(test, seen, sampler)
     if decision.is_suspicion:
         return _first_unseen(witnesses(sampler), seen) or _extension(seen, How.AS_A_WITNESS)
-    if decision.lacks_evidence:
+    if decision.lacks_power:
         others = [Test.BALANCE, Test.MEMORY]
         if sampler.is_one_function:
             others.append(Test.SMALL_TARGETS)

@@ -15,7 +15,7 @@ class Decision:
     witness: Test | None = None  # The test that confirmed a suspicion.
     is_suspicion: bool = False  # An exact test saw a flaw, and none has confirmed it.
     is_unrepeated: bool = False  # A nominal test saw a bias, and no longer chains have shown it.
-    lacks_evidence: bool = False  # Nothing was found, but no test had power in 64 dimensions.
+    lacks_power: bool = False  # Nothing was found, but no test had power in 64 dimensions.
     ends_the_run: bool = False  # The costlier tests would add nothing to this failure.
 
 
@@ -43,7 +43,7 @@ def decide(test: Test, seen: Seen, sampler: Sampler) -> Decision:
             # It did not run on a target that it owes. A bias there would have gone unseen.
             return Decision(status="inconclusive")
         if test is main_test(sampler) and not has_power_in_64(seen, sampler):
-            return Decision(status="inconclusive", lacks_evidence=True)
+            return Decision(status="inconclusive", lacks_power=True)
         if test is Test.LONG_CHAINS:  # Chains that are too short have not been compared at all.
             return Decision(status="skip")
     return Decision(status="pass")

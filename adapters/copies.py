@@ -162,6 +162,15 @@ class Copies:
         """Those of the benchmark's targets that were handed to `sample_from`."""
         return sum(port.solves for port in self._ports)
 
+    def seed_warm_ups(self, seed: int) -> None:
+        for port in self._ports:
+            port.warm_up_seed = seed
+
+    def scale_the_step(self, factor: float) -> None:
+        """Give an unadjusted sampler this share of its usual step on the benchmark."""
+        for port in self._ports:
+            port.step_factor = factor
+
     def limit_solves(self, most: float) -> None:
         self._most_solves = most
         for port in self._ports:

@@ -13,7 +13,7 @@ _LARGEST_SMALL_DIM = 64
 _CHOICES = {
     "parameterization": ("theta", "log_theta"),
     "z_order": ("y_fastest", "x_fastest"),
-    "sampler": ("paper_mh", "metropolis", "markov", "adaptive", "ensemble"),
+    "sampler": ("paper_mh", "metropolis", "markov", "adaptive", "ensemble", "unadjusted"),
     "backend": ("numpy", "jax", "torch"),
 }
 
@@ -29,6 +29,7 @@ class Info:
     walkers: int | None = None
     backend: str = "numpy"
     small_dim: int = 2
+    step_size: float | None = None
 
     @property
     def in_logs(self) -> bool:
@@ -42,6 +43,8 @@ def read_info(
     keys = [field.name for field in fields(Info)]
     if not takes_targets:  # Then a port is free to use these keys for itself, as it always was.
         keys = [key for key in keys if key not in ("backend", "small_dim") or key in options]
+    if {**declared, **options}.get("sampler") != "unadjusted" and "step_size" not in options:
+        keys.remove("step_size")  # For the same reason.
     values: dict[str, Any] = {}
     for key, value in {**declared, **options}.items():
         source = "--impl-option" if key in options else "INFO"
@@ -53,12 +56,12 @@ def read_info(
             raise LoadError(f"{source} has the unknown key {key!r}. {advice}")
         if key in keys and value is not None:
             values[key] = _value(source, key, value)
-    if values.get("sampler") != "ensemble":
+    if values.get("sampler") not in ("ensemble", "unadjusted"):
         values.pop("walkers", None)  # Any other port is free to use that key for itself.
-    elif "walkers" not in values:
-        raise LoadError('sampler = "ensemble" needs the number of its walkers, as walkers = N.')
-    else:
+    elif "walkers" in values:
         values["walkers"] = _whole("walkers", values["walkers"], MOST_WALKERS)
+    elif values["sampler"] == "ensemble":
+        raise LoadError('sampler = "ensemble" needs the number of its walkers, as walkers = N.')
     if "small_dim" in values:
         values["small_dim"] = _whole("small_dim", values["small_dim"], _LARGEST_SMALL_DIM)
     return Info(**values)
@@ -72,13 +75,13 @@ def _whole(key: str, text: str, most: int) -> int:
 
 
 def _value(source: str, key: str, value: Any) -> object:
-    if key == "proposal_sigma":
+    if key in ("proposal_sigma", "step_size"):
         try:
             if 0 < float(value) < math.inf:
                 return float(value)
         except (TypeError, ValueError):
             pass
-        raise LoadError(f"{source}: proposal_sigma must be a positive number, not {value!r}.")
+        raise LoadError(f"{source}: {key} must be a positive number, not {value!r}.")
     if key in _CHOICES and str(value) not in _CHOICES[key]:
         raise LoadError(f"{source}: {key} must be {' or '.join(_CHOICES[key])}, not {value!r}.")
     return str(value)

@@ -36,8 +36,9 @@ OPERATIONS = {
     ),
     "sample": Operation("sampler", (64,), "sample", arguments=("n_steps", "seed")),
 }
-# A Python port may offer `sample` for whichever target it is handed.
+# A port may offer `sample` for whichever target it is handed, and may first tune itself on that.
 SAMPLE_FROM = "sample_from"
+WARM_UP = "warm_up"
 DENSITIES = tuple(name for name, op in OPERATIONS.items() if op.kind == "density")
 DERIVATIVES = tuple(name for name, op in OPERATIONS.items() if op.kind == "derivative")
 RARE = tuple(name for name, op in OPERATIONS.items() if op.is_rare)

@@ -2,7 +2,8 @@
 
 import zlib
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,10 +24,23 @@ from .connection import (
     states_owed,
 )
 from .info import read_info
-from .operations import OPERATIONS, SAMPLE_FROM
+from .on_targets import Small, Step
+from .operations import OPERATIONS, SAMPLE_FROM, WARM_UP
+from .tuning import TUNED_SCALE
+from .warm_starts import warm_up_start
 
 _T = TypeVar("_T")
 LONGEST_PIECE = 100  # Steps whose numbers fit in half of the 1 MiB that servers commonly take.
+# A warm-up that takes more evaluations counts as hanging. A thousand steps of NUTS take a million.
+_MOST_IN_A_WARM_UP = 3e6
+
+
+class Warmed(NamedTuple):
+    """What came of `warm_up` on one target. Its settings stay with the port."""
+
+    state: Array
+    step_size: float | None  # If that is among the settings.
+    evaluations: int
 
 
 def random_numbers(rng: np.random.Generator, n_steps: int) -> tuple[Array, Array]:
@@ -67,6 +81,9 @@ class Port:
         self.calls = self.steps = self.small_steps = self.solves = 0
         self.solves_left: Callable[[], float] = lambda: np.inf  # For a `sample` that we made.
         self._takes_lists: bool | None = None
+        self.warm_up_seed = 0
+        self.step_factor = 1.0  # Of an unadjusted sampler's steps on the benchmark.
+        self._warmed: dict[Small, Warmed | PortError] = {}
         if not self.operations:
             raise LoadError(f"the port offers none of {', '.join(OPERATIONS)}.")
         if self.info.sampler == "adaptive" and connection.longest_chain:
@@ -75,7 +92,18 @@ class Port:
                 f"{connection.longest_chain:,} steps. Take `sample` out of the server, save long "
                 "chains, and judge those with `poisson64 chains`."
             )
+        if self.info.sampler == "unadjusted":
+            self._refuse_a_fixed_step()
         self.recorded = self._read_recorded() if connection.recorded is not None else None
+
+    def _refuse_a_fixed_step(self) -> None:
+        if not self.connection.makes_sample:
+            raise LoadError(
+                "an unadjusted sampler is tested by cutting its step. Offer it as sample_from("
+                "target, x, n_steps, seed, step_size), and without a `sample`."
+            )
+        if not (self.info.step_size or WARM_UP in self.operations):
+            raise LoadError('sampler = "unadjusted" needs its usual step, as step_size = H.')
 
     def _read_recorded(self) -> dict[str, tuple[Array, tuple[str, ...]]]:
         cases = {}
@@ -131,17 +159,62 @@ class Port:
         states, usage = self._survived(lambda: self._chain(theta, n_steps, seed, **lists))
         return states, usage.drawn
 
-    def small_chains(self, starts: Array, **arguments: Any) -> tuple[Array, int]:
+    def small_chains(
+        self, starts: Array, step_factor: float = 1.0, **arguments: Any
+    ) -> tuple[Array, int]:
         """A chain from each start on a small target, and the evaluations that they took."""
-
-        def call() -> Any:
-            return self._call(
-                "observe", SAMPLE_FROM, starts, arguments | {"backend": self.info.backend}
-            )
-
+        self.warmed(arguments["target"])
         self.small_steps += states_owed(starts, arguments)
-        chains, usage = self._survived(call)
+        arguments |= {"backend": self.info.backend, "step": self.step(step_factor)}
+        chains, usage = self._survived(
+            lambda: self._call("observe", SAMPLE_FROM, starts, arguments)
+        )
         return chains, usage.solves
+
+    def step(self, factor: float) -> Step | None:
+        return Step(self.info.step_size, factor) if self.info.sampler == "unadjusted" else None
+
+    def warmed(self, small: Small = ()) -> Warmed | None:
+        """Run any `warm_up`, once for the benchmark and for each small shape and dimension.
+
+        Every copy of a port gives it the same start and seed, and so gets the same settings.
+        """
+        if WARM_UP not in self.operations:
+            return None
+        target = (small[0], TUNED_SCALE, small[2]) if small else ()
+        if target not in self._warmed:
+            try:
+                self._warmed[target] = self._warm_up(target)
+            except PortError as error:
+                self._warmed[target] = error
+        if isinstance(outcome := self._warmed[target], PortError):
+            raise outcome
+        return outcome
+
+    def _warm_up(self, target: Small) -> Warmed:
+        rng = np.random.default_rng([self.warm_up_seed, zlib.crc32(repr(target).encode())])
+        x = warm_up_start(target, self.info.walkers, rng)
+        arguments = {
+            "seed": int(rng.integers(2**31)),
+            "target": target,
+            "backend": self.info.backend,
+            "most_evaluations": _MOST_IN_A_WARM_UP,
+        }
+        call = partial(self._call, "observe", WARM_UP, x, arguments)
+        try:
+            (state, step_size), usage = self._survived(call) if target else call()
+        except OutOfSolvesError as error:
+            raise PortError(f"{WARM_UP} did not end: {error}") from None
+        return Warmed(state=state, step_size=step_size, evaluations=usage.solves)
+
+    def start_afresh(self) -> None:
+        """Replace the port's process with a new one, which remembers nothing."""
+        assert self._launch
+        self.connection.close()
+        (connection := self._launch()).greet()
+        connection.notes, self.connection, self.down = self.connection.notes, connection, None
+        # The settings have gone with the process. A warm-up that failed is not tried again.
+        self._warmed = {k: v for k, v in self._warmed.items() if isinstance(v, PortError)}
 
     def _survived(self, call: Callable[[], _T]) -> _T:
         """If numbers or a target of ours make the port crash or hang, it is started again."""
@@ -150,12 +223,10 @@ class Port:
         except PortDownError as error:
             if self.is_stopped or not self._launch:
                 raise
-            self.connection.close()
             try:
-                (connection := self._launch()).greet()
+                self.start_afresh()
             except LoadError:
                 raise error from None
-            connection.notes, self.connection, self.down = self.connection.notes, connection, None
             kind = HungError if isinstance(error, TimedOutError) else BrokeDownError
             raise kind(str(error)) from None
 
@@ -215,7 +286,12 @@ class Port:
         if op == "sample" and self.info.sampler == "metropolis" and "normals" not in arguments:
             more = dict.fromkeys(["normals", "uniforms"], np.empty(0))  # For a plain generator.
         if op == "sample" and self.connection.makes_sample:
-            more |= {"backend": self.info.backend, "most_solves": self.solves_left()}
+            self.warmed()
+            more |= {
+                "backend": self.info.backend,
+                "most_solves": self.solves_left(),
+                "step": self.step(self.step_factor),
+            }
         if not self.down:
             self.steps += states_owed(theta, arguments)
         return self._call(method, op, self.own_input(theta, op), arguments | more)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from poisson64.kernel_tests.small import shapes
+from poisson64.kernel_tests.small.laws import Law
 from poisson64.kernel_tests.small.shapes import GAPS, ROUND, SHIFT, WALL_OF_NAN
 
 from .backends import backend_named
@@ -109,6 +110,13 @@ class SmallTarget:
             self._coarser = copy.copy(self)
             self._coarser._level, self._coarser.evaluations = self._level + 1, 0
         return self._coarser
+
+    def draws(self, n: int, seed: Any = 0) -> Any:
+        """Return exact and independent draws, as a NumPy array of shape (n, dim)."""
+        if self._level:
+            raise ValueError("a coarser target has no exact draws")
+        law = Law(shape=SHAPES[self._shape], scale=self._scale, dim=self.dim)
+        return law.draws(np.random.default_rng(seed), n)
 
     def _array(self, x: Any) -> Any:
         if self._library:

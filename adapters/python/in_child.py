@@ -31,6 +31,7 @@ from ..connection import (
     too_slow_to_start,
     with_log,
 )
+from ..operations import WARM_UP
 from ..reaper import Reaper, end_family
 from ..text import LOG_BYTES, last_lines
 from . import covering, ending, wire, worker
@@ -41,6 +42,7 @@ from .in_process import OUR_FILES, InProcess
 _START_SECONDS = 300.0  # For the interpreter itself.
 _EXIT_SECONDS, _GRACE = 60.0, 2.0  # For exit handlers, and for a call that is interrupted.
 _LARGEST_LOG = 2**24
+_WARM_UP_STEPS = 3000  # A warm-up may take as long as so many steps.
 
 
 class InChild(Connection):
@@ -125,10 +127,9 @@ class InChild(Connection):
 
     def _ask(self, method: str, op: str, theta: Array, arguments: dict[str, Any]) -> Any:
         if not self._debugged:
+            states = _WARM_UP_STEPS if op == WARM_UP else states_owed(theta, arguments)
             try:
-                with self._patience.allow(
-                    op, states_owed(theta, arguments), arguments.get("n_steps")
-                ) as seconds:
+                with self._patience.allow(op, states, arguments.get("n_steps")) as seconds:
                     self._send((method, op, theta, arguments))
                     return self._receive(seconds, f"{op}: ")
             except worker.BreakpointReached:

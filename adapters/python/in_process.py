@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib
+import inspect
 import os
 import sys
 import tempfile
@@ -20,13 +21,13 @@ from poisson64.given_numbers.versions import too_old
 
 from ..answers import as_numbers
 from ..connection import Connection, LoadError, PortDownError, PortError, Usage
-from ..operations import OPERATIONS, SAMPLE_FROM
+from ..operations import OPERATIONS, SAMPLE_FROM, WARM_UP
 from .loading import caches_in, load
 from .sampling import Sampling
 
 # These stop the run, and are no fault of the port: Ctrl-C, pytest's time-outs, a debugger.
 _NOT_THE_PORTS = {"KeyboardInterrupt", "OutcomeException", "Exit", "BdbQuit", "BreakpointReached"}
-OUR_FILES = (str(Path(__file__).parent), "<frozen", str(Path(importlib.__file__).parent))
+OUR_FILES = (str(Path(__file__).parents[1]), "<frozen", str(Path(importlib.__file__).parent))
 
 
 class InProcess(Connection):
@@ -42,19 +43,24 @@ class InProcess(Connection):
                 lambda: _offers(load(spec)), lambda error: LoadError(f"importing it {error}")
             )
             self._undo = stack.pop_all()
+        # A port is free to use that name for something of its own.
+        if WARM_UP in offered and not _is_a_warm_up(offered[WARM_UP]):
+            del offered[WARM_UP]
+            self.notes = ("warm_up was not called, since it does not take (target, x, seed).",)
         self.declared, self.makes_sample = (
             declared,
             SAMPLE_FROM in offered and "sample" not in offered,
         )
-        sampling = self._sampling = Sampling(offered.get("sample"), offered.get(SAMPLE_FROM))
-        self._functions = offered | {"sample": sampling.sample, SAMPLE_FROM: sampling.small_chains}
+        self._sampling = Sampling(*map(offered.get, ("sample", SAMPLE_FROM, WARM_UP)))
+        self._functions, self._usage = offered, Usage()
         self.operations = (*offered, *["sample"] * self.makes_sample)
 
     def call(self, op: str, theta: Array, **arguments: Any) -> object:
         return as_numbers(op, self._answer(op, theta, arguments))
 
     def observe(self, op: str, theta: Array, **arguments: Any) -> tuple[object, Usage]:
-        return self.call(op, theta, **arguments), self._sampling.usage
+        answer = self._answer(op, theta, arguments)
+        return as_numbers(op, answer) if op == "sample" else answer, self._usage
 
     def call_in_place(self, op: str, theta: Array, **arguments: Any) -> object:
         self._buffer[:] = theta
@@ -76,8 +82,9 @@ class InProcess(Connection):
 
     def _answer(self, op: str, theta: Array, arguments: dict[str, Any]) -> object:
         def work() -> object:
-            if op in ("sample", SAMPLE_FROM):
-                return self._functions[op](theta, **arguments)
+            if op == "sample" or op not in OPERATIONS:
+                chains, self._usage = self._sampling.answer(op, theta, **arguments)
+                return chains
             answer = self._functions[op](theta, *arguments.values())
             if not isinstance(answer, Iterator):
                 return answer
@@ -114,18 +121,30 @@ class InProcess(Connection):
 
 
 def _offers(target: object) -> tuple[dict[str, Any], Mapping[str, object]]:
-    offered = {
-        op: f for op in (*OPERATIONS, SAMPLE_FROM) if (f := getattr(target, op, None)) is not None
-    }
+    names = *OPERATIONS, SAMPLE_FROM, WARM_UP
+    offered = {op: f for op in names if (f := getattr(target, op, None)) is not None}
+    if SAMPLE_FROM not in offered:
+        offered.pop(WARM_UP, None)
     declared = getattr(target, "INFO", {})
     if not isinstance(declared, Mapping):
         raise LoadError(f"INFO must be a dict, not a {type(declared).__name__}.")
     for op, function in offered.items():
-        if not callable(function):
+        if not callable(function) and op != WARM_UP:
             raise LoadError(f"{op} must be a function, not a {type(function).__name__}.")
     if reason := too_old(str(declared.get("backend"))):
         raise LoadError(f"{reason}.")
     return offered, declared
+
+
+def _is_a_warm_up(function: Any) -> bool:
+    """Tell whether it can be called with a target, a state and a seed."""
+    try:
+        inspect.signature(function).bind(None, None, None)
+    except TypeError:
+        return False
+    except ValueError:  # A compiled function may show no signature.
+        pass
+    return True
 
 
 def _describe(error: BaseException) -> str:

@@ -1,81 +1,31 @@
-"""Calling a Python port's sampler: with which seed, with whose numbers, and on which target."""
+"""Calling a Python port's sampler: with which seed, and with whose random numbers."""
 
 from __future__ import annotations
 
 import contextlib
 import copy
-import importlib
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
-from itertools import islice
 from typing import Any
-
-import numpy as np
 
 from poisson64.fixtures import Array
 from poisson64.given_numbers import GivenNumbers, Origins, Supply, UnsettledError, libraries
 
-from ..answers import as_numbers, checked_numbers
-from ..connection import (
-    BadChainError,
-    Drawn,
-    MissingMemberError,
-    OutOfSolvesError,
-    PortError,
-    SteppedAsideError,
-    Usage,
-)
+from ..answers import as_numbers
+from ..connection import Drawn, SteppedAsideError, Usage
+from ..on_targets import OnTargets, listed
 from . import wire
 
 
-class _Meter:
-    """Counts a target's evaluations, and stops a sampler that will not end."""
+class Sampling(OnTargets):
+    """If the port has a `sample` of its own, that serves the benchmark."""
 
-    class Stop(BaseException):
-        """No `except Exception` of the port's can catch it."""
-
-    def __init__(self) -> None:
-        self.count, self.limit = 0, np.inf
-
-    def __call__(self, count: int) -> None:
-        if self.count + count > self.limit:
-            self.limit = -1
-            raise self.Stop
-        self.count += count
-
-    @contextlib.contextmanager
-    def limited_to(self, limit: float) -> Iterator[None]:
-        self.count, self.limit = 0, limit
-        try:
-            yield
-        except (self.Stop, Exception):  # JAX wraps it in an error of its own.
-            if self.limit >= 0:
-                raise
-        finally:
-            is_spent, self.limit = self.limit < 0, np.inf
-        if is_spent:
-            raise OutOfSolvesError(f"it took more than {limit:,.0f} evaluations", self.count)
-
-
-def _listed(answer: object, n_steps: int) -> object:
-    """Each row is copied as it comes, since the next step may overwrite it."""
-    if isinstance(answer, Iterator):
-        rows = islice(answer, n_steps + 2)
-        return [
-            row.copy() if type(row) is np.ndarray else as_numbers("sample", row) for row in rows
-        ]
-    return answer.block_until_ready() if hasattr(answer, "block_until_ready") else answer
-
-
-class Sampling:
-    def __init__(self, sample: Any, sample_from: Any) -> None:
-        self._sample, self._sample_from, self._meter = sample, sample_from, _Meter()
-        self._targets: dict[object, Any] = {}
+    def __init__(self, sample: Any, sample_from: Any, warm_up: Any = None) -> None:
+        super().__init__(sample_from, warm_up)
+        self._sample = sample
         self._takes: dict[bool, type] = {}  # As its seed: with the suite's numbers, and without.
         self._origins = Origins()
         self._libraries: tuple[str, ...] = ()  # Those whose stand-ins are imported.
-        self.usage = Usage()
 
     @cached_property
     def _namespace(self) -> dict[str, Any]:
@@ -83,51 +33,55 @@ class Sampling:
         namespace: dict[str, Any] = getattr(getattr(function, "func", function), "__globals__", {})
         return namespace
 
-    def _target(self, backend: str, small: tuple[Any, ...] = ()) -> Any:
-        if (backend, small) not in self._targets:
-            with wire.our_modules():
-                if small:
-                    module = importlib.import_module("poisson64.reference_impl.small_targets")
-                    target = module.SmallTarget(*small, backend=backend)
-                else:
-                    module = importlib.import_module("poisson64.reference_impl")
-                    target = module.LogThetaPosterior(backend=backend)
-                target._meter = self._meter
-                target.coarser().coarser()  # Whatever they import, they import now.
-            self._targets[backend, small] = target
-        return self._targets[backend, small]
+    def answer(self, op: str, x: Array, **arguments: Any) -> tuple[object, Usage]:
+        if op == "sample" and self._sample:
+            return self._own_chain(x, **arguments), self._usage
+        return super().answer(op, x, **arguments)
 
-    def sample(
+    def _own_chain(
         self,
         x: Array,
         n_steps: int,
         seed: int,
         normals: Array | None = None,
         uniforms: Array | None = None,
-        backend: str = "numpy",
-        most_solves: float = np.inf,
     ) -> object:
-        """On the benchmark. With lists, even empty ones, the port may need a Generator as seed."""
-        target = None if self._sample else self._target(backend)
-        has_numbers = normals is not None and len(normals) > 0
-
         def chain(x: Array, seed: object) -> object:
-            arguments = x, n_steps, seed
-            answer = self._sample_from(target, *arguments) if target else self._sample(*arguments)
-            return _listed(answer, n_steps)
+            return listed(self._sample(x, n_steps, seed), n_steps)
+
+        self._meter.count = 0
+        return self._chain_with_numbers(chain, x, seed, normals, uniforms)
+
+    def _with_its_own_numbers(self) -> contextlib.AbstractContextManager[None]:
+        return self._drawing_from(None)
+
+    def _as_its_seed(self, seed: int) -> object:
+        return seed if self._takes.get(False, int) is int else GivenNumbers(seed=seed)
+
+    def _chain_with_numbers(
+        self,
+        chain: Callable[..., object],
+        x: Array,
+        seed: int,
+        normals: Array | None,
+        uniforms: Array | None,
+    ) -> object:
+        """With lists, even empty ones, the port may need a Generator as its seed."""
+        has_numbers = normals is not None and len(normals) > 0
 
         def attempt(kind: type, x: Array) -> object:
             if has_numbers:
                 return self._with_numbers(chain, x, seed, kind, normals, uniforms)
             with self._drawing_from(None):
                 answer = chain(x, seed if kind is int else GivenNumbers(seed=seed))
-            self.usage = Usage(solves=self._meter.count)
+            self._usage = Usage(solves=self._meter.count)
             return answer
 
-        with self._meter.limited_to(most_solves):
-            if normals is None or has_numbers in self._takes:
-                return attempt(self._takes[has_numbers] if normals is not None else int, x)
-            return self._first(attempt, x, has_numbers)
+        if normals is None:
+            return attempt(int, x)
+        if has_numbers in self._takes:
+            return attempt(self._takes[has_numbers], x)
+        return self._first(attempt, x, has_numbers)
 
     def _with_numbers(
         self,
@@ -162,7 +116,7 @@ class Sampling:
         if supply.obstacle:
             raise SteppedAsideError(supply.obstacle)
         drawn = Drawn(others=supply.has_others, **supply.counts)
-        self.usage = Usage(solves=self._meter.count, drawn=drawn)
+        self._usage = Usage(solves=self._meter.count, drawn=drawn)
         return answer
 
     def _drawing_from(self, supply: Supply | None) -> contextlib.AbstractContextManager[None]:
@@ -183,7 +137,7 @@ class Sampling:
             answer = attempt(int, x)
         except Exception as error:
             failure = error
-        self._takes[has_numbers], usage = int, self.usage
+        self._takes[has_numbers], usage = int, self._usage
         if failure or (usage.drawn and not usage.drawn.normals):
             with contextlib.suppress(Exception):
                 answer, failure = attempt(GivenNumbers, start), None
@@ -192,39 +146,6 @@ class Sampling:
             del self._takes[has_numbers]
             raise failure
         return answer
-
-    def small_chains(
-        self,
-        starts: Array,
-        n_steps: int,
-        seeds: list[int],
-        target: tuple[Any, ...],
-        backend: str,
-        most_evaluations: float,
-    ) -> Array:
-        """A chain from each start, with shape (chain, step, …). The limit is on each chain."""
-        density, chains, count = self._target(backend, target), [], 0
-        with self._drawing_from(None):
-            for x, seed in zip(starts, seeds):
-                given = seed if self._takes.get(False, int) is int else GivenNumbers(seed=seed)
-                with self._meter.limited_to(most_evaluations):
-                    chains.append(self._small_chain(density, x, n_steps, given))
-                count += self._meter.count
-        self.usage = Usage(count)
-        return np.array(chains)
-
-    def _small_chain(self, target: Any, x: Array, n_steps: int, seed: object) -> Array:
-        try:
-            answer = _listed(self._sample_from(target, x.copy(), n_steps, seed), n_steps)
-            return checked_numbers("sample", answer, (n_steps, *x.shape))
-        except PortError as error:
-            raise BadChainError(str(error).replace("sample", "sample_from", 1)) from None
-        except AttributeError as error:
-            member = re.match(r"'SmallTarget' object has no attribute '(\w+)'", str(error))
-            if member and hasattr(self._target(target.backend), member[1]):
-                words = f"it uses target.{member[1]}, which only the benchmark has"
-                raise MissingMemberError(words) from None
-            raise
 
     def close(self) -> None:
         """Leave nothing of ours in the caches of a process that goes on, such as a notebook's."""

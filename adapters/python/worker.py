@@ -73,7 +73,7 @@ def _answer(pipe: Any, orders: Orders) -> None:
         send(pipe, error)
         return
     declared = {str(key): _simple(value) for key, value in port.declared.items()}
-    send(pipe, (port.operations, declared, port.makes_sample, notes))
+    send(pipe, (port.operations, declared, port.makes_sample, (*notes, *port.notes)))
     while request := receive(pipe):
         method, op, theta, arguments = request
         try:

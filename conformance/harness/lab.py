@@ -40,6 +40,7 @@ class Lab:
     def __init__(self, copies: Copies, options: Options) -> None:
         self.copies = copies
         self.options = options
+        copies.seed_warm_ups(options.seed)
         self.effort = EFFORTS[options.effort]
         self.info = copies.first.info
         self.operations = copies.first.operations

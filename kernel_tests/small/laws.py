@@ -1,7 +1,7 @@
 """A small target in any dimension and at any scale, with its exact draws.
 
 It is x = scale · (y + SHIFT). Each pair of coordinates of y has the target's shape, and is sheared
-by the pair before it. A last odd coordinate is normal.
+by the pair before it. A last odd coordinate is normal. This file keeps to Python 3.9.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from .shapes import SHIFT, Shape
 _ROUNDING = 1e-4
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Law:
     shape: Shape
     scale: float

@@ -19,8 +19,9 @@ class Host:
     def __call__(self, lists=0, seed=SEED, count=500):
         """Return its values and what it drew, with the lists of that number."""
         rng = np.random.default_rng(lists)
-        values = self.sampling.sample(np.ones(64), 1, seed, *numbers(rng, count))
-        return values, self.sampling.usage.drawn
+        lists = dict(zip(("normals", "uniforms"), numbers(rng, count), strict=True))
+        values, usage = self.sampling.answer("sample", np.ones(64), n_steps=1, seed=seed, **lists)
+        return values, usage.drawn
 
 
 def numbers(rng, count):

@@ -136,7 +136,8 @@ class Port:
 
     def sample(self, theta: Array, n_steps: int, seed: int) -> Array:
         """ln θ after each step, from one θ or from a row for each walker."""
-        is_a_program = self.info.sampler == "metropolis" and not self.connection.shares_memory
+        has_its_own = not (self.connection.shares_memory or self.connection.makes_sample)
+        is_a_program = self.info.sampler == "metropolis" and has_its_own
         if is_a_program and self._takes_lists is not False:
             try:
                 states, self._takes_lists = self._sample_in_pieces(theta, n_steps, seed), True

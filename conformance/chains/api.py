@@ -1,7 +1,7 @@
 """Takes draws from a path or from memory to a report, for `poisson64 chains` and `judge_chains`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -27,6 +27,16 @@ class Judgement(Outcome):
     speed_up: float | None  # Over the paper's sampler. Only draws that agree have one.
     report: Record = field(repr=False)
     _inputs: Sequence[Path] = field(default=(), repr=False, compare=False)
+
+    @classmethod
+    def of(cls, record: Record, inputs: Iterable[Path]) -> "Judgement":
+        return cls(
+            verdict=record["verdict"],
+            message=record["headline"],
+            speed_up=record["facts"].get("speed_up"),
+            report=record,
+            _inputs=[path.absolute() for path in inputs],
+        )
 
 
 def judge_chains(
@@ -96,13 +106,7 @@ def judge_chains(
         record = _record(draws, parsed_options(given), beside)
     except ChainError as error:
         raise ChainError(_as_keywords(str(error))) from None
-    judgement = Judgement(
-        verdict=record["verdict"],
-        message=record["headline"],
-        speed_up=record["facts"].get("speed_up"),
-        report=record,
-        _inputs=files_behind(path.absolute() for path in _paths(draws)),
-    )
+    judgement = Judgement.of(record, files_behind(_paths(draws)))
     if report:
         judgement.save(report, plot)
     elif plot:

@@ -311,6 +311,7 @@ class Traces:
         self.cost_of_all_rows = 0.0  # Of particles or estimates, as the files' settings give it.
         self.log_evidence: dict[str, float] = {}  # The estimates of ln Z, by where they stood.
         self.seed: int | None = None  # Only a run of `poisson64 sample` has one.
+        self.budget: float | None = None  # Of each chain or ensemble, if the suite ran it.
 
         # What the user is to be told:
         self.notes: list[str] = []

@@ -1,7 +1,7 @@
 """Judge and score saved chains. Exit 0 agrees, 1 disagrees, 2 bad input, 3 inconclusive."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
@@ -80,6 +80,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="keep the rows where a column, or an axis that --axes names, has this value",
     )
+    add_report_options(parser)
+
+
+def add_report_options(parser: argparse.ArgumentParser) -> None:
+    """Add --report and --plot, for any command that judges draws."""
+    add = parser.add_argument
     paths = partial(report_path, suffixes=(*REPORT_SUFFIXES, ".pdf"))
     add(
         "--report",
@@ -106,21 +112,34 @@ def _command(paths: list[Path], given: dict[str, Any]) -> list[str]:
     return words
 
 
-def run(args: argparse.Namespace) -> int:
-    from ..chains.api import record_of_files
-    from ..chains.readers import files_behind
-    from ..reports import check_destinations, withdraw, write_reports
+def prepare_reports(args: argparse.Namespace, inputs: Iterable[Path]) -> None:
+    """Refuse a report that would harm an input, and remove older ones. Call it before the work."""
+    from ..reports import check_destinations, withdraw
+
+    check_destinations(args.report, "chains", inputs, args.plot)
+    withdraw(args.report)  # The system may end a run that is short of memory without a word.
+
+
+def conclude(args: argparse.Namespace, record: dict[str, Any]) -> int:
+    """Print the summary, write the reports, and return the exit code."""
+    from ..reports import write_reports
     from ..reports.terminal import summary
 
-    check_destinations(args.report, "chains", files_behind(args.paths), args.plot)
-    withdraw(args.report)  # The system may end a run that is short of memory without a word.
-    given = {field.name: getattr(args, field.name) for field in fields(ReadOptions)}
-    try:
-        record = record_of_files(args.paths, parsed_options(given), _command(args.paths, given))
-    except ChainError as error:
-        raise UsageError(f"{error}.") from None
     try:
         print(summary(record))
     finally:
         write_reports(record, args.report, args.plot)
     return _EXIT_CODES[record["verdict"]]
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..chains.api import record_of_files
+    from ..chains.readers import files_behind
+
+    prepare_reports(args, files_behind(args.paths))
+    given = {field.name: getattr(args, field.name) for field in fields(ReadOptions)}
+    try:
+        record = record_of_files(args.paths, parsed_options(given), _command(args.paths, given))
+    except ChainError as error:
+        raise UsageError(f"{error}.") from None
+    return conclude(args, record)

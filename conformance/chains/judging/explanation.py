@@ -82,7 +82,7 @@ def _of_a_tilt(draws: PostWarmupDraws, x: Array, tilt: Tilt) -> list[Finding]:
 
 def _may_lack_weights(draws: PostWarmupDraws) -> bool:
     """Return whether the rows may be particles without weights: they have none, and no order."""
-    if draws.traces.has_importance_weights:
+    if draws.traces.has_importance_weights or draws.traces.budget:
         return False
     return draws.kind == "particles" or bool(
         np.median(draws.cells.ess) > _UNORDERED * draws.states.weights.size
@@ -90,6 +90,13 @@ def _may_lack_weights(draws: PostWarmupDraws) -> bool:
 
 
 def _unexplained(draws: PostWarmupDraws, worst: str) -> Finding:
+    if draws.traces.budget:
+        return Finding.of(
+            "where-chains",
+            cause=f"{worst} No known change of the target explains it.",
+            fix="the chains may need more than a fifth of their run to come in from θ = 1: raise "
+            "--budget. If that does not help, run `poisson64 check --effort=thorough`.",
+        )
     suspects = "the burn-in, any adaptation that goes on after it"
     if draws.kind == "particles":
         suspects = "that the last weights were saved"

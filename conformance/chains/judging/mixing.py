@@ -62,8 +62,12 @@ def mixing(draws: PostWarmupDraws, rate: float) -> Result:
         if draws.kind == "chains" and _copies_itself(trace):
             message = (
                 f"{trace.name} returns to states that it left long before, so some of its rows are "
-                "copies. Save each row once, or say --particles if they were resampled."
+                "copies. "
             )
+            if draws.traces.budget:
+                message += "See that the sampler does not use the same random numbers again."
+            else:
+                message += "Save each row once, or say --particles if they were resampled."
             return Result(status="inconclusive", message=message)
     if _are_averages(draws):
         finding = Finding.of("averages")

@@ -37,5 +37,8 @@ def run_longer(draws: PostWarmupDraws, factor: float) -> str:
     factor = float(f"{factor:.2g}")
     if draws.kind == "particles":
         return f"Use about {factor:,g} times as many particles."
+    if budget := draws.traces.budget:
+        more = float(f"{factor * budget:.2g}")
+        return f"Run about {factor:,g} times longer, with --budget {more:.0f}."
     rows = float(f"{factor * max(trace.rows for trace in draws.chains):.2g}")
     return f"Run about {factor:,g} times longer, some {rows:,.0f} rows in each chain."

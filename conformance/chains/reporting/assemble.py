@@ -1,7 +1,8 @@
 """Makes the record of a report from the draws of one run, or from those of several replicates."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ...harness.budget import FALSE_ALARM_RATE
 from ...reports.record import Record, digests, make_record
@@ -20,6 +21,10 @@ class Request:
     source: str  # A name for the draws.
     command: Sequence[str]  # The words that repeat the request.
     options: ReadOptions
+    # What is known of a live sampler, which joins these parts of the record:
+    subject: Mapping[str, Any] = field(default_factory=dict)
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    run: Mapping[str, Any] = field(default_factory=dict)
 
 
 def chains_record(request: Request, traces: Traces) -> Record:
@@ -51,7 +56,9 @@ def _record(request: Request, run: JudgedRun) -> Record:
             "--log-evidence is used in the place of the estimate that the draws came with."
         )
     log_evidence = log_evidence_scores(stated or run.log_evidence)
-    understood = run.understood | {"Passed over": listed(run.passed_over) or "nothing"}
+    understood = dict(run.understood)
+    if not run.facts.get("cost_is_counted"):  # Otherwise no file was read.
+        understood["Passed over"] = listed(run.passed_over) or "nothing"
     of_the_run: dict[str, object] = {"inputs": digests(run.files)}
     if run.seed is not None:
         of_the_run["seed"] = run.seed
@@ -59,14 +66,19 @@ def _record(request: Request, run: JudgedRun) -> Record:
         kind="chains",
         verdict=run.verdict,
         headline=run.message,
-        subject={"name": request.source, "source": request.source} | run.subject,
+        subject={
+            "name": request.source,
+            "source": request.source,
+            **run.subject,
+            **request.subject,
+        },
         results=run.checks,
         command=request.command,
         understood=[*understood.items()],
         warnings=run.warnings + log_evidence.warnings,
         notes=notes + log_evidence.notes,
         not_checked=[check.message for check in run.checks if check.status == "skip"],
-        facts=run.facts | log_evidence.facts,
+        facts={**run.facts, **log_evidence.facts, **request.facts},
         figures=run.figures,
-        run=of_the_run,
+        run={**of_the_run, **request.run},
     )

@@ -61,7 +61,7 @@ def _of_draws(traces: Traces, rate: float) -> JudgedRun:
         checks=verdict.checks,
         understood=understood_of_draws(draws, cost),
         passed_over=passed_over_in(traces),
-        facts=verdict.facts | scores.facts,
+        facts=verdict.facts | scores.facts | _of_a_live_run(traces, cost.before_rows / len(runs)),
         figures=figures(draws, runs, cost) | shortened(scores.figures),
         notes=verdict.notes + scores.notes,
         warnings=scores.warnings + r_hat_warnings(verdict.facts, agrees),
@@ -69,6 +69,12 @@ def _of_draws(traces: Traces, rate: float) -> JudgedRun:
         files=traces.files,
         seed=traces.seed,
     )
+
+
+def _of_a_live_run(traces: Traces, warm_up_cost: float) -> dict[str, Any]:
+    if not traces.budget:
+        return {}
+    return {"cost_is_counted": True, "budget": traces.budget, "warm_up_cost": warm_up_cost}
 
 
 def _headline(verdict: Verdict) -> str:

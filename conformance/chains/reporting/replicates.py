@@ -74,6 +74,9 @@ def _medians(runs: list[dict[str, Any]]) -> dict[str, Any]:
         if name.endswith("_cell"):
             continue
         values = [run.get(name) for run in runs]
+        if isinstance(values[0], bool):
+            found[name] = all(values)
+            continue
         if name == "evaluations_to_low_error":
             values = [value or np.inf for value in values]
         median = np.nan if None in values else np.median(np.array(values), axis=0)

@@ -31,6 +31,8 @@ def passed_over_in(traces: Traces) -> list[str]:
 def understood_of_draws(draws: PostWarmupDraws, cost: Cost) -> dict[str, str]:
     """Return a text for each topic."""
     traces = draws.traces
+    if traces.budget:
+        return {"Draws": _of_a_live_run(draws)}
     lines = {
         "Chains": _chains(draws),
         "Draws": _rows(draws),
@@ -73,6 +75,16 @@ def _in_each(counts: list[int], unit: str = "") -> str:
     if unit:
         text += f" {unit}"
     return f"{text} in each" if len(counts) > 1 else text
+
+
+def _of_a_live_run(draws: PostWarmupDraws) -> str:
+    chains = draws.every_chain
+    noun = "walkers" if draws.kind == "walkers" else "chains"
+    text = f"{len(chains):,} {noun} of " if len(chains) > 1 else ""
+    text += _in_each([trace.rows for trace in chains], "rows").removesuffix(" in each")
+    if (thin := max(trace.thin for trace in chains)) > 1:
+        text += f", one for every {thin:,} steps"
+    return f"{text}. The first fifth is dropped."
 
 
 def _chains(draws: PostWarmupDraws) -> str:

@@ -48,6 +48,8 @@ class Cost:
 
 
 def cost_of(draws: PostWarmupDraws) -> Cost:
+    if draws.traces.budget:
+        return _counted_by_the_suite(draws.chains)
     options, counted = draws.options, counted_by_the_file(draws)
     rows = cost_of_rows(draws, counted)
     if rows is None:
@@ -71,6 +73,16 @@ def cost_of(draws: PostWarmupDraws) -> Cost:
             rest = max(rows.total - warm_up.evaluations, counted.total if counted else 1)
             rows = replace(rows, by_chain=[rest / rows.total * each for each in rows.by_chain])
     return Cost(rows=rows, warm_up=warm_up, notes=notes, warnings=warnings)
+
+
+def _counted_by_the_suite(chains: list[Trace]) -> Cost:
+    by_chain = [trace.evaluations or 0 for trace in chains]
+    return Cost(
+        rows=CostOfRows(by_chain=by_chain, source="the suite", origin="the suite's own count"),
+        warm_up=WarmUp(evaluations=sum(trace.cost_before for trace in chains)),
+        notes=[],
+        warnings=[],
+    )
 
 
 def cost_of_estimates(traces: Traces, share_kept: float) -> Cost:
@@ -148,7 +160,7 @@ def _are_saved_from_their_start(chains: list[Trace]) -> bool:
 
 def too_far(draws: PostWarmupDraws, cost: CostOfRows) -> list[str]:
     """Return a warning if the rows lie further apart than their cost can carry a chain."""
-    if draws.kind == "particles":
+    if draws.kind == "particles" or cost.source == "the suite":
         return []
     solves = cost.total / sum(trace.rows for trace in draws.chains)
     jump = median(t.step_size * (1 - t.repeats / t.rows) ** 0.5 for t in draws.chains)

@@ -18,7 +18,7 @@ class CostOfRows:
     """The evaluations behind the saved rows, burn-in included."""
 
     by_chain: list[float]
-    source: Literal["--evaluations", "--thin", "the file", "assumed"]
+    source: Literal["--evaluations", "--thin", "the file", "the suite", "assumed"]
     origin: str  # The source in full, in words that may follow "from".
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import select
 import selectors
 import shlex
 import signal
@@ -16,6 +17,7 @@ from .reaper import Reaper
 from .text import LOG_BYTES, last_lines
 
 _EAGER = 2e-4  # Seconds of polling before sleeping: to be woken costs more than a quick answer.
+_CHUNK = 1 << 16  # What a pipe holds.
 _BANNER_LINES = 10_000
 _GRACE = 2.0  # Seconds for a program to finish once its input is closed.
 
@@ -61,12 +63,14 @@ class Child:
         assert self._process.stdin and self._process.stdout and self._process.stderr
         self._input, self._output = self._process.stdin, self._process.stdout
         os.set_blocking(self._input.fileno(), False)
+        self._has_output = select.poll()
+        self._has_output.register(self._output, select.POLLIN)
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._output, selectors.EVENT_READ)
         self._selector.register(self._process.stderr, selectors.EVENT_READ)
-        self._lines: deque[bytes] = deque()
+        self._lines: deque[bytearray] = deque()
         self._unfinished = bytearray()
-        self._unsent = b""
+        self._unsent = bytearray()
         self._ended = False
 
     def restart(self) -> None:
@@ -80,11 +84,11 @@ class Child:
     def _feed(self) -> None:
         """An ensemble's starts overfill the pipe, so the rest goes out while we wait."""
         try:
-            self._unsent = self._unsent[os.write(self._input.fileno(), self._unsent) :]
+            del self._unsent[: os.write(self._input.fileno(), self._unsent)]
         except BlockingIOError:
             pass
         except (OSError, ValueError):  # A program that does not read shows when its answer is due.
-            self._unsent = b""
+            self._unsent.clear()
 
     def await_start(self, seconds: float) -> None:
         """A program has started once it reads its input. Where that cannot be seen, it has."""
@@ -101,16 +105,32 @@ class Child:
 
     def read_line(self, deadline: Deadline, limit: int) -> str | None:
         """The next line of output, or None at its end. Raises TimeoutError at the deadline."""
-        eager = time.monotonic() + _EAGER
+        if not (self._lines or self._ended or self._unsent or deadline.has_passed):
+            self._await_a_quick_line()
         while not self._lines:
             if self._ended:
                 return None
-            if deadline.has_passed:
-                raise TimeoutError
-            self._pump(0 if time.monotonic() < eager else 0.1)
             if len(self._unfinished) > limit:
                 raise PortDownError(f"the port sent a line past the size limit of {limit:,} bytes")
+            if deadline.has_passed:
+                raise TimeoutError
+            self._pump(0.1)
         return self._lines.popleft().decode(errors="replace")
+
+    def _await_a_quick_line(self) -> None:
+        """Poll stdout alone. A program that is held up by its log, or has ended, is `_pump`'s."""
+        until = time.monotonic() + _EAGER
+        while not self._has_output.poll(0):
+            if time.monotonic() > until:
+                return
+            os.sched_yield()  # The program may be waiting for this very core.
+        self._take(os.read(self._output.fileno(), _CHUNK))
+
+    def _take(self, output: bytes) -> None:
+        self._unfinished += output
+        if b"\n" in output:
+            *lines, self._unfinished = self._unfinished.split(b"\n")
+            self._lines += lines
 
     def waiting_lines(self) -> list[str]:
         """Lines that have arrived already."""
@@ -127,23 +147,19 @@ class Child:
             self._feed()
             seconds = min(seconds, 1e-3)
         for key, _ in self._selector.select(0 if exited else seconds):
-            data = os.read(key.fd, 1 << 16)
+            data = os.read(key.fd, _CHUNK)
             if not data:
                 self._selector.unregister(key.fileobj)
             if key.fileobj is not self._output:
                 self._log = (self._log + data)[-LOG_BYTES:]
                 continue
             heard = True
-            self._unfinished += data
-            if b"\n" in data:
-                *lines, rest = bytes(self._unfinished).split(b"\n")
-                self._lines += lines
-                self._unfinished = bytearray(rest)
+            self._take(data)
             self._ended = not data
         if self._ended or (exited and not heard):
             self._ended = True
             if self._unfinished:
-                self._lines.append(bytes(self._unfinished))
+                self._lines.append(self._unfinished.copy())
                 self._unfinished.clear()
 
     def log(self, line: str) -> None:

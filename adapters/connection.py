@@ -35,7 +35,7 @@ class PortDownError(Exception):
 
 
 class TimedOutError(PortDownError):
-    """A Python port gave no answer in time, and was ended."""
+    """A Python port or a program gave no answer in time."""
 
 
 class BrokeDownError(PortError):
@@ -80,7 +80,7 @@ class Drawn(NamedTuple):
 
 
 class Usage(NamedTuple):
-    """What was seen of a sampler's call. Only a Python port shows it."""
+    """What was seen of a sampler's call, or what a program says of it."""
 
     solves: int = 0  # Of a target that the suite handed over.
     drawn: Drawn | None = None

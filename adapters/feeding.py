@@ -6,14 +6,19 @@ import os
 import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from poisson64.fixtures import Array
 
 from .connection import PortError
-from .json_lines import PROTOCOL, parse_reply
-from .text import lenient_json, numbers, spaced_json, without_credentials
+from .exchange import GREETING, Sent, parse_message
+from .json_lines import JsonLines
+from .operations import SAMPLE_FROM
+from .port import Port
+from .text import json_line, lenient_json, numbers, without_credentials
 from .umbridge import answer_from, output_of, requests_for
 
 
@@ -22,6 +27,26 @@ class Request:
     op: str
     x: Array  # As the port takes it: θ or ln θ.
     arguments: dict[str, Any] = field(default_factory=dict)
+    sent: Sent | None = None  # In its place, to a program that asks for the density.
+
+
+def with_answers(port: Port, requests: Sequence[Request]) -> list[Request]:
+    """Make the calls of a program that asks for the density, and keep what it is told."""
+    connection = port.connection
+    if not (isinstance(connection, JsonLines) and connection.makes_sample):
+        return [*requests]
+    answered = []
+    for request in requests:
+        arguments = request.arguments
+        call = np.exp(request.x), arguments["n_steps"], arguments["seed"]
+        with connection.exchange.recording() as record:
+            if "normals" in arguments:
+                port.sample_with(*call, *(np.array(arguments[k]) for k in ("normals", "uniforms")))
+            else:
+                port.sample(*call)
+        sent = next(each for each in record if each.request["op"] == SAMPLE_FROM)
+        answered.append(replace(request, sent=sent))
+    return answered
 
 
 class Feed(ABC):
@@ -50,12 +75,15 @@ class JsonFeed(Feed):
     suffix = ".jsonl"
 
     def text(self) -> str:
-        messages: list[dict[str, Any]] = [{"op": "info", "protocol": PROTOCOL}]
-        messages += [{"op": r.op, "theta": r.x, **r.arguments} for r in self._requests]
-        return "".join(f"{spaced_json({'id': n} | each)}\n" for n, each in enumerate(messages))
+        lines = [GREETING]
+        for n, request in enumerate(self._requests, 1):
+            sent = request.sent or Sent({"op": request.op, "theta": request.x, **request.arguments})
+            lines.append(json_line({"id": n, **sent.request}))
+            lines += [json_line({"id": n, "result": result}) for result in sent.results]
+        return "".join(f"{line}\n" for line in lines)
 
     def answers(self, lines: Iterator[str]) -> Iterator[object]:
-        for reply in filter(None, map(parse_reply, lines)):
+        for reply in filter(None, map(parse_message, lines)):
             if reply.get("error") is not None:
                 yield PortError(str(reply["error"]))
             elif reply.get("id") != 0:

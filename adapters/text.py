@@ -3,7 +3,9 @@
 import codecs
 import contextlib
 import json
+import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import orjson
@@ -38,9 +40,35 @@ def numbers(line: str) -> list[float] | None:
 
 
 def spaced_json(value: object) -> str:
-    """Numbers with all their digits, spaced as the programs that parse them by hand expect."""
-    text = orjson.dumps(value, default=lambda array: array.tolist()).decode()
-    return text.replace(",", ", ").replace(":", ": ")
+    """Numbers with all their digits, spaced as the programs that parse them by hand expect.
+
+    One that is not finite becomes the text "-inf", "inf" or "nan".
+    """
+    if not isinstance(value, dict | str):
+        text = orjson.dumps(value, _as_a_list, orjson.OPT_SERIALIZE_NUMPY).decode()
+        if "null" not in text:
+            return text.replace(",", ", ")
+    return json.dumps(_spelled_out(value))
+
+
+def json_line(message: Mapping[str, object]) -> str:
+    """Each value goes by itself, so that long lists of numbers take the quick way."""
+    fields = (f'"{key}": {spaced_json(value)}' for key, value in message.items())
+    return f"{{{', '.join(fields)}}}"
+
+
+def _as_a_list(array: Any) -> object:
+    return array.tolist()
+
+
+def _spelled_out(value: Any) -> object:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _spelled_out(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_spelled_out(each) for each in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def lenient_json(text: str) -> Any:

@@ -25,6 +25,7 @@ jobs:
           wheel=$(ls .poisson64/wheel/poisson64-*.whl)
           .poisson64/bin/pip install "${wheel}@EXTRAS@"
 @OLDER@
+@ACTION@
       - name: Install the port
         run: |
           @INSTALL@

@@ -9,7 +9,7 @@ from ..options import UsageError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, help="where input.N.txt and output.N.*.txt go")
+    parser.add_argument("folder", type=Path, help="for input.N.txt, output.N.*.txt and z_hat.txt")
     parser.add_argument(
         "--inputs-only", action="store_true", help="leave the outputs for the port to write"
     )
@@ -20,6 +20,7 @@ def run(args: argparse.Namespace) -> int:
 
     cases = [*fixtures.golden_cases(), *fixtures.hard_cases()]
     files = {"cases.txt": "".join(f"{n} {c.name}: {c.catches}\n" for n, c in enumerate(cases))}
+    files["z_hat.txt"] = "".join(f"{z!r}\n" for z in fixtures.z_hat().tolist())
     for n, case in enumerate(cases):
         numbers = {f"input.{n}.txt": case.theta.tolist()}
         if not args.inputs_only:
@@ -29,8 +30,9 @@ def run(args: argparse.Namespace) -> int:
         files |= {name: " ".join(map(repr, values)) + "\n" for name, values in numbers.items()}
     write_new(args.folder, files)
     print(
-        f"Wrote {len(cases)} cases to {args.folder}. Have your port write output.N.z.txt for each "
-        "input.N.txt,\nthen check that folder with `poisson64 check dir:FOLDER`."
+        f"Wrote {len(cases)} cases to {args.folder}, and the measurements as z_hat.txt.\n"
+        "Have your port write output.N.z.txt for each input.N.txt,\n"
+        "then check that folder with `poisson64 check dir:FOLDER`."
     )
     return 0
 

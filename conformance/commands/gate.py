@@ -72,6 +72,7 @@ def workflow(
     install: Sequence[str],
     commands: Sequence[str],
     python: str | None,
+    action: str = "",
 ) -> str:
     """A port whose `python` is too old for the suite gets it after the suite has its own."""
     is_recent = python and Version(python) >= Version("3.11")
@@ -87,11 +88,12 @@ def workflow(
         "SOURCE": source,
     }
     parts = {key: json.dumps(text, ensure_ascii=False) for key, text in texts.items()} | {
-        "INSTALL": next_line.join(install or ["true  # The machine has a compiler."]),
+        "INSTALL": next_line.join(install or ["true  # Nothing more is needed."]),
         "EXTRAS": "".join(re.findall(r"\[[a-z, ]+\](?= *@|$)", source)[:1]),
         "CHECK": next_line.join(commands),
         "SETUP": _SETUP.format(python if is_recent else _SUITES_PYTHON),
         "OLDER": _SETUP.format(python) if python and not is_recent else "",
+        "ACTION": action,
     }
     return re.sub(r"(?m)^@([A-Z]+)@\n|@([A-Z]+)@", lambda m: parts[m[1] or m[2]], template)
 

@@ -1,17 +1,24 @@
-"""Write a starter port that runs as it is, and a GitHub Actions gate."""
+"""Write a port or a sampler that passes as it is, and a GitHub Actions gate."""
 
 import argparse
+import re
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..options import UsageError
 from .export import write_new
 
 _INSTALLED = Path(__file__).resolve().parents[1] / "starters"
 _EXAMPLES = _INSTALLED if _INSTALLED.is_dir() else _INSTALLED.parents[1] / "examples"  # In a clone.
 _APT = "sudo apt-get update && sudo apt-get install -y --no-install-recommends"
-# What every starter offers. The gate requires it, so that no operation goes missing in silence.
+# What every whole port offers. The gate requires it, so that no operation goes missing in silence.
 _OFFERED = "forward,log_prior,log_likelihood,log_posterior,grad_log_posterior,sample"
+_SETUP_JULIA = """      - uses: julia-actions/setup-julia@v2
+        with:
+          version: "1"
+"""
 _CREDIT = "The measurements, from Aristoff and Bangerth, SIAM Review 65(4), 2023."
 _MEASUREMENTS: dict[str, Callable[[list[str]], str]] = {
     "z_hat.h": lambda z: (
@@ -35,6 +42,7 @@ class _Starter:
     remark: str = ""
     needs: tuple[str, ...] = ()  # From pip, for a port in Python.
     flags: str = ""  # For the gate alone.
+    action: str = ""  # A step of the gate that installs the language.
 
 
 _MATLAB = _Starter(
@@ -72,6 +80,11 @@ _STARTERS = {
         '"cmd:Rscript port.R"',
         install=(f"{_APT} r-base-core r-cran-matrix",),
     ),
+    "julia": _Starter(
+        ("julia/port.jl", "julia/poisson64.jl", "z_hat.txt"),
+        '"cmd:julia port.jl"',
+        action=_SETUP_JULIA,
+    ),
     "umbridge": _Starter(
         ("python/adapter.py", "umbridge/server.py", "given_numbers/", "z_hat.txt"),
         "http://127.0.0.1:4242",
@@ -87,13 +100,25 @@ def _language(name: str) -> str:
     if (language := name.lower().replace("c++", "cpp")) not in _STARTERS:
         raise argparse.ArgumentTypeError(
             f"there is no starter for {name!r}, only for {', '.join(_STARTERS)}. A program in any "
-            "language can be checked, though: poisson64's docs/protocols.md says how."
+            "language can be checked, though: poisson64's docs/protocols.md says how, and "
+            "`poisson64 init --command COMMAND` writes its gate."
         )
     return language
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("language", type=_language, choices=_STARTERS)
+    which = parser.add_mutually_exclusive_group(required=True)
+    which.add_argument("language", nargs="?", type=_language, choices=_STARTERS)
+    which.add_argument(
+        "--command",
+        dest="program",
+        metavar="COMMAND",
+        help="what starts your own program, in any language; writes only the gate and the "
+        "measurements",
+    )
+    parser.add_argument(
+        "--sampler", action="store_true", help="only a sampler, which needs no solver"
+    )
     parser.add_argument(
         "--source",
         help="where the gate's pip gets poisson64, such as git+https://…@COMMIT; by default, where "
@@ -101,15 +126,55 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _as_a_sampler(language: str) -> _Starter:
+    """The starter with `sampler` in the place of `port`, and without what a solver needs."""
+    if language == "umbridge":
+        raise UsageError(
+            "a UM-Bridge server cannot ask for the density, so it has no --sampler. Choose the "
+            "language of your sampler instead."
+        )
+
+    def renamed(text: str) -> str:
+        return re.sub(r"\b(port|adapter)\b", "sampler", text)
+
+    port = _STARTERS[language]
+    return replace(
+        port,
+        files=tuple(renamed(name) for name in port.files if name not in _MEASUREMENTS),
+        impl=renamed(port.impl),
+        prepare=tuple(map(renamed, port.prepare)),
+        remark=renamed(port.remark),
+    )
+
+
+def _for_a_program(command: str, is_a_sampler: bool) -> _Starter:
+    command = command.removeprefix("cmd:")
+    try:
+        words = shlex.split(command)
+    except ValueError as error:
+        raise UsageError(f"--command cannot be split into words: {error}.") from None
+    if not words:
+        raise UsageError("--command is empty. Give what starts your program, such as ./port.")
+    if "${{" in command or not command.isprintable():
+        raise UsageError(f"a workflow cannot hold --command {command!r}.")
+    return _Starter(
+        files=() if is_a_sampler else ("z_hat.txt",),
+        impl=shlex.quote(f"cmd:{command}"),
+        install=("true  # Install your toolchain here, and build your program.",),
+    )
+
+
 def run(args: argparse.Namespace) -> int:
     from .gate import Place, source_of, workflow
     from .project import TOOLS, Project, Steps
 
-    starter, source = _STARTERS[args.language], source_of(args.source)
+    if args.program is not None:
+        starter = _for_a_program(args.program, args.sampler)
+    else:
+        starter = _as_a_sampler(args.language) if args.sampler else _STARTERS[args.language]
+    source, place = source_of(args.source), Place.here()
     commands = [*starter.prepare, f"poisson64 check {starter.impl}"]
     files = {path: text for name in starter.files for path, text in _files(name).items()}
-    mine, *others = (Path(name).name for name in starter.files)
-    place = Place.here()
     steps, python, about = Steps(starter.install), None, []
     if starter.needs:
         project = Project(place.ups)
@@ -118,22 +183,39 @@ def run(args: argparse.Namespace) -> int:
         about = [f"It installs your project with {project.tool}, under Python {python} ({why})."]
     # The gate has installed what the user is told to install.
     prepare = [line for line in starter.prepare if not line.startswith("pip ")]
-    check = f"{TOOLS}/{commands[-1]}{starter.flags} --require={_OFFERED}"
+    required = "sample_from" if args.sampler else _OFFERED
+    check = f"{TOOLS}/{commands[-1]}{starter.flags} --require={required}"
     lines = [steps.runner + line for line in (*prepare, check)]
-    gate = workflow(_content("gate.yml"), place, source.spec, steps.install, lines, python)
+    template = _content("gate.yml")
+    gate = workflow(template, place, source.spec, steps.install, lines, python, starter.action)
     write_new(Path(), files | {place.workflow: gate})
-    print(f"Wrote {mine}, a port that passes as it is. Check it with:\n")
+    if args.program is None:
+        _introduce(starter, commands, args.sampler)
+    else:
+        if files:
+            print("Wrote z_hat.txt, the 169 measurements with y fastest.")
+        print("poisson64's docs/protocols.md says what your program must do. Check it with:")
+        print(f"\n    {commands[-1]}")
+        about = ['Add the lines that build your program to its step "Install the port".']
+    when = "" if place.root else ",\nonce this folder is the root of a repository"
+    print(f"\nWrote {place.workflow}, which checks the port on every push and pull request{when}.")
+    if not args.sampler:
+        print("It requires a whole model and `sample`. If you offer less, shorten its --require.")
+    print("\n".join(filter(None, [*about, steps.remark, source.remark])))
+    return 0
+
+
+def _introduce(starter: _Starter, commands: list[str], is_a_sampler: bool) -> None:
+    mine, *others = (Path(name).name for name in starter.files)
+    print(f"Wrote {mine}, a {'MALA' if is_a_sampler else 'port'} that passes as it is.", end=" ")
+    print("Check it with:\n")
     print("\n".join(f"    {command}" for command in commands))
-    print("\nThen put your code into it, where it says YOUR SOLVER HERE and YOUR SAMPLER HERE.")
+    marks = "YOUR SAMPLER HERE" if is_a_sampler else "YOUR SOLVER HERE and YOUR SAMPLER HERE"
+    print(f"\nThen put your code into it, where it says {marks}.")
     if others:
         print(f"Keep {' and '.join(others)} beside it, unchanged.")
     if starter.remark:
         print(starter.remark)
-    when = "" if place.root else ",\nonce this folder is the root of a repository"
-    print(f"\nWrote {place.workflow}, which checks the port on every push and pull request{when}.")
-    print("It requires all that the starter offers. If you offer less, shorten its --require.")
-    print("\n".join(filter(None, [*about, steps.remark, source.remark])))
-    return 0
 
 
 def _files(name: str) -> dict[str, str]:

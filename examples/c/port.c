@@ -95,7 +95,7 @@ static void gradient(const double *theta, double *g) {
 
 /* YOUR SAMPLER HERE: write the state after each step, without the start, as rows of 64. */
 static void sample(const double *start, long n_steps, long seed, double *states) {
-    (void)seed; /* poisson64_normal() and poisson64_uniform() have been seeded with it. */
+    (void)seed; /* The functions below have it. Seed a generator of your own with poisson64_bits(). */
     const double *theta = start;
     double density = log_posterior(theta), trial[64];
     for (long step = 0; step < n_steps; step++) {

@@ -99,7 +99,7 @@ Vector grad_log_posterior(const Vector &theta) {
 
 // YOUR SAMPLER HERE: return the state after each step, without the start.
 Rows sample(Vector theta, long n_steps, long seed) {
-    poisson64::Random random(seed);
+    poisson64::Random random(seed);  // Draw everything from it, so that the suite can count the draws.
     double density = log_posterior(theta);
     Rows states;
     for (long step = 0; step < n_steps; step++) {

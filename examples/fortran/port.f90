@@ -108,6 +108,7 @@ contains
   end function grad_log_posterior
 
   ! YOUR SAMPLER HERE: each column is the state after a step, without the start.
+  ! normal(), uniform() and random_number have been seeded with `seed`.
   function sample(start, n_steps, seed) result(states)
     real(dp), intent(in) :: start(:)
     integer, intent(in) :: n_steps, seed
@@ -115,7 +116,6 @@ contains
     real(dp) :: theta(64), trial(64), xi(64), density, trial_density, log_hastings
     integer :: step, k
 
-    call seed_generator(seed)
     allocate (states(64, n_steps))
     theta = start
     density = log_posterior(theta)
@@ -133,17 +133,6 @@ contains
       states(:, step) = theta
     end do
   end function sample
-
-  ! Seeds that are alike begin with numbers that are alike, so those are thrown away.
-  subroutine seed_generator(seed)
-    integer, intent(in) :: seed
-    real(dp) :: discarded(100)
-    integer :: n, k
-
-    call random_seed(size=n)
-    call random_seed(put=[(ieor(seed, k), k=1, n)])
-    call random_number(discarded)
-  end subroutine seed_generator
 
 end module model
 

@@ -86,8 +86,7 @@ end
 
 function states = sample(theta, n_steps, seed, normals, uniforms)
 % YOUR SAMPLER HERE: each column is the state after a step, without the start.
-% normals(n) and uniforms(n) draw a column of n, as randn(n, 1) and rand(n, 1) do.
-    rng(seed);
+% normals(n) and uniforms(n) draw a column of n, as randn(n, 1) and rand(n, 1) do. All four are seeded.
     states = zeros(64, n_steps);
     density = log_posterior(theta);
     for step = 1:n_steps

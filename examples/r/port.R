@@ -47,9 +47,8 @@ grad_log_posterior <- function(theta) {
 }
 
 # YOUR SAMPLER HERE: each row is the state after a step, without the start.
-# Draw with rnorm and runif, so that the suite can supply the numbers.
+# R's generator has been seeded. Draw with rnorm and runif, so that the suite can supply the numbers.
 sample_chain <- function(theta, n_steps, seed) {
-  set.seed(seed)
   states <- matrix(0, n_steps, 64)
   density <- log_posterior(theta)
   for (step in seq_len(n_steps)) {

@@ -71,6 +71,7 @@ def test_any_text_gives_the_count_or_a_clear_error(text, count):
 @pytest.fixture
 def folder(tmp_path):
     assert command("export", tmp_path).code == 0
+    np.testing.assert_array_equal(np.loadtxt(tmp_path / "z_hat.txt"), fixtures.z_hat())
     return tmp_path
 
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from poisson64 import fixtures
 from poisson64.adapters import child, connect
-from poisson64.adapters.json_lines import parse_reply
+from poisson64.adapters.exchange import parse_message
 from poisson64.adapters.text import lenient_json, number, numbers
 from tests.catalogue import check, named
 from tests.helpers import COMMAND, command, script, served, wait_for
@@ -153,8 +153,9 @@ def test_real_traffic_fits_the_schema(monkeypatch):
             port.evaluate(op, np.ones(64))
         port.sample(np.ones(64), 3, 1)
     assert len(lines) == 18
+    validator = jsonschema.Draft202012Validator(fixtures.schema("protocol"))
     for line in lines:
-        jsonschema.validate(json.loads(line), fixtures.schema("protocol"))
+        validator.validate(json.loads(line))
 
 
 @given(
@@ -170,7 +171,7 @@ def test_printed_numbers_read_back_exactly(values, letter, separator):
 def test_any_line_is_a_reply_or_log_or_a_clear_error(line):
     found = numbers(line)
     assert found is None or all(isinstance(value, float) for value in found)
-    assert parse_reply("log: " + line.replace("result", "").replace("id", "")) is None
+    assert parse_message("log: " + line.replace("result", "").replace("id", "")) is None
 
 
 @given(st.lists(st.floats()), st.text())

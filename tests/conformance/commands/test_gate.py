@@ -2,12 +2,15 @@
 
 import re
 import runpy
+import shlex
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
+from poisson64 import fixtures
 from poisson64.adapters.operations import OPERATIONS
 from poisson64.conformance.commands import gate
 from tests.helpers import command, run
@@ -29,13 +32,22 @@ def written(*arguments):
     return steps()["Install poisson64"]["env"]["SOURCE"], "WARNING" in done.out
 
 
-@pytest.mark.parametrize("language", ["python", "c", "cpp", "fortran", "octave", "r", "umbridge"])
-def test_it_runs_the_printed_commands_and_needs_nothing_that_a_fork_lacks(language):
-    printed = re.findall(r"(?m)^    (.*)", command("init", language).out)
+@pytest.mark.parametrize(
+    "words",
+    [
+        *("python", "c", "cpp", "fortran", "octave", "r", "julia", "umbridge"),
+        *("python --sampler", "c --sampler", "octave --sampler", "--command ./port"),
+    ],
+)
+def test_it_runs_the_printed_commands_and_needs_nothing_that_a_fork_lacks(words):
+    printed = re.findall(r"(?m)^    (.*)", command("init", *words.split()).out)
     printed = "\n".join(line for line in printed if not line.startswith("pip "))
     assert printed in steps()["Check the port"]["run"].replace(".poisson64/bin/", "")
     assert "${{" not in GATE.read_text() and "pull_request]" in GATE.read_text()
     actions = {"actions/checkout@v7", "actions/setup-python@v6", "actions/upload-artifact@v7"}
+    if words == "julia":
+        actions.add("julia-actions/setup-julia@v2")
+    assert ("--require=sample_from " in GATE.read_text()) == ("--sampler" in words)
     assert {step["uses"] for step in steps().values() if "uses" in step} == actions
     for step in steps().values():
         subprocess.run(["bash", "-n", "-c", step.get("run", "")], check=True)
@@ -108,6 +120,23 @@ def test_the_users_source_stays_text():
 def test_a_source_that_is_none_is_refused(source):
     done = command("init", "python", f"--source={source}")
     assert done.code == 2 and "--source" in done.err and not any(Path().iterdir())
+
+
+def test_any_program_gets_its_gate_and_the_measurements_and_its_command_stays_text():
+    program = "./my\\ port --title 'a \"b\"' $(touch made) #@CHECK@"
+    assert command("init", "--command", program).code == 0
+    assert {path.name for path in Path().iterdir()} == {".github", "z_hat.txt"}
+    np.testing.assert_array_equal(np.loadtxt("z_hat.txt"), fixtures.z_hat())
+    assert shlex.split(steps()["Check the port"]["run"])[1:3] == ["check", f"cmd:{program}"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [[], ["c", "--command=./a"], *([f"--command={c}"] for c in ("", "'a", "a\nb", "${{ x }}"))],
+)
+def test_a_command_that_is_none_is_refused(arguments):
+    done = command("init", *arguments)
+    assert done.code == 2 and "--command" in done.err and not any(Path().iterdir())
 
 
 def test_outside_a_repository_it_is_not_said_to_run():

@@ -1,11 +1,8 @@
 """Each starter in its real toolchain, as `poisson64 init` hands it out."""
 
-import contextlib
 import json
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import jsonschema
@@ -15,9 +12,10 @@ import pytest
 from poisson64 import fixtures
 from poisson64.adapters import PortError, connect
 from tests.catalogue import check, named
-from tests.helpers import ROOT, command, free_port, mostly_extra, need, run, served
+from tests.helpers import ROOT, command, mostly_extra, run
 
-TOOLS = {"c": "cc", "cpp": "c++", "fortran": "gfortran", "matlab": "octave-cli", "r": "Rscript"}
+from .starters import TOOLS, init, prepared
+
 MAIN = {"forward", "log_prior", "log_likelihood", "log_posterior", "grad_log_posterior", "sample"}
 # It looks like a reply, and leaves its line open.
 NOISE = '{"id": 0, "result": 1}\\n{"id": '
@@ -30,43 +28,23 @@ CHATTER = {
     "fortran": ("    band = 0", "print '(a)', '" + NOISE.replace("\\n", "', '") + "'"),
     "matlab": ("    A = sparse", f"fprintf('{NOISE}');"),
     "r": ("  stiffness@x", f"cat('{NOISE}')"),
+    "julia": ("    band = fill!", f'print("{QUOTED}")'),
 }
 CHATTER["umbridge"] = CHATTER["python"]
+IN_CI = CHATTER.keys() - {"julia"}  # Which is large to install.
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 
 
-def init(language):
-    """The user's file, and the commands that are printed."""
-    need(TOOLS.get(language, sys.executable))
-    said = command("init", language).out
-    return Path(said.split()[1].rstrip(",")), re.findall(r"(?m)^    (.*)", said)
-
-
-@contextlib.contextmanager
-def prepared(commands):
-    """Do all but the last command, and give what that one checks."""
-    port = str(free_port())
-    *steps, last = (shlex.split(line.replace("4242", port)) for line in commands)
-    assert last[:2] == ["poisson64", "check"]
-    with contextlib.ExitStack() as stack:
-        for step in steps:
-            if step[-1] == "&":
-                stack.enter_context(
-                    served([sys.executable, *step[1:-1]], stdout=subprocess.DEVNULL)
-                )
-            elif step[0] != "pip":  # The tests' own environment has it.
-                subprocess.run(step, check=True)
-        yield last[2]
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("language", CHATTER)
+@pytest.mark.parametrize("language", mostly_extra(CHATTER, IN_CI))
 def test_a_starter_passes_and_fails_without_its_hastings_factor(language):
     mine, commands = init(language)
     options = {"effort": "quick", "timeout": 120, "in_process": False}
     # The interpreters are slow, and their generators need no test of ours.
-    only = "" if language in ("c", "cpp", "fortran") else ("sampler[seeds", "sampler[replay")
+    only = (
+        "" if language in ("c", "cpp", "fortran", "julia") else ("sampler[seeds", "sampler[replay")
+    )
     with prepared(commands) as impl:
         report = check(impl, only, **options)
     assert {c["status"] for c in report["checks"]} <= {"pass", "skip"}
@@ -100,7 +78,7 @@ def test_one_word_gives_a_starter_the_exact_test(language):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("language", [*TOOLS, "umbridge"])
+@pytest.mark.parametrize("language", mostly_extra([*TOOLS, "umbridge"], IN_CI))
 def test_a_protocol_file_carries_the_other_operations_too(language):
     mine, commands = init(language)
     mine.write_text((ROOT / "tests" / "programs" / "toys" / mine.name).read_text())
@@ -143,8 +121,10 @@ def test_init_overwrites_nothing():
 
 
 def test_a_language_without_a_starter_is_sent_to_the_protocols():
-    done = command("init", "Julia")
-    assert done.code == 2 and re.search(r"no starter for 'Julia'.*protocols\.md", done.err)
+    done = command("init", "Rust")
+    assert done.code == 2 and re.search(
+        r"no starter for 'Rust'.*protocols\.md.*--command", done.err
+    )
     assert command("init", "C++").code == 0 and Path("port.cpp").exists()
 
 

@@ -28,6 +28,7 @@ class Copies:
     def __init__(
         self, launch: Callable[[], Connection], options: Mapping[str, object], count: int = 1
     ) -> None:
+        self._launch, self._options = launch, options
         self._pinned, self._shared, self._spare = deque[_Job](), deque[_Job](), deque[_Job]()
         self._news, self._is_closed = threading.Condition(), False
         with contextlib.ExitStack() as stack:
@@ -65,6 +66,12 @@ class Copies:
 
     def __len__(self) -> int:
         return len(self._ports)
+
+    def fresh(self) -> "Copies":
+        """Start one more copy, which has answered no call. Close it after use."""
+        copies = Copies(self._launch, self._options)
+        copies.seed_warm_ups(self.first.warm_up_seed)
+        return copies
 
     def run(self, job: Callable[[Port], _T]) -> _T:
         """Do a job now, on the first copy."""

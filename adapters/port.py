@@ -240,7 +240,12 @@ class Port:
             self.solves += error.solves
             raise
         self.solves += usage.solves
-        return self._in_logs(checked_numbers("sample", answer, (n_steps, *theta.shape))), usage
+        try:
+            return self._in_logs(checked_numbers("sample", answer, (n_steps, *theta.shape))), usage
+        except PortError as error:
+            if self.connection.makes_sample:
+                error.args = (str(error).replace("sample", SAMPLE_FROM, 1),)
+            raise
 
     def _in_logs(self, states: Array) -> Array:
         if self.samples_in_logs:

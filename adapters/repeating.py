@@ -20,6 +20,7 @@ class Reopened:
 
     A Python port runs in this process, so that a debugger can step into it. `options` override its
     INFO, `folder` is where it is looked for, and `path` has further folders to import from.
+    `seed` is that of the run, from which any `warm_up` takes its own.
     """
 
     def __init__(
@@ -29,12 +30,14 @@ class Reopened:
         folder: str = ".",
         python: str | None = None,
         path: Sequence[str] = (),
+        seed: int = 0,
     ) -> None:
         sys.path[:0] = path
         hosting = Hosting(in_process=not python, python=python, path=path)
         with contextlib.chdir(folder):
             self._copies = connect(impl, options, hosting=hosting)
         atexit.register(self._copies.close)
+        self._copies.seed_warm_ups(seed)
         self._port = self._copies.first
 
     def __enter__(self) -> Self:
@@ -62,7 +65,13 @@ class Reopened:
             states = self._port.sample(theta, n_steps, seed)
         return states if in_logs else np.exp(states)
 
-    def sample_from(self, target: Any, x: Array, n_steps: int, seed: int) -> Array:
-        small = target._shape, target._scale, target.dim
+    def sample_from(
+        self, target: Any, x: Array, n_steps: int, seed: int, step_size: float | None = None
+    ) -> Array:
+        """Run on a small target, with the settings of any `warm_up` on its shape."""
+        small, factor = (target._shape, target._scale, target.dim), 1.0
+        if step_size:
+            warmed = self._port.warmed(small)
+            factor = step_size / ((warmed and warmed.step_size) or self._port.info.step_size or 1)
         arguments = {"n_steps": n_steps, "seeds": [seed], "most_evaluations": np.inf}
-        return np.asarray(self._port.small_chains(x[None], target=small, **arguments)[0][0])
+        return np.asarray(self._port.small_chains(x[None], factor, target=small, **arguments)[0][0])

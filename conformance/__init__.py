@@ -7,15 +7,26 @@ if TYPE_CHECKING:
     from poisson64.adapters.repeating import Reopened
 
     from .chains.api import Judgement, judge_chains
+    from .debugging import measure_bias, small_target
     from .model.inputs import thetas
     from .run.api import check_port
 
-__all__ = ["Judgement", "Reopened", "check_port", "judge_chains", "thetas"]
+__all__ = [
+    "Judgement",
+    "Reopened",
+    "check_port",
+    "judge_chains",
+    "measure_bias",
+    "small_target",
+    "thetas",
+]
 _HOMES = {
     "Judgement": ".chains.api",
     "Reopened": "poisson64.adapters.repeating",
     "check_port": ".run.api",
     "judge_chains": ".chains.api",
+    "measure_bias": ".debugging",
+    "small_target": ".debugging",
     "thetas": ".model.inputs",
 }
 

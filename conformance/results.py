@@ -62,6 +62,8 @@ class Result:
     # The calls that show it, where one θ is not enough: `op`, `theta`, and any other arguments.
     # Empty if only the whole run does.
     calls: list[dict[str, Any]] | None = None
+    recipe: dict[str, Any] = field(default_factory=dict)  # Or those of `measure_bias`.
+    table: str = ""  # Of further measurements, in columns of plain text.
     script: str = ""  # What repeats the failure: Python, or the requests for a program,
     script_file: str = ""  # where that is saved,
     repeat: str = ""  # and how to use it, or why nothing is offered.

@@ -140,7 +140,7 @@ class CallFailed(Reason):
 
 
 class LacksAMember(CallFailed):
-    """The kernel uses a member that only the benchmark has, such as `forward`."""
+    """The kernel uses a member of the benchmark that this target lacks, such as `forward`."""
 
 
 class BadAnswer(CallFailed):
@@ -157,6 +157,14 @@ class HungBefore(Reason):
 
 class DoesNotMove(Reason):
     words = "it does not move"
+
+
+class IgnoresItsStep(Reason):
+    words = "its chains do not depend on step_size"
+
+
+class HoldsItsTarget(Reason):
+    words = "its settings hold the target that they were tuned on, and so serve no other"
 
 
 class MixesTooSlowly(Reason):

@@ -11,28 +11,32 @@ from numpy.typing import ArrayLike
 
 from poisson64.fixtures import Array
 
-from .backends import Backend, backend_named
-from .model import as_density, best_solver, shaped
+from . import native as in_the_library
+from .backends import backend_named
+from .model import Solver, as_density, best_solver, shaped
 from .problem import (
     CELLS,
     MESH,
     N_THETA,
     N_Z,
+    SIGMA,
     SIGMA_PRIOR,
+    Z_HAT,
     log_likelihood_of,
     log_prior_of,
     posterior_gradient,
 )
+from .target import Target
 
 # With the Jacobian, the prior's log density is -|x|²/8 + Σx = -|x - 4|²/8 + 128.
 _PRIOR_MEAN = SIGMA_PRIOR**2
 
 
-class LogThetaPosterior:
+class LogThetaPosterior(Target):
     """The log density of x = ln θ: log_posterior(exp(x)) + Σx, where Σx is the Jacobian.
 
     Each function takes one x or a batch of shape (…, 64), and gives -inf where it cannot solve.
-    `evaluations` counts the x's that this object has solved for.
+    `evaluations` counts 1 for each x, and 64 for its Jacobian.
 
     With the `backend` "jax" or "torch", they take and return that library's arrays, and are
     differentiable. The tuned solver still does the work, unless the solve is to be `native`: in
@@ -46,9 +50,7 @@ class LogThetaPosterior:
         if native and backend == "numpy":
             raise ValueError('native=True needs backend="jax" or backend="torch"')
         self.mesh, self.backend, self.native, self.evaluations = mesh, backend, native, 0
-        self._meter: Callable[[int], None] | None = None  # The suite's, on all meshes.
-        self._coarser: LogThetaPosterior | None = None
-        self._library: Backend | None = backend_named(backend)
+        self._library = backend_named(backend)
         if self._library:
             self._library.register(
                 type(self), lambda target: ((), target), lambda target, _: target
@@ -56,16 +58,16 @@ class LogThetaPosterior:
 
     def __call__(self, x: ArrayLike) -> Any:
         """A float for one x."""
-        if self._library:
-            return self._library.log_density(self, x, with_gradient=False)
-        return self._value(shaped(x, "x"))
+        return self._call("value", x)[0]
 
     def value_and_grad(self, x: ArrayLike) -> tuple[Any, Any]:
         """The gradient is zero where the value is -inf."""
-        if self._library:
-            value, gradient = self._library.log_density(self, x, with_gradient=True)
-            return value, gradient
-        return self._value_and_grad(shaped(x, "x"))
+        value, gradient = self._call("value_and_grad", x)
+        return value, gradient
+
+    def hvp(self, x: ArrayLike, v: ArrayLike) -> Any:
+        """The Hessian of the log density times v, or zero where it cannot solve."""
+        return self._call("hvp", x, v)[0]
 
     def log_prior(self, x: ArrayLike) -> Any:
         """That of N(prior_mean, prior_sd²) in each coordinate, up to a constant."""
@@ -81,11 +83,19 @@ class LogThetaPosterior:
         if self._library:
             return self._library.without_prior(self, x)
         with np.errstate(all="ignore"):
-            return as_density(log_likelihood_of(self._z(shaped(x, "x"))))
+            return as_density(log_likelihood_of(self.forward(x)))
 
     def forward(self, x: ArrayLike) -> Any:
         """The 169 predicted measurements, or NaN where it cannot solve."""
-        return self._library.forward(self, x) if self._library else self._z(shaped(x, "x"))
+        return self._call("forward", x)[0]
+
+    def residual(self, x: ArrayLike) -> Any:
+        """r = (z - ẑ) / σ, so that the log-likelihood is -‖r‖² / 2. Infinite where that is."""
+        return self._call("residual", x)[0]
+
+    def jacobian(self, x: ArrayLike) -> Any:
+        """∂r/∂x, of shape (…, 169, 64), or zero where it cannot solve."""
+        return self._call("jacobian", x)[0]
 
     def coarser(self) -> LogThetaPosterior:
         """The posterior on a mesh half as fine, down to 8. It counts its own evaluations."""
@@ -93,40 +103,85 @@ class LogThetaPosterior:
             mesh = max(CELLS, self.mesh // (2 * CELLS) * CELLS)
             self._coarser = LogThetaPosterior(mesh, self.backend, self.native)
             self._coarser._meter = self._meter
-        return self._coarser
+        coarser: LogThetaPosterior = self._coarser
+        return coarser
 
-    # The rest is in NumPy, whatever the backend.
+    @property
+    def _weight(self) -> float:
+        return (self.mesh / MESH) ** 2
 
-    def _count(self, solves: int) -> None:
-        if self._meter:
-            self._meter(solves)
-        self.evaluations += solves
+    def _checked(self, x: Any, name: str) -> Array:
+        return shaped(x, name)
 
-    def _z(self, x: Array) -> Array:
-        self._count(x.size // N_THETA)
+    def _in_numpy(self, name: str, *arguments: Array) -> tuple[Any, ...]:
         with np.errstate(all="ignore"):
-            z = best_solver(self.mesh).forward(np.exp(x).reshape(-1, N_THETA))
-        return z.reshape(*x.shape[:-1], N_Z)
+            return _IN_NUMPY[name](best_solver(self.mesh), *arguments)
 
-    def _value(self, x: Array) -> Any:
-        self._count(x.size // N_THETA)
-        with np.errstate(all="ignore"):
-            return _value(x, best_solver(self.mesh).forward(np.exp(x).reshape(-1, N_THETA)))
-
-    def _value_and_grad(self, x: Array) -> tuple[Any, Array]:
-        self._count(x.size // N_THETA)
-        with np.errstate(all="ignore"):
-            theta = np.exp(x).reshape(-1, N_THETA)
-            z, by_theta = best_solver(self.mesh).forward_and_gradient(theta)
-            gradient = posterior_gradient(x, (by_theta * theta).reshape(x.shape))
-            value = _value(x, z)
-            if x.ndim == 1 and math.isfinite(value + gradient.sum()):  # The common call.
-                return value, gradient
-        is_sound = np.isfinite(value) & np.isfinite(gradient).all(axis=-1)
-        value = as_density(np.where(is_sound, value, -np.inf))
-        return value, np.where(is_sound[..., None], gradient, 0.0)
+    def _natively(self, name: str, *arguments: Any) -> tuple[Any, ...]:
+        return in_the_library.FUNCTIONS[name](self._library, self.mesh, *arguments)
 
 
-def _value(x: Array, z: Array) -> Any:
+def _thetas(x: Array) -> Array:
+    return np.exp(x).reshape(-1, N_THETA)
+
+
+def _log_density(x: Array, z: Array) -> Any:
     likelihood = log_likelihood_of(z.reshape(*x.shape[:-1], N_Z))
     return as_density(likelihood + log_prior_of(x) + x.sum(axis=-1))
+
+
+def _or_else(values: Array, fill: float, axes: int = 1) -> Array:
+    """Fill the answer for each x that could not be solved for. An answer has so many axes."""
+    if math.isfinite(values.sum()):  # The common call.
+        return values
+    is_solved = np.isfinite(values).all(axis=tuple(range(-axes, 0)), keepdims=True)
+    return np.where(is_solved, values, fill)
+
+
+def _value(solver: Solver, x: Array) -> tuple[Any]:
+    return (_log_density(x, solver.forward(_thetas(x))),)
+
+
+def _value_and_grad(solver: Solver, x: Array) -> tuple[Any, Array]:
+    theta = _thetas(x)
+    z, by_theta = solver.forward_and_gradient(theta)
+    gradient = posterior_gradient(x, (by_theta * theta).reshape(x.shape))
+    value = _log_density(x, z)
+    if x.ndim == 1 and math.isfinite(value + gradient.sum()):  # The common call.
+        return value, gradient
+    is_sound = np.isfinite(value) & np.isfinite(gradient).all(axis=-1)
+    value = as_density(np.where(is_sound, value, -np.inf))
+    return value, np.where(is_sound[..., None], gradient, 0.0)
+
+
+def _forward(solver: Solver, x: Array) -> tuple[Array]:
+    return (solver.forward(_thetas(x)).reshape(*x.shape[:-1], N_Z),)
+
+
+def _residual(solver: Solver, x: Array) -> tuple[Array]:
+    return (_or_else((_forward(solver, x)[0] - Z_HAT) / SIGMA, np.inf),)
+
+
+def _jacobian(solver: Solver, x: Array) -> tuple[Array]:
+    theta = _thetas(x)
+    jacobians = solver.jacobian(theta)
+    jacobians *= theta[:, None] / SIGMA
+    return (_or_else(jacobians.reshape(*x.shape[:-1], N_Z, N_THETA), 0.0, axes=2),)
+
+
+def _hvp(solver: Solver, x: Array, v: Array) -> tuple[Array]:
+    """By x the Hessian of ln L is diag(θ) H diag(θ) + diag(θ g), with g and H taken by θ."""
+    theta, rows = _thetas(x), v.reshape(-1, N_THETA)
+    gradient, product = solver.gradient_and_hvp(theta, theta * rows)
+    total = theta * (product + gradient * rows) - rows / SIGMA_PRIOR**2
+    return (_or_else(total.reshape(x.shape), 0.0),)
+
+
+_IN_NUMPY: dict[str, Callable[..., tuple[Any, ...]]] = {
+    "value": _value,
+    "value_and_grad": _value_and_grad,
+    "forward": _forward,
+    "residual": _residual,
+    "jacobian": _jacobian,
+    "hvp": _hvp,
+}

@@ -25,6 +25,10 @@ class Solver(Protocol):
 
     def forward_and_gradient(self, thetas: Array) -> tuple[Array, Array]: ...
 
+    def jacobian(self, thetas: Array) -> Array: ...
+
+    def gradient_and_hvp(self, thetas: Array, directions: Array) -> tuple[Array, Array]: ...
+
 
 def has_fast_solver() -> bool:
     """Whether Numba is installed and compiles, and POISSON64_SOLVER=plain is not set."""

@@ -7,7 +7,8 @@ K/3 + M to each of its two rows of nodes, and couples them by K/6 - M.
 
 from __future__ import annotations
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from poisson64.fixtures import Array
 
 from .plain import plain_solver
-from .problem import CELLS, FORCE, SIGMA, SIGMA_PRIOR, Z_HAT
+from .problem import CELLS, FORCE, N_Z, SIGMA, SIGMA_PRIOR, Z_HAT
 
 
 @cache
@@ -66,13 +67,49 @@ def solvable(library: Any, x: Any) -> tuple[Any, Any]:
     return is_within, xp.where(is_within[..., None], x, 0)
 
 
-def predictions(library: Any, x: Any, mesh: int) -> Any:
+def _predictions(library: Any, mesh: int, x: Any) -> Any:
     is_within, x = solvable(library, x)
     return library.xp.where(is_within[..., None], forward(library, library.xp.exp(x), mesh), np.nan)
 
 
-def log_density(library: Any, x: Any, mesh: int) -> Any:
+def _residual(library: Any, mesh: int, x: Any) -> Any:
+    r = (_predictions(library, mesh, x) - library.like(Z_HAT, x)) / SIGMA
+    return library.xp.where(library.xp.isfinite(r), r, np.inf)
+
+
+def _log_density(library: Any, mesh: int, x: Any) -> Any:
     xp, (is_within, x) = library.xp, solvable(library, x)
     misfit = forward(library, xp.exp(x), mesh) - library.like(Z_HAT, x)
     value = (x - x**2 / (2 * SIGMA_PRIOR**2)).sum(-1) - (misfit**2).sum(-1) / (2 * SIGMA**2)
     return xp.where(is_within & xp.isfinite(value), value, -np.inf)
+
+
+def _value_and_grad(library: Any, mesh: int, x: Any) -> tuple[Any, Any]:
+    value, pull_back = library.vjp(partial(_log_density, library, mesh), x)
+    return value, pull_back(library.xp.ones_like(value))[0]
+
+
+def _jacobian(library: Any, mesh: int, x: Any) -> Any:
+    r, pull_back = library.vjp(partial(_residual, library, mesh), x)
+    each_row = library.vmap(lambda unit: pull_back(library.xp.zeros_like(r) + unit)[0])
+    return library.xp.moveaxis(each_row(library.like(np.eye(N_Z), x)), 0, -2)
+
+
+def _hvp(library: Any, mesh: int, x: Any, v: Any) -> Any:
+    """The Hessian is symmetric, so pulling v back through the gradient gives the product."""
+    return library.vjp(lambda x: _value_and_grad(library, mesh, x)[1], x)[1](v)[0]
+
+
+def _in_a_tuple(function: Callable[..., Any]) -> Callable[..., tuple[Any, ...]]:
+    return lambda *arguments: (function(*arguments),)
+
+
+# By the names that `Target` gives them. Each takes the library, the mesh and its arguments.
+FUNCTIONS: dict[str, Callable[..., tuple[Any, ...]]] = {
+    "value": _in_a_tuple(_log_density),
+    "value_and_grad": _value_and_grad,
+    "forward": _in_a_tuple(_predictions),
+    "residual": _in_a_tuple(_residual),
+    "jacobian": _in_a_tuple(_jacobian),
+    "hvp": _in_a_tuple(_hvp),
+}

@@ -1,5 +1,7 @@
 """The forward model θ ↦ A(θ) ↦ U ↦ z = MU, with Q1 elements and a banded Cholesky solve."""
 
+from __future__ import annotations
+
 from functools import cache
 
 import numpy as np
@@ -87,6 +89,38 @@ class PlainSolver:
             z[row] = self.M @ u
             gradient[row] = self._adjoint(factor, u, (Z_HAT - z[row]) / SIGMA**2)
         return z, gradient
+
+    def jacobian(self, thetas: Array) -> Array:
+        """∂z/∂θ for each row. A = Σ θ_k A_k, so A U' = -A_k U along θ_k."""
+        jacobians = np.empty((len(thetas), N_Z, N_THETA))
+        for row, theta in enumerate(thetas):
+            factor = self.factor(theta)
+            loads = self._by_cell(self.solve(factor, self.load))
+            jacobians[row] = -(self.M @ self.solve(factor, loads))
+        return jacobians
+
+    def gradient_and_hvp(self, thetas: Array, directions: Array) -> tuple[Array, Array]:
+        """∇ ln L for each row, and the Hessian of ln L times that row's direction."""
+        gradient, product = np.empty(thetas.shape), np.empty(thetas.shape)
+        for row, v in enumerate(directions):
+            # The gradient is -λᵀ A_k U, where A λ = Mᵀ(ẑ - MU) / σ².
+            factor = self.factor(thetas[row])
+            u = self.solve(factor, self.load)
+            adjoint = self.solve(factor, self.M_transposed @ (Z_HAT - self.M @ u) / SIGMA**2)
+            of_u, of_adjoint = self._by_cell(u), self._by_cell(adjoint)
+            du = -self.solve(factor, of_u @ v)
+            pull = self.M_transposed @ (self.M @ du) / SIGMA**2
+            d_adjoint = -self.solve(factor, of_adjoint @ v + pull)
+            gradient[row], product[row] = -adjoint @ of_u, -d_adjoint @ of_u - du @ of_adjoint
+        return gradient, product
+
+    def _by_cell(self, u: Array) -> Array:
+        """The columns A_k U."""
+        corners = self.on_elements(u)
+        flux = (corners - corners[:, :1]) @ A_LOCAL  # Constants would only cancel, and cost digits.
+        slots = self.element_nodes * N_THETA + self.element_cell[:, None]
+        columns = np.bincount(slots.ravel(), flux.ravel(), (self.size + 1) * N_THETA)
+        return np.asarray(columns.reshape(-1, N_THETA)[:-1], dtype=np.float64)
 
     def pull_back(self, theta: Array, weights: Array) -> Array:
         """The gradient of weights · z(θ)."""

@@ -8,23 +8,26 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable
+from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from poisson64.fixtures import Array
 from poisson64.kernel_tests.small import shapes
 from poisson64.kernel_tests.small.laws import Law
 from poisson64.kernel_tests.small.shapes import GAPS, ROUND, SHIFT, WALL_OF_NAN
 
 from .backends import backend_named
 from .model import as_density
+from .small_arrays import InArrays, in_the_plane, prior_sd
+from .target import Target
 from .two_cell_shape import TwoCells
 
 ALL_SEARCHED = *shapes.SEARCHED, TwoCells()
 SHAPES = {shape.name: shape for shape in (*ALL_SEARCHED, GAPS, WALL_OF_NAN, ROUND)}
-_PRIOR_SD = 3.0  # In units of the scale.
-_COARSER = 0.85  # Each coarser level raises the likelihood to this power, and adds a ripple.
+_COARSEST = 2  # From this level on, an evaluation costs no less, as on the mesh of 8.
 # For one x in the plane, Python's floats are ten times as quick as arrays.
 _FLOATS = SimpleNamespace(
     exp=math.exp,
@@ -36,30 +39,20 @@ _FLOATS = SimpleNamespace(
 )
 
 
-def _in_the_plane(xp: Any, name: str, level: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
-    """A shape at a level of coarseness. Where it is -inf, its derivatives are zero."""
-    least_a, largest_a, largest_b = SHAPES[name].limits
-    is_within = (least_a < a) & (a < largest_a) & (abs(b) < largest_b)
-    a, b = xp.where(is_within, a, 0.0), xp.where(is_within, b, 0.0)
-    value, by_a, by_b = SHAPES[name].log_density(xp, a, b)
-    is_within = is_within & (value > -math.inf)
-    if not isinstance(level, int) or level:
-        power = _COARSER**level
-        pull = (1 - power) / _PRIOR_SD**2
-        value = power * xp.where(is_within, value, 0.0) - pull * (a * a + b * b) / 2
-        value = value + 2 * (1 - power) * xp.sin(a)
-        by_a, by_b = power * by_a - pull * a + 2 * (1 - power) * xp.cos(a), power * by_b - pull * b
-    return (
-        xp.where(is_within, value, SHAPES[name].log_of_zero),
-        xp.where(is_within, by_a, 0.0),
-        xp.where(is_within, by_b, 0.0),
-    )
+@cache
+def _family_of(shape: str) -> tuple[str, ...]:
+    """Return the shapes that share a compilation with this one. They have the same members."""
+
+    def kind(name: str) -> tuple[bool, bool]:
+        return name == ROUND.name, SHAPES[name].has_residual  # The round one is mostly alone.
+
+    return tuple(name for name in SHAPES if kind(name) == kind(shape))
 
 
-class SmallTarget:
-    """It has the members of `LogThetaPosterior`, but for `forward`.
+class SmallTarget(Target):
+    """It has the members of `LogThetaPosterior`, but for `forward`. Only some have a `residual`.
 
-    In JAX it is a pytree of three numbers, so that the shapes of one dimension share a compilation.
+    In JAX it is a pytree of four numbers, so that the shapes of one family share a compilation.
     Compiled code is not counted in `evaluations`, since counting would take a hundred times as long
     as evaluating.
     """
@@ -69,15 +62,11 @@ class SmallTarget:
     ) -> None:
         if shape not in SHAPES:
             raise ValueError(f"shape must be one of {', '.join(SHAPES)}, not {shape!r}")
-        # The shapes that share a compilation. The round one is mostly alone in its dimension.
-        self._family = tuple(
-            name for name in SHAPES if (name == ROUND.name) == (shape == ROUND.name)
-        )
+        self._family = _family_of(shape)
         self._index: Any = self._family.index(shape)
         self._shape, self._scale, self._level = shape, float(scale), level
         self.dim, self.backend, self.evaluations = dim, backend, 0
-        self._meter: Callable[[int], None] | None = None
-        self._coarser: SmallTarget | None = None
+        self.prior_sd: Any = prior_sd(SHAPES[shape], dim) * self._scale
         self._library = backend_named(backend)
         if self._library:
             self._library.register(SmallTarget, _flatten, _unflatten)
@@ -86,15 +75,31 @@ class SmallTarget:
     def prior_mean(self) -> Any:
         return SHIFT * self._scale
 
-    @property
-    def prior_sd(self) -> Any:
-        return _PRIOR_SD * self._scale
-
     def __call__(self, x: Any) -> Any:
-        return self.value_and_grad(x)[0]
+        return self._call("value", x)[0]
+
+    def value_and_grad(self, x: Any) -> tuple[Any, Any]:
+        value, gradient = self._call("value_and_grad", x)
+        return value, gradient
+
+    def hvp(self, x: Any, v: Any) -> Any:
+        return self._call("hvp", x, v)[0]
+
+    @property
+    def residual(self) -> Callable[[Any], Any]:
+        return self._of_an_inverse_problem("residual")
+
+    @property
+    def jacobian(self) -> Callable[[Any], Any]:
+        return self._of_an_inverse_problem("jacobian")
+
+    def _of_an_inverse_problem(self, name: str) -> Callable[[Any], Any]:
+        if not SHAPES[self._shape].has_residual:
+            raise AttributeError(f"'SmallTarget' object has no attribute '{name}'")
+        return lambda x: self._call(name, x)[0]
 
     def log_prior(self, x: Any) -> Any:
-        x = self._array(x)
+        x = self._library.checked(x, self.dim) if self._library else self._checked(x, "x")
         return (((x - self.prior_mean) / self.prior_sd) ** 2).sum(-1) / -2
 
     def log_likelihood(self, x: Any) -> Any:
@@ -107,80 +112,77 @@ class SmallTarget:
 
     def coarser(self) -> SmallTarget:
         if self._coarser is None:
-            self._coarser = copy.copy(self)
-            self._coarser._level, self._coarser.evaluations = self._level + 1, 0
-        return self._coarser
+            coarser = copy.copy(self)
+            coarser._level, coarser.evaluations = self._level + 1, 0
+            self._coarser = coarser
+        found: SmallTarget = self._coarser
+        return found
 
-    def draws(self, n: int, seed: Any = 0) -> Any:
-        """Return exact and independent draws, as a NumPy array of shape (n, dim)."""
+    @property
+    def _law(self) -> Law:
         if self._level:
             raise ValueError("a coarser target has no exact draws")
-        law = Law(shape=SHAPES[self._shape], scale=self._scale, dim=self.dim)
-        return law.draws(np.random.default_rng(seed), n)
+        return Law(shape=SHAPES[self._shape], scale=self._scale, dim=self.dim)
 
-    def _array(self, x: Any) -> Any:
-        if self._library:
-            return self._library.checked(x, self.dim)
-        x = np.asarray(x, np.float64)
-        if x.shape[-1:] != (self.dim,):
-            raise ValueError(f"x must have shape ({self.dim},) or (..., {self.dim}), not {x.shape}")
-        return x
+    def draws(self, n: int, seed: Any = 0) -> Array:
+        """Return exact and independent draws, as a NumPy array of shape (n, dim)."""
+        return self._law.draws(np.random.default_rng(seed), n)
 
-    def _count(self, count: int) -> None:
-        if self._meter:
-            self._meter(count)
-        self.evaluations += count
+    @property
+    def _weight(self) -> float:
+        return float(4.0 ** -min(self._level, _COARSEST))
 
-    def value_and_grad(self, x: Any) -> tuple[Any, Any]:
-        x = self._array(x)
-        if self._library:
-            value, gradient = self._library.small_density(self, [*self._family], x)
-            return value, gradient
-        return self._value_and_grad(x)
+    def _checked(self, x: Any, name: str) -> Array:
+        rows = np.asarray(x, np.float64)
+        if rows.shape[-1:] != (self.dim,):
+            wanted = f"({self.dim},) or (..., {self.dim})"
+            raise ValueError(f"{name} must have shape {wanted}, not {rows.shape}")
+        return rows
 
-    def _value_and_grad(self, x: Any) -> tuple[Any, Any]:
-        """In NumPy."""
-        self._count(x.size // self.dim)
+    def _in_numpy(self, name: str, *arguments: Array) -> tuple[Any, ...]:
+        if name not in ("value", "value_and_grad"):
+            with np.errstate(all="ignore"):
+                return self._in_arrays(np, self._shape, name, *arguments)
+        x, s = arguments[0], self._scale
         if x.shape == (2,):
-            (a, b), s = x.tolist(), self._scale
-            value, by_a, by_b = _in_the_plane(
-                _FLOATS, self._shape, self._level, a / s - SHIFT, b / s - SHIFT
+            a, b = x.tolist()
+            value, by_a, by_b = in_the_plane(
+                _FLOATS, SHAPES[self._shape], self._level, a / s - SHIFT, b / s - SHIFT
             )
-            return value, np.array((by_a / s, by_b / s))
+            return (value,) if name == "value" else (value, np.array((by_a / s, by_b / s)))
         with np.errstate(all="ignore"):
+            # The common call in many dimensions is five times as quick this way.
             if self._shape == ROUND.name and not self._level and x.ndim == 1:
-                y = (
-                    x / self._scale - SHIFT
-                )  # The common call in many dimensions, five times as quick.
+                y = x / s - SHIFT
                 if (square := float(y @ y)) < ROUND.limits[1] ** 2:
-                    return -square / 2, y / -self._scale
-            value, gradient = self._in_arrays(np, self._shape, x)
+                    return -square / 2, y / -s
+            value, gradient = self._in_arrays(np, self._shape, "value_and_grad", x)
         return value if x.ndim > 1 else float(value), gradient
 
-    def _in_arrays(self, xp: Any, shape: str, x: Any) -> tuple[Any, Any]:
-        def shifted(values: Any, by: int) -> Any:
-            zeros = xp.zeros_like(values[..., :2])
-            parts = [zeros, values[..., :-2]] if by > 0 else [values[..., 2:], zeros]
-            return xp.concatenate(parts, -1)
+    def _natively(self, name: str, *arguments: Any) -> tuple[Any, ...]:
+        assert self._library
+        return self._in_arrays(self._library.xp, self._shape, name, *arguments)
 
-        y, even = x / self._scale - SHIFT, self.dim // 2 * 2
-        shear = SHAPES[shape].shear
-        y = y - shear * shifted(y, 2)
-        a, b, odd = y[..., 0:even:2], y[..., 1:even:2], y[..., even:]
-        value, by_a, by_b = _in_the_plane(xp, shape, self._level, a, b)
-        value = value.sum(-1) - (odd * odd).sum(-1) / 2
-        by_y = xp.concatenate([xp.stack([by_a, by_b], -1).reshape(*y.shape[:-1], even), -odd], -1)
-        gradient, is_inside = (by_y - shear * shifted(by_y, -2)) / self._scale, value > -math.inf
-        value = xp.where(is_inside, value, SHAPES[shape].log_of_zero)
-        return value, xp.where(is_inside[..., None], gradient, 0.0)
+    def _in_arrays(self, xp: Any, shape: str, name: str, x: Any, *v: Any) -> tuple[Any, ...]:
+        at_scale_one, s = InArrays(xp, SHAPES[shape], self._level, self.dim), self._scale
+        y = x / s - SHIFT
+        if name == "residual":
+            return (at_scale_one.residual(y),)
+        if name == "jacobian":
+            return (at_scale_one.jacobian(y) / s,)
+        if name == "hvp":
+            return (at_scale_one.hvp(y, *v) / s**2,)
+        value, gradient = at_scale_one.value_and_grad(y)
+        return value, gradient / s
 
 
 def _flatten(target: SmallTarget) -> tuple[Any, Any]:
-    return (target._index, target._scale, target._level), (target._family[0], target.dim)
+    numbers = target._index, target._scale, target._level, target.prior_sd
+    return numbers, (target._family[0], target.dim)
 
 
 def _unflatten(fixed: tuple[str, int], numbers: Any) -> SmallTarget:
     first_of_its_family, dim = fixed
     target = SmallTarget(first_of_its_family, 1, dim, backend="jax")
-    target._index, target._scale, target._level = numbers
+    target._index, target._scale, target._level, target.prior_sd = numbers
     return target

@@ -8,7 +8,7 @@ import numpy as np
 from poisson64.adapters.operations import DERIVATIVES
 from poisson64.adapters.port import direction_at
 from poisson64.fixtures import Array
-from poisson64.reference_impl.derivatives import hvp_log_posterior, jac_forward
+from poisson64.reference_impl.derivatives import hessian_times
 from poisson64.reference_impl.model import grad_log_prior
 from poisson64.reference_impl.plain import plain_solver
 from poisson64.reference_impl.precise import EPSILON, refined
@@ -82,9 +82,10 @@ class Truth:
     def hessian_times(self, v: Array, by_logs: bool) -> Array:
         """By ln θ the Hessian is diag(θ) H diag(θ) + diag(θ g), with g and H taken by θ."""
         if not by_logs:
-            return hvp_log_posterior(self.theta, v)
+            return hessian_times(plain_solver(), self.theta, v)
         gradient = self.likelihood_gradient + grad_log_prior(self.theta)
-        return self.theta * (hvp_log_posterior(self.theta, self.theta * v) + gradient * v)
+        by_theta = hessian_times(plain_solver(), self.theta, self.theta * v)
+        return self.theta * (by_theta + gradient * v)
 
     def value(self, op: str) -> Array:
         """In the port's own parameterization. Each operation has a property of its name below."""
@@ -114,7 +115,8 @@ class Truth:
 
     @cached_property
     def jac_forward(self) -> Array:
-        return jac_forward(self.theta) * (self.theta if self.in_logs else 1)
+        by_theta: Array = plain_solver().jacobian(self.theta[None])[0]
+        return by_theta * (self.theta if self.in_logs else 1)
 
     @cached_property
     def hvp_log_posterior(self) -> Array:

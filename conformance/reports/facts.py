@@ -36,6 +36,7 @@ def _on_a_port(record: Record) -> Sentences:
     if has_passed:  # After a failure, what else would have failed is no news.
         yield from _strictness(known)
         yield from _small_targets(known)
+    yield from _own_step(known)
     yield from _steps(known)
     if has_passed:
         yield from _caution(known)
@@ -47,6 +48,13 @@ def _on_a_port(record: Record) -> Sentences:
 
 def _strictness(known: Facts) -> Sentences:
     """Of two tests that look for one fault, only the sharper is worth a sentence."""
+    if "visible_lasting_error" in known:
+        yield (
+            "Strictness",
+            "In 64 dimensions, an error of "
+            f"{percent(known['visible_lasting_error'])} in the variances that stayed as the step "
+            "is cut would not have passed.",
+        )
     if {"balance_error", "balance_moves", "balance_margin"} <= known.keys():
         yield (
             "Strictness",
@@ -97,6 +105,19 @@ def _small_targets(known: Facts) -> Sentences:
         f"The statistic that looked worst has a bias of {known['small_target_bias']:+.3f} ± "
         f"{known['small_target_error']:.3f} standard deviations.",
     )
+
+
+def _own_step(known: Facts) -> Sentences:
+    if "bias_at_step" in known:
+        is_own = known["stable_step_size"] == known["step_size"]
+        yield (
+            "Bias",
+            "An unadjusted method is biased at every step size. On the benchmark, at "
+            f"{'its own' if is_own else 'the'} step of {known['stable_step_size']:.3g}, "
+            f"{known['bias_at_step_after']} steps from posterior draws shift the log-likelihood by "
+            f"{known['bias_at_step']:+.2f} ± {known['bias_at_step_error']:.2f} standard "
+            "deviations.",
+        )
 
 
 def _steps(known: Facts) -> Sentences:

@@ -85,7 +85,7 @@ def _check(result: Result) -> dict[str, Any]:
         | ({} if result.calls is None else {"calls": result.calls})
         | {
             key: text
-            for key in ("script", "script_file", "repeat")
+            for key in ("table", "script", "script_file", "repeat")
             if (text := getattr(result, key))
         }
         | {"diagnoses": [finding.id for finding in result.findings]}

@@ -42,6 +42,8 @@ class Narrator:
             return plain(f"{result.name}: {opening} Same cause as {first}.")
         undecided = "inconclusive: " if result.status == "inconclusive" else ""
         lines = [f"{result.name}: {undecided}{result.message}"]
+        if result.table:
+            lines.append(result.table)
         lines += [str(f) for f in result.findings if with_causes and f.id not in self._told]
         if with_causes and (result.repeat or result.script):
             lines.append(result.repeat or _to_repeat(result.script_file))

@@ -46,7 +46,8 @@ def idle_options(lab: Lab) -> Iterator[str]:
     has_sampler = lab.offers("sample")
     needs = {
         "sampler": (has_sampler, "a sampler"),
-        "walkers": (has_sampler and info.sampler == "ensemble", "sampler=ensemble"),
+        "walkers": (has_sampler and bool(info.walkers), "sampler=ensemble"),
+        "step_size": (info.sampler == "unadjusted", "sampler=unadjusted"),
         "proposal_sigma": (has_sampler and info.sampler == "paper_mh", "sampler=paper_mh"),
         "z_order": (lab.offers("forward") or lab.offers("jac_forward"), "the operation forward"),
     }

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from poisson64 import fixtures
-from poisson64.adapters.operations import OPERATIONS, RARE, SAMPLE_FROM
+from poisson64.adapters.operations import OPERATIONS, RARE, SAMPLE_FROM, WARM_UP
 
 from ..harness.check import Check
 from ..harness.lab import Lab
@@ -22,7 +22,7 @@ from ..sampler.running import (
 )
 from .idle_options import idle_options
 
-REQUIRABLE = (*OPERATIONS, SAMPLE_FROM, "exact", "small-targets")
+REQUIRABLE = (*OPERATIONS, SAMPLE_FROM, WARM_UP, "exact", "small-targets")
 _TESTED = {
     "exactly": "The sampler was tested exactly.",
     "first steps": "The sampler's first steps were tested exactly, its later ones statistically.",
@@ -34,9 +34,9 @@ def checks_for(lab: Lab) -> list[Check]:
     """Every check that applies, and one that skips or fails for each operation not offered."""
     checks = [check for check in model_checks(lab) if lab.offers(*check.ops)]
     checks += sampler_checks(lab) if lab.offers("sample") else ()
-    for op in (*OPERATIONS, SAMPLE_FROM):
+    for op in (*OPERATIONS, SAMPLE_FROM, WARM_UP):
         is_required = op in lab.options.required
-        if not lab.offers(op) and (op not in (*RARE, SAMPLE_FROM) or is_required):
+        if not lab.offers(op) and (op not in (*RARE, SAMPLE_FROM, WARM_UP) or is_required):
             checks.append(Check(op, (), offered, partial(tuple, [op, is_required])))
     if "exact" in lab.options.required:
         checks.append(Check("exact", (), tested_exactly, lambda: (is_tested_exactly(lab),)))
@@ -75,6 +75,8 @@ def tested_everywhere(untested: list[str] | None) -> Result:
 
 def _how_it_went(results: list[Result], tested: str | None) -> str:
     """Say how the sampler was tested. If only the model has failed, say that too."""
+    if any(result.name == "sampler[step-size]" and result.status == "pass" for result in results):
+        return "The sampler's bias vanishes as its step is cut."
     failed = [result.name for result in results if result.status in ("fail", "inconclusive")]
     if tested and failed and not any("sample" in name for name in failed):
         return f"{_TESTED[tested]} None of its checks failed."

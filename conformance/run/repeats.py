@@ -27,14 +27,16 @@ from .scripts import Entry
 _ONLY_THE_RUN = (
     "To see it, repeat the run: no short series of calls showed the failure of {} again."
 )
-# Runs a script as `python FILE` does, and then prints the answers that it got.
+# Runs a script as `python FILE` does, and then prints the answers that it got. Of a bias, that is
+# whether it shows.
 _MARK = "poisson64 answers:"
 _RUN_SCRIPT = f"""\
 import json, runpy, sys
 from poisson64.adapters import PortError
 try:
-    answers = runpy.run_path(sys.argv[1], run_name="__main__")["answers"]
-    answers = [answer.tolist() for answer in answers]
+    names = runpy.run_path(sys.argv[1], run_name="__main__")
+    answers = [names["bias"].is_biased] if "bias" in names else names["answers"]
+    answers = [answer if type(answer) is bool else answer.tolist() for answer in answers]
 except PortError:
     answers = None
 print("\\n{_MARK}", json.dumps(answers), flush=True)
@@ -61,7 +63,7 @@ class Repeats:
     def offer(self, result: Result, ops: Sequence[str]) -> None:
         topics = {finding.id for finding in result.findings} or {result.name}
         is_news = result.status in ("fail", "inconclusive") and not topics <= self._offered
-        if not is_news or result.script or (result.calls is None and result.theta is None):
+        if not is_news or (result.calls is None and result.theta is None and not result.recipe):
             return
         self._offered |= topics
         result.repeat = _ONLY_THE_RUN.format(result.name)
@@ -69,7 +71,9 @@ class Repeats:
         if calls is None:
             calls = [{"op": ops[0], "theta": result.theta}]
         with contextlib.suppress(LoadError, PortError, PortDownError, TimeoutError, ValueError):
-            if calls and calls[0]["op"] == "sample":
+            if result.recipe:
+                self._offer_bias(result)
+            elif calls and calls[0]["op"] == "sample":
                 self._offer_chains(result, calls)
             elif calls:
                 self._offer_answer(result, calls)
@@ -112,6 +116,12 @@ class Repeats:
                 counted = ", counting from 0" if entry.index else ""
                 look = f"In the last answer, {entry.name} should be {entry.right!r}{counted}."
             self._offer_requests(result, requests, fails, look)
+
+    def _offer_bias(self, result: Result) -> None:
+        for after_another in (False, True):
+            if not result.script:
+                script = scripts.for_bias(self._lab, result, self._path, after_another)
+                self._offer_script(result, script, lambda answers: answers == [True])
 
     def _offer_chains(self, result: Result, calls: list[dict[str, Any]]) -> None:
         """Each call must give the chain that it gives in the suite, which the proof rests on."""
@@ -160,7 +170,8 @@ class Repeats:
             how = f'runpy.run_path({file!r}, {{"mine": YOUR_PORT}})'
             answers = None
             with contextlib.suppress(PortError), contextlib.redirect_stdout(io.StringIO()):
-                answers = runpy.run_path(file, {"mine": port})["answers"]
+                names = runpy.run_path(file, {"mine": port})
+                answers = [names["bias"].is_biased] if "bias" in names else names["answers"]
         if shows(answers or [PortError("a call failed")]):
             result.script, result.script_file, result.repeat = script, file, f"To see it: {how}"
 

@@ -14,7 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from poisson64.adapters.feeding import Request
+from poisson64.adapters.operations import WARM_UP
 from poisson64.fixtures import Array
+from poisson64.kernel_tests.small.scales import FIRST_SCALE
 
 from ..harness.lab import Lab
 from ..reports.text import plain
@@ -54,18 +56,30 @@ class Entry:
         return ("z" if self.op == "forward" else self.op) + self.subscript
 
 
-def script_for(lab: Lab, result: Result, path: Sequence[str]) -> str:
-    """Complete the lines that a failure on a small target has brought. Others have none."""
-    if not result.script:
-        return ""
-    imports = [
-        "from poisson64.kernel_tests.small.laws import Law",
-        "from poisson64.kernel_tests.small.statistics import statistics_of",
-        "from poisson64.reference_impl.small_targets import SHAPES, SmallTarget",
+def for_bias(lab: Lab, result: Result, path: Sequence[str], after_another: bool) -> str:
+    """Write the chains on a small target. They may follow a call on another target."""
+    recipe = dict(result.recipe)
+    name, scale, dim = recipe.pop("target")
+    where = f"dim={dim}" + (
+        f", backend={lab.info.backend!r}" if lab.info.backend != "numpy" else ""
+    )
+    walkers = {"walkers": lab.info.walkers} if lab.info.walkers else {}
+    options = "".join(f", {key}={value!r}" for key, value in (recipe | walkers).items())
+    lines = [
+        _head(lab, result, "Reopened, measure_bias, small_target", with_numpy=False),
+        f"target = small_target({name!r}, scale={scale}, {where})",
+        f"with {_reopened(lab, path)} as port:",
     ]
-    walkers = f", {lab.info.walkers}" if lab.info.walkers else ""
-    body = result.script.replace("{backend}", repr(lab.info.backend)).replace("{walkers}", walkers)
-    return "\n".join([_head(lab, result, imports), f"port = {_reopened(lab, path)}", body])
+    if after_another:
+        start = f"other.draws({lab.info.walkers})" if lab.info.walkers else "other.draws(1)[0]"
+        lines += [
+            "    # The fault shows only after a call on another target.",
+            f"    other = small_target('gaussian', scale={FIRST_SCALE}, {where})",
+            f"    port.sample_from(other, {start}, 12, 0)",
+        ]
+    return "\n".join(
+        [*lines, f"    bias = measure_bias(port.sample_from, target{options})", "print(bias)\n"]
+    )
 
 
 def for_answer(
@@ -97,12 +111,13 @@ def for_chains(
     return "\n".join([*lines, _CHAINS.format(change=change)])
 
 
-def _head(lab: Lab, result: Result, imports: Sequence[str] = ()) -> str:
+def _head(lab: Lab, result: Result, names: str = "Reopened", with_numpy: bool = True) -> str:
     lines = [f"# {line}" for line in textwrap.wrap(plain(f"{result.name}: {result.message}"), 98)]
     if lab.options.port is not None:
         lines.append("# Define `mine` as the port that you gave to check_port.")
-    lines += ["import numpy as np", "", "from poisson64.conformance import Reopened", *imports, ""]
-    return "\n".join(lines)
+    if with_numpy:
+        lines += ["import numpy as np", ""]
+    return "\n".join([*lines, f"from poisson64.conformance import {names}", ""])
 
 
 def _reopened(lab: Lab, path: Sequence[str]) -> str:
@@ -113,6 +128,8 @@ def _reopened(lab: Lab, path: Sequence[str]) -> str:
     arguments.append(f"folder={str(lab.folder)!r}")
     if options.python:
         arguments.append(f"python={options.python!r}")
+    if options.seed and lab.offers(WARM_UP):
+        arguments.append(f"seed={options.seed}")
     if path:
         arguments.append(f"path={list(path)!r}")
     return f"Reopened({', '.join(arguments)})"

@@ -28,7 +28,6 @@ from ..spelling import respelled
 from . import plan
 from .known_failures import KnownFailures
 from .repeats import Repeats
-from .scripts import saved, script_for
 
 _UNFINISHED = "The run began, but has not finished: it is still going, or it was killed."
 POINTLESS = "the sampler's slower checks: they run once the fault that was found is fixed."
@@ -170,8 +169,6 @@ class Suite:
                     result = Result("skip", POINTLESS, name=check.name, claim=check.claim)
                 elif (result := check.run()).status not in ("pass", "skip"):
                     result.log = self.lab.copies.log_tail()
-                    if script := script_for(self.lab, result, self._path):
-                        result.script, result.script_file = script, saved(script)
                 self._outcomes[check.name] = result
         return self._outcomes[check.name]
 

@@ -98,6 +98,23 @@ def misshapen_chain(error: PortError) -> list[Finding]:
     return []
 
 
+def broken_on_a_target(error: PortError) -> Finding:
+    """Report a call of `sample_from` or `warm_up` that has failed on the benchmark."""
+    first_line = str(error).partition("\n")[0]
+    advice = (
+        "mend the port: sample_from(target, x, n_steps, seed) returns or yields n_steps finite "
+        "states, each shaped like x."
+    )
+    if "warm_up" in first_line:
+        advice = "mend the port: warm_up(target, x, seed) returns a state like x, and a dict."
+    elif "keyword argument" in first_line:
+        advice = (
+            "let sample_from take each setting of warm_up as a keyword, and step_size if it is "
+            "unadjusted."
+        )
+    return Finding.of("call-sample", f"in the port: {first_line}", advice)
+
+
 def _look_like_logs(states: Array) -> bool:
     has_both_signs = _FEWEST_NEGATIVE < np.mean(states < 0) < _MOST_NEGATIVE
     return bool(has_both_signs and abs(states).max() < _LARGEST_LOG)

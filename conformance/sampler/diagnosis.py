@@ -11,6 +11,7 @@ import numpy as np
 from poisson64.adapters import PortError
 from poisson64.kernel_tests.exact.balance import FEWEST_MOVES
 from poisson64.kernel_tests.reasons import NotApplicableError
+from poisson64.kernel_tests.small.narrowing import Narrowed
 from poisson64.kernel_tests.small.records import Escape
 
 from ..harness.lab import Lab, once
@@ -26,6 +27,7 @@ from .exactness import Ratios
 from .experiments import seed_replicates
 from .fitting import Explanation, explain
 from .invariance import ShortChains
+from .narrowed import finding_for, table_of
 from .observation import Test
 from .own_model import own_model
 from .paths import move_in_step, moves, state_after
@@ -34,7 +36,7 @@ from .replay.stages import prober, replayed
 from .rounds import short_chains
 from .traits import kind_of, walkers
 from .with_numbers import balanced, moves_for_a_cause
-from .with_targets import ignores_its_target, on_small_targets
+from .with_targets import ignores_its_target, narrowed, on_small_targets
 
 Diagnoser = Callable[[Lab], list[Finding]]
 _OF_THE_RULE = {"hastings", "tempered"}  # Causes that a right rule of another kind may mimic.
@@ -49,6 +51,8 @@ def diagnose(lab: Lab, diagnosers: list[Diagnoser], result: Result) -> list[Find
     for diagnoser in diagnosers:
         may_explain_a_doubt = diagnoser in (basic_faults, stalls)
         if (result.status == "fail" or may_explain_a_doubt) and (findings := diagnoser(lab)):
+            if diagnoser is biased_on_small_targets and (found := _narrowed_if_needed(lab)):
+                result.table = table_of(found)
             return findings
     return []
 
@@ -59,7 +63,11 @@ def _broken_call(lab: Lab, result: Result) -> list[Finding]:
         seed_replicates(lab)
     except PortError as first:  # One chain that is long enough to tell speaks for all.
         result.is_of_adapter = first.answer is None
+        if lab.is_one_function and not causes.misshapen_chain(first):
+            return [causes.broken_on_a_target(first)]
         return causes.misshapen_chain(first) or [adapter_fault(lab, "sample", first)]
+    if lab.is_one_function and not causes.misshapen_chain(result.error):
+        return [causes.broken_on_a_target(result.error)]
     return causes.misshapen_chain(result.error) or [broken_call("sample", result.error)]
 
 
@@ -123,11 +131,22 @@ def imbalance(lab: Lab) -> list[Finding]:
     return [Finding.of("where-balance")]
 
 
-def biased_on_small_targets(lab: Lab) -> list[Finding]:
+@once
+def _known_cause(lab: Lab) -> list[Finding]:
     if ignores_its_target(lab):
         return [Finding.of("cached-target")]
-    if lab.is_one_function and balanced(lab).unbalanced:
-        return imbalance(lab)
+    return imbalance(lab) if lab.is_one_function and balanced(lab).unbalanced else []
+
+
+def _narrowed_if_needed(lab: Lab) -> Narrowed | None:
+    return None if any(finding.named for finding in _known_cause(lab)) else narrowed(lab)
+
+
+def biased_on_small_targets(lab: Lab) -> list[Finding]:
+    if found := _narrowed_if_needed(lab):
+        return [finding_for(found, kind_of(lab).is_markov)]
+    if known := _known_cause(lab):
+        return known
     if isinstance(on_small_targets(lab).breach, Escape):
         cause = "the sampler moves to states whose log density is -inf."
         fix = "reject such a proposal, and repeat the state. Mind that -inf less -inf is NaN."

@@ -23,7 +23,8 @@ _OF_THE_PAPERS = Test.REJECTIONS, Test.STEPS, Test.ACCEPTANCE, Test.PROPOSAL_SIG
 class Kind:
     # Cheap tests, in their order. A gross failure of one skips all later tests.
     gates: tuple[Test, ...] = _FIRST
-    # The tests that follow the small targets.
+    on_small_targets: Test = Test.SMALL_TARGETS  # It follows those, and is a gate too.
+    # The tests that follow that one.
     others: tuple[Test, ...] = (Test.MOVES, *_FROM_THE_POSTERIOR, Test.FROM_ONES)
     long_chains: Literal["always", "thorough", "never"] = "thorough"  # At which efforts they run.
     exact_share: float = 1.0  # Of an effort's steps for the test of balance.
@@ -31,6 +32,7 @@ class Kind:
     units: Units = "chains"  # What is independent on a small target.
     # Names in `diagnosis.DIAGNOSERS`. The first that finds something explains a failure.
     diagnosers: tuple[str, ...] = ("exact tests", "basic faults", "drift")
+    is_markov: bool = True  # Whether a step depends on the state alone.
     accepts_or_stays: bool = False  # It must reject at times, and then repeat its state.
     advice: str  # Where to look, if it does not keep the posterior and no cause was found.
     left_out: str = ""  # What the summary lists as not checked.
@@ -71,9 +73,19 @@ KINDS = {
         others=(Test.MOVES, Test.FROM_ONES),
         long_chains="always",
         units="batches",
+        is_markov=False,
         diagnosers=("stalls",),
         advice="see that the adaptation ends or fades. If the bias stays with it switched off, the "
         "fault is in the kernel.",
         left_out="invariance over short chains: an adaptive sampler does not promise it.",
+    ),
+    "unadjusted": Kind(
+        gates=(Test.OWN_STEP, *_FIRST),
+        on_small_targets=Test.STEP_SIZE,
+        others=(Test.MOVES,),
+        long_chains="never",
+        diagnosers=(),
+        advice="compare its drift and its noise with the method's formulas.",
+        left_out="how large its bias is in long runs on the benchmark: `poisson64 score` shows it.",
     ),
 }

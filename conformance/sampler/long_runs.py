@@ -4,8 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from poisson64.reference_impl.problem import N_THETA
-
 from ..chains.read_options import ChainError, ReadOptions
 from ..chains.traces import Traces
 from ..harness.budget import LONG_CHAINS, alarm_rate
@@ -13,7 +11,7 @@ from ..harness.lab import Lab, once
 from .checks import contract
 from .checks.long_chains import LongRun
 from .observation import Basis, Flaw, Observation, Test
-from .runs import run_chains, spending
+from .runs import run_chains, spending, start_from_ones
 from .traits import kind_of
 
 _DOUBTFUL = 0.03  # Chains that agree with a p-value below this grow, while the effort allows it.
@@ -56,7 +54,8 @@ def _judged(lab: Lab, n_steps: int, seeds: list[int]) -> LongRun:
     is_adaptive = not kind_of(lab).has(Test.INVARIANCE)
     # An adaptive sampler may be off target for as long as it is learning.
     traces = Traces(ReadOptions(log_theta=True, burn_in=n_steps // 2 if is_adaptive else None))
-    for n, path in enumerate(run_chains(lab, "", np.ones((len(seeds), N_THETA)), n_steps, seeds)):
+    starts = np.tile(start_from_ones(lab), (len(seeds), 1))
+    for n, path in enumerate(run_chains(lab, "", starts, n_steps, seeds)):
         try:
             traces.start(f"chain {n}").add(path[1:])
             seen = contract.from_ones(path[None], _SLOWEST_RATE)

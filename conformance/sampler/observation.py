@@ -21,6 +21,8 @@ class Test(StrEnum):
     BALANCE = "balance"
     MEMORY = "memory"
     SMALL_TARGETS = "small-targets"
+    OWN_STEP = "own-step"
+    STEP_SIZE = "step-size"
     MOVES = "moves"
     REACH = "reach"
     INVARIANCE = "invariance"
@@ -78,7 +80,7 @@ class Flaw:
     # For a flaw that may be no fault: which right sampler does the same, and what to do about it.
     suspicion: Finding | None = None
     calls: list[dict[str, Any]] | None = None  # Those of `sample` that show it.
-    script: str = ""  # Python that shows it.
+    recipe: dict[str, Any] = field(default_factory=dict)  # Or the arguments of `measure_bias`.
     figures: dict[str, Any] = field(default_factory=dict)  # The numbers behind its pictures.
     error: PortError | None = None  # The call that failed, if that is the flaw.
 

@@ -73,6 +73,16 @@ class TargetsUntested(Reason):
     )
 
 
+@dataclass(frozen=True)
+class NotResolvedIn64(Reason):
+    which: str
+    words = (
+        "its step could not be cut on the linear problem in 64 dimensions, and a pass needs that. "
+        "Use only members that it has, such as `residual` in place of `forward`. "
+        "Not tested: {which}"
+    )
+
+
 class NoLongChains(Reason):
     words = "long chains: they would take more solves than this effort allows."
 

@@ -15,6 +15,7 @@ from . import causes, diagnosis, experiments
 from .checks import contract, exact, in_the_posterior, of_the_paper
 from .checks.long_chains import long_chains
 from .checks.small_targets import small_targets
+from .checks.step_size import own_step, step_size
 from .diagnosis import Diagnoser
 from .experiments import medium_chains, seed_replicates
 from .invariance import ShortChains
@@ -27,6 +28,7 @@ from .runs import spending
 from .schedule import How
 from .steps import StepStatistics
 from .traits import kind_of, takes_lists, walkers
+from .unadjusted import at_its_own_step, on_linear_problems, usual_steps
 from .verdict import passes_exactly
 from .with_numbers import balance_within, balanced, remembered, seen_exactly
 from .with_targets import on_small_targets
@@ -74,6 +76,8 @@ def _memory(lab: Lab) -> _Data:
 
 
 def _movement(lab: Lab) -> _Data:
+    if kind_of(lab).has(Test.OWN_STEP):  # Longer chains, from wilder starts, may not be stable.
+        return [at_its_own_step(lab).paths], []
     groups, far_out = experiments.movement(lab)
     is_exact = passes_exactly(seen_exactly(lab))
     return groups, far_out, is_exact, spending(lab).is_cut, _could_be_exact(lab)
@@ -156,6 +160,12 @@ ROSTER = {
         data=lambda lab: (on_small_targets(lab), kind_of(lab).units, lab.info.walkers),
         symptom=diagnosis.biased_on_small_targets,
         explains_itself=True,
+        is_recent=True,
+    ),
+    Test.OWN_STEP: Entry(check=own_step, data=lambda lab: (at_its_own_step(lab),), is_recent=True),
+    Test.STEP_SIZE: Entry(
+        check=step_size,
+        data=lambda lab: (on_linear_problems(lab), usual_steps(lab), lab.info.walkers),
         is_recent=True,
     ),
     Test.MOVES: Entry(check=contract.moves_freely, data=_movement),

@@ -21,6 +21,7 @@ from .roster import ROSTER
 from .schedule import How, Step, next_step
 from .spending import planned_steps, solves_per_step
 from .traits import kind_of, sampler_of, tests_for
+from .unadjusted import at_its_own_step, on_linear_problems
 from .verdict import decide
 from .with_targets import on_small_targets
 
@@ -28,6 +29,8 @@ from .with_targets import on_small_targets
 def _prepare(lab: Lab) -> None:
     """These come first, whichever checks are selected, so that the selection changes no result."""
     cases(lab)
+    if kind_of(lab).has(Test.OWN_STEP):
+        at_its_own_step(lab)  # It settles the step of all other chains on the benchmark.
     solves_per_step(lab)
     experiments.unshare_generators(lab)
 
@@ -86,7 +89,7 @@ def _result(lab: Lab, test: Test) -> Result:
     result.findings = [*flaw.findings]
     result.calls = flaw.calls
     result.theta = flaw.calls[0]["theta"] if flaw.calls else None
-    result.script = flaw.script
+    result.recipe = flaw.recipe
     result.figures = flaw.figures
     result.error = flaw.error
     if decision.witness and seen[decision.witness].is_extended:  # Its own check had fewer chains.
@@ -121,7 +124,7 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
         entry = ROSTER[test]
         check = Check(
             name=test.check_name,
-            ops=("sample", SAMPLE_FROM) if test is Test.SMALL_TARGETS else ("sample",),
+            ops=("sample", SAMPLE_FROM) if test is kind.on_small_targets else ("sample",),
             judge=wraps(entry.check)(partial(_result, lab, test)),
             explain=partial(diagnosis.diagnose, lab, _diagnosers(lab, test)),
             cost=cost,
@@ -129,7 +132,7 @@ def sampler_checks(lab: Lab) -> Iterator[Check]:
             is_recent=entry.is_recent,
         )
         yield check
-        if test in kind.gates or test is Test.SMALL_TARGETS:
+        if test in kind.gates or test is kind.on_small_targets:
             gates.append(check)
 
 
@@ -182,6 +185,8 @@ def untested_small_targets(lab: Lab) -> list[str] | None:
     if not lab.offers(SAMPLE_FROM):
         return None
     _prepare(lab)
+    if kind_of(lab).on_small_targets is Test.STEP_SIZE:
+        return untested_in_words(on_linear_problems(lab).record, excused=LacksAMember)
     return untested_in_words(on_small_targets(lab), excused=LacksAMember)
 
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from poisson64.adapters import Port
+from poisson64.adapters.warm_starts import from_ones
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import N_THETA
 
@@ -16,7 +17,6 @@ from .traits import sampler_of, walkers
 from .with_numbers import balanced, remembered, seen_exactly
 
 MUCH_LONGER = 4  # A bias must show again in chains so many times as long, where its z would double.
-_BALL = 0.05  # In ln θ. Walkers start this far from all ones, since those that coincide never part.
 _HEAVIEST_TAIL = 18  # The cell whose excursions reach furthest.
 
 
@@ -72,19 +72,23 @@ def medium_starts(lab: Lab, count: int) -> Array:
     return np.concatenate([extremes, bank_draws(lab, -count, count)])[:count]
 
 
+def start_from_ones(lab: Lab) -> Array:
+    """Return θ = 1, or where `warm_up` has led from there, with a row for each walker."""
+    warmed = lab.copies.run(lambda port: port.warmed()) if lab.is_one_function else None
+    x = warmed.state if warmed else from_ones(lab.info.walkers, lab.rng("ball"))
+    return np.exp(x).reshape(walkers(lab), N_THETA)
+
+
 @once
 def submit_chains(lab: Lab) -> dict[str, list[Callable[[], Array]]]:
     """Start the longer ones first, so that no copy is left with them at the end."""
     sizes = spending(lab)
-    ones = np.ones((walkers(lab), N_THETA))
-    if lab.info.walkers:
-        ones *= np.exp(_BALL * lab.rng("ball").standard_normal(ones.shape))
     extremes = medium_starts(lab, sizes.medium_chains)
     short_starts = bank_draws(lab, 0, sizes.starts)
     jobs = {
         "medium": chain_jobs(lab, "sampler steps, longer chains", extremes, sizes.medium_steps),
         "short": chain_jobs(lab, "sampler steps, round 1", short_starts, sizes.steps),
-        "from ones": chain_jobs(lab, "from ones", ones, sizes.from_ones),
+        "from ones": chain_jobs(lab, "from ones", start_from_ones(lab), sizes.from_ones),
     }
     return {
         name: [lab.copies.start(job, can_wait=True) for job in group]

@@ -34,7 +34,7 @@ def tests_for(lab: Lab) -> list[Test]:
         Test.PROPOSAL_SIGMA: bool(lab.info.proposal_sigma),
         Test.LONG_CHAINS: has_long_chains(lab),
     }
-    tests = *kind.gates, Test.SMALL_TARGETS, *kind.others, Test.LONG_CHAINS
+    tests = *kind.gates, kind.on_small_targets, *kind.others, Test.LONG_CHAINS
     return [test for test in tests if applies.get(test, True)]
 
 

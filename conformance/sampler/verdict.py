@@ -6,7 +6,7 @@ from typing import Literal
 from ..results import Status
 from .observation import Basis, Observation, Power, Sampler, Seen, Test
 
-_STATISTICAL = Test.INVARIANCE, Test.SMALL_TARGETS, Test.LONG_CHAINS
+_STATISTICAL = Test.INVARIANCE, Test.SMALL_TARGETS, Test.STEP_SIZE, Test.LONG_CHAINS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +39,7 @@ def decide(test: Test, seen: Seen, sampler: Sampler) -> Decision:
         return Decision(status="inconclusive", is_suspicion=True)
 
     if own.weakness:
-        if test is Test.SMALL_TARGETS:
+        if test in (Test.SMALL_TARGETS, Test.STEP_SIZE):
             # It did not run on a target that it owes. A bias there would have gone unseen.
             return Decision(status="inconclusive")
         if test is main_test(sampler) and not has_power_in_64(seen, sampler):

@@ -1,27 +1,33 @@
 """The small targets of `kernel_tests`, handed to a port's `sample_from`."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
 
-from poisson64.adapters import Port, PortError
+from poisson64.adapters import Copies, LoadError, Port, PortError
 from poisson64.adapters.connection import (
     BadChainError,
     BrokeDownError,
     HungError,
     MissingMemberError,
 )
+from poisson64.adapters.operations import WARM_UP
+from poisson64.adapters.tuning import TUNED_SCALE, HeldTargetError
 from poisson64.fixtures import Array
 from poisson64.kernel_tests.reasons import (
     BadAnswer,
     CallFailed,
     Crashed,
+    HoldsItsTarget,
     HungBefore,
     LacksAMember,
+    NotApplicableError,
     Reason,
 )
 from poisson64.kernel_tests.small.laws import Law
 from poisson64.kernel_tests.small.measuring import measure_small_targets
+from poisson64.kernel_tests.small.narrowing import Narrowed, narrow
 from poisson64.kernel_tests.small.records import Escape, SmallTargets
 from poisson64.kernel_tests.small.runner import CHAIN_STEPS, Reply, Runner
 from poisson64.reference_impl.small_targets import ALL_SEARCHED
@@ -38,17 +44,20 @@ _CHAINS_ON_TWO_TARGETS = (
     20  # In so many, a sampler that sees its target decides some step otherwise.
 )
 _OTHER_SCALE = 0.5  # The second of those targets is this much narrower.
+_NARROWING_SHARE = 2  # The table of a bias gets so many times the steps of the search.
 _MOST_HANGS = 2  # After so many, no further target is tried. Each costs a time-out.
 
 
 class _PortChains:
     """Shares a request for chains among the copies of a port."""
 
-    def __init__(self, lab: Lab) -> None:
-        self._copies = lab.copies
+    def __init__(self, copies: Copies) -> None:
+        self._copies = copies
         self._hangs = 0
 
-    def __call__(self, law: Law, starts: Array, n_steps: int, seeds: list[int]) -> Reply:
+    def __call__(
+        self, law: Law, starts: Array, n_steps: int, seeds: list[int], step_factor: float = 1.0
+    ) -> Reply:
         if self._hangs >= _MOST_HANGS:
             return Reply(chains=HungBefore(), steps=0)
         steps_of_each = starts[0].size // law.dim * n_steps
@@ -59,10 +68,11 @@ class _PortChains:
             try:
                 return port.small_chains(
                     starts[part],
+                    step_factor,
                     n_steps=n_steps,
                     seeds=seeds[part],
                     target=(law.shape.name, law.scale, law.dim),
-                    most_evaluations=_MOST_EVALUATIONS * steps_of_each,
+                    most_evaluations=_MOST_EVALUATIONS * steps_of_each / min(step_factor, 1),
                 )
             except PortError as error:
                 return error
@@ -83,6 +93,8 @@ class _PortChains:
 def _reason_for(error: PortError) -> Reason:
     if isinstance(error, BadChainError):
         return BadAnswer(in_brief(error))
+    if isinstance(error, HeldTargetError):
+        return HoldsItsTarget()
     if isinstance(error, MissingMemberError):
         return LacksAMember(in_brief(error))
     if isinstance(error, BrokeDownError) and not isinstance(error, HungError):
@@ -90,17 +102,51 @@ def _reason_for(error: PortError) -> Reason:
     return CallFailed(in_brief(error))
 
 
+def runner_for(lab: Lab, purpose: str, copies: Copies | None = None) -> Runner:
+    return Runner(
+        _PortChains(copies or lab.copies),
+        lab.rng(purpose),
+        kind_of(lab).units,
+        lab.info.walkers,
+        TUNED_SCALE if lab.offers(WARM_UP) else None,
+    )
+
+
 @once
 def on_small_targets(lab: Lab) -> SmallTargets:
-    units = kind_of(lab).units
     return measure_small_targets(
-        Runner(_PortChains(lab), lab.rng("small targets"), units, lab.info.walkers),
+        runner_for(lab, "small targets"),
         ALL_SEARCHED,
         least_dim=lab.info.small_dim,
         budget=lab.effort.small_steps,
         alarm_rate=alarm_rate("small_targets"),
         doubt=SUSPICIOUS,
     )
+
+
+@once
+def narrowed(lab: Lab) -> Narrowed | None:
+    """Measure the bias of a sampler that a trial has rejected: everywhere, and in other ways."""
+    found = on_small_targets(lab)
+    if found.breach or not (found.trials and found.trials[-1].rejects):
+        return None
+    budget = _NARROWING_SHARE * lab.effort.small_steps
+    lab.unplanned += 2 * budget
+    searched_in = [law.dim for law in found.tested if law.shape in ALL_SEARCHED]
+    with contextlib.ExitStack() as stack, contextlib.suppress(NotApplicableError):
+        fresh = None
+        if not lab.copies.first.connection.runs_here:  # There a new copy would share its globals.
+            with contextlib.suppress(LoadError):
+                fresh = runner_for(lab, "fresh copy", stack.enter_context(lab.copies.fresh()))
+        return narrow(
+            runner_for(lab, "narrowing"),
+            fresh,
+            found.trials[-1].bias,
+            ALL_SEARCHED,
+            min(searched_in, default=lab.info.small_dim),
+            budget,
+        )
+    return None
 
 
 def ignores_its_target(lab: Lab) -> bool:
@@ -122,7 +168,7 @@ def ignores_its_target(lab: Lab) -> bool:
         (law, other_starts),
     )
     first, on_another, from_elsewhere = (
-        _PortChains(lab)(each, x, CHAIN_STEPS, seeds).chains for each, x in requests
+        _PortChains(lab.copies)(each, x, CHAIN_STEPS, seeds).chains for each, x in requests
     )
     if (
         isinstance(first, Reason)

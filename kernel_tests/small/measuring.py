@@ -36,6 +36,10 @@ _NAN_STEPS = 600  # At the wall of NaN. One bold step in ten reaches beyond it.
 _TRIALS = ATTEMPTS + 1 + len(_ROUND_SHARES)
 
 
+def dims_from(least: int) -> list[int]:
+    return [least, *(dim for dim in _DIMS if dim > least)]
+
+
 def measure_small_targets(
     runner: Runner,
     shapes: Sequence[Shape],
@@ -51,9 +55,8 @@ def measure_small_targets(
     with the probability `alarm_rate`. A trial is doubtful if its p-value stays below `doubt`.
     """
     levels = Levels(rejection=alarm_rate / _TRIALS, doubt=doubt)
-    dims = [least_dim, *(dim for dim in _DIMS if dim > least_dim)]
     try:
-        _Course(runner, budget, levels).run(shapes, dims)
+        _Course(runner, budget, levels).run(shapes, dims_from(least_dim))
     except BreachError as error:
         runner.record.breach = error.breach
     return runner.record
@@ -126,7 +129,8 @@ class _Course:
 
         A sweep over the coordinates does, and it also shows more in each step.
         """
-        runner, law = self._runner, Law(shape=ROUND, scale=FIRST_SCALE, dim=dim)
+        runner = self._runner
+        law = Law(shape=ROUND, scale=runner.tuned_scale or FIRST_SCALE, dim=dim)
         if not self._searched_cost:
             return 1.0
         evaluations, steps = runner.evaluations, self._record.steps

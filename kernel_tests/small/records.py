@@ -85,6 +85,7 @@ class SmallTargets:
     tested: list[Law] = field(default_factory=list)  # The kernel ran and moved on these.
     troubles: list[Trouble] = field(default_factory=list)
     accepts_nan: bool = False  # It moves to where the density is NaN.
+    holds_its_target: bool = False  # Its tuned settings could not be tried on narrower targets.
     steps: int = 0
 
     @property

@@ -35,8 +35,9 @@ class Reply:
     evaluations: int = 0  # Of the target, where those can be counted.
 
 
-# From a law, the starts, the number of steps and a seed for each start.
-RunChains = Callable[[Law, Array, int, list[int]], Reply]
+# From a law, the starts, the number of steps, a seed for each start, and the factor on the step
+# of an unadjusted kernel.
+RunChains = Callable[[Law, Array, int, list[int], float], Reply]
 
 
 class BreachError(Exception):
@@ -53,11 +54,14 @@ class Runner:
         rng: np.random.Generator,
         units: Units = "chains",
         walkers: int | None = None,
+        tuned_scale: float | None = None,
     ) -> None:
+        """A kernel that tunes itself has done so on each shape at `tuned_scale`."""
         self._run_chains = run_chains
         self.rng = rng
         self.units = units
         self.walkers = walkers
+        self.tuned_scale = tuned_scale
         self.record = SmallTargets()
         self.evaluations = 0
 
@@ -68,10 +72,17 @@ class Runner:
             return law.draws(self.rng, count, self.walkers)
         return law.draws(self.rng, count)
 
-    def chains(self, law: Law, starts: Array, n_steps: int) -> Array:
+    def chains(
+        self,
+        law: Law,
+        starts: Array,
+        n_steps: int,
+        step_factor: float = 1.0,
+        seeds: list[int] | None = None,
+    ) -> Array:
         """Return the state after each step, by (chain, step, …), and leave no record of it."""
-        seeds = self.rng.integers(2**31, size=len(starts)).tolist()
-        reply = self._run_chains(law, starts, n_steps, seeds)
+        seeds = seeds or self.rng.integers(2**31, size=len(starts)).tolist()
+        reply = self._run_chains(law, starts, n_steps, seeds, step_factor)
         self.record.steps += reply.steps
         self.evaluations += reply.evaluations
         if isinstance(reply.chains, Reason):

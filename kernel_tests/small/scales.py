@@ -4,7 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..reasons import BadAnswer, Crashed, DoesNotMove, HungBefore, NotApplicableError, Reason
+from ..reasons import (
+    BadAnswer,
+    Crashed,
+    DoesNotMove,
+    HoldsItsTarget,
+    HungBefore,
+    NotApplicableError,
+    Reason,
+)
 from .laws import Law
 from .runner import CHAIN_STEPS, Runner
 
@@ -15,6 +23,8 @@ _GROWING = 1.5  # Far from the first scale, the pilot goes on only while it gain
 _STILL = 1e-9  # States in float32 that never move have an efficiency below this.
 _LEAST_RANGE = 4  # The largest scale that is used is at least so many times the smallest,
 _WIDEST_BLIND_RANGE = 16  # and at most so many times, if a step's cost cannot be counted.
+_NARROWING = 2**0.5  # From scale to scale, for a tuned kernel. A leapfrog step fails at about 2.
+_MOST_NARROWINGS = 8  # A slice sampler stays efficient at any.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +52,8 @@ def bold_scales(runner: Runner, law: Law, share: float = 1.0) -> list[float]:
     steps.
     """
     n_steps = int(np.clip(_STEPS // (runner.walkers or 1), 2, CHAIN_STEPS))
+    if runner.tuned_scale:
+        return _narrower(runner, replace(law, scale=runner.tuned_scale), n_steps, share * _STEPS)
     efficiencies: dict[float, float] = {}
     trouble: Reason = DoesNotMove()
     for way in (_UP, _DOWN):
@@ -72,6 +84,27 @@ def bold_scales(runner: Runner, law: Law, share: float = 1.0) -> list[float]:
     if not runner.evaluations:
         high = min(high, _WIDEST_BLIND_RANGE * low)
     return between(low, high, 3)
+
+
+def _narrower(runner: Runner, law: Law, n_steps: int, steps: float) -> list[float]:
+    """A tuned kernel suits the scale that it was tuned at. On narrower ones its steps are bold."""
+    best, low = _efficiency(runner, law, n_steps, steps), law.scale
+    if best < _STILL:
+        raise NotApplicableError(DoesNotMove())
+    for _ in range(_MOST_NARROWINGS):
+        narrower = replace(law, scale=low / _NARROWING)
+        try:
+            is_efficient = _efficiency(runner, narrower, n_steps, steps) >= _EFFICIENT * best
+        except NotApplicableError as error:
+            if isinstance(error.reason, Crashed):
+                raise
+            runner.record.holds_its_target |= isinstance(error.reason, HoldsItsTarget)
+            break
+        if is_efficient or low == law.scale:
+            low = narrower.scale
+        if not is_efficient:
+            break
+    return between(low, law.scale, 3)
 
 
 def between(low: float, high: float, count: int) -> list[float]:

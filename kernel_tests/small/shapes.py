@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,20 @@ class Shape(ABC):
     # The density is taken as zero unless a lies between these and |b| below the third, so that
     # nothing overflows, even in float32.
     limits = -1e8, 1e8, 1e8
+    prior_sd = 3.0  # The prior is N(0, this²) in both coordinates. The rest is the likelihood.
+    has_residual = False  # Whether that is exp(-‖r‖²/2), as in an inverse problem.
 
     @abstractmethod
     def log_density(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
         """Return it with its derivatives by a and b. `xp` has the functions for these arrays."""
+
+    @abstractmethod
+    def hessian(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
+        """Return the second derivatives of the log density: by a twice, by both, and by b twice."""
+
+    def residual(self, xp: Any, a: Any, b: Any) -> list[tuple[Any, Any, Any]]:
+        """Return each entry of r with its derivatives by a and b, if it `has_residual`."""
+        return []
 
     @abstractmethod
     def draws(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
@@ -79,10 +90,21 @@ class Gaussian(_NormalGivenA):
 
     name = "gaussian"
     sd_of_b = 1.2
+    prior_sd = 3.5  # A posterior is narrower than its prior, and this one's widest axis has 3.3.
+    has_residual = True
 
     def log_density(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
         r = (b - 0.8 * a) / 1.44
         return -a * a / 12.5 - 0.72 * r * r, 0.8 * r - a / 6.25, -r
+
+    def hessian(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
+        return -0.64 / 1.44 - 1 / 6.25, 0.8 / 1.44, -1 / 1.44
+
+    def residual(self, xp: Any, a: Any, b: Any) -> list[tuple[Any, Any, Any]]:
+        """It is linear: the Cholesky factor of the precision, less the prior's."""
+        aa, ab, bb = self.hessian(xp, a, b)
+        precision = -np.array([[aa, ab], [ab, bb]]) - np.eye(2) / self.prior_sd**2
+        return [(p * a + q * b, p, q) for p, q in np.linalg.cholesky(precision).T.tolist()]
 
     def draws_of_a(self, rng: np.random.Generator, n: int) -> Array:
         return rng.normal(0, 2.5, n)
@@ -95,22 +117,49 @@ class Gaussian(_NormalGivenA):
 
 
 class Banana(_NormalGivenA):
-    """a ~ N(0, 2²), and b ~ N(a²/4 - 1, 1)."""
+    """The prior N(0, 3²) in a and b, with the residuals 0.373 a and b - m, where m = a²/4 - 1.
+
+    So b ~ N(0.9 m, 0.9), and a has the density N(0, 2²) · exp(-m²/20), up to a constant.
+    """
 
     name = "banana"
+    sd_of_b = math.sqrt(0.9)
+    has_residual = True
 
     def log_density(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
         r = b - a * a / 4 + 1
-        return -a * a / 8 - r * r / 2, r * a / 2 - a / 4, -r
+        return -a * a / 8 - b * b / 18 - r * r / 2, r * a / 2 - a / 4, -r - b / 9
+
+    def hessian(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
+        r = b - a * a / 4 + 1
+        return r / 2 - a * a / 4 - 1 / 4, a / 2, -10 / 9
+
+    def residual(self, xp: Any, a: Any, b: Any) -> list[tuple[Any, Any, Any]]:
+        slope = math.sqrt(1 / 4 - 1 / 9)
+        return [(slope * a, slope, 0.0), (b - a * a / 4 + 1, -a / 2, 1.0)]
+
+    def _share_kept(self, a: Array) -> Array:
+        return np.asarray(np.exp(-((a * a / 4 - 1) ** 2) / 20))
 
     def draws_of_a(self, rng: np.random.Generator, n: int) -> Array:
-        return rng.normal(0, 2, n)
+        kept = np.empty(0)
+        while len(kept) < n:
+            a = rng.normal(0, 2, 2 * n)
+            kept = np.append(kept, a[rng.random(len(a)) < self._share_kept(a)])
+        return kept[:n]
 
     def cdf_of_a(self, a: Array) -> Any:
-        return special.ndtr(a / 2)
+        return np.interp(a, *self._quadrature)
+
+    @cached_property
+    def _quadrature(self) -> tuple[Array, Array]:
+        """Nodes, and the distribution function there. Between them it is good to 1e-7."""
+        a = np.linspace(-10, 10, 20_001)
+        density = np.exp(-a * a / 8) * self._share_kept(a)
+        return a, (np.cumsum(density) - density / 2) / density.sum()
 
     def mean_of_b(self, a: Array) -> Array:
-        return a * a / 4 - 1
+        return 0.9 * (a * a / 4 - 1)
 
 
 class Skewed(_NormalGivenA):
@@ -124,6 +173,9 @@ class Skewed(_NormalGivenA):
         r = (b - a / 2) / 2.25
         e = xp.exp(a)
         return a - e - 1.125 * r * r, 1 - e + r / 2, -r
+
+    def hessian(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
+        return -xp.exp(a) - 1 / 9, 2 / 9, -4 / 9
 
     def draws_of_a(self, rng: np.random.Generator, n: int) -> Array:
         return np.log(rng.standard_exponential(n))
@@ -149,6 +201,15 @@ class TwoModes(_NormalGivenA):
         r = b - a / 4
         return both - r * r / 2, r / 4 - share * left / 0.7 - (1 - share) * right / 1.4, -r
 
+    def hessian(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
+        """That of a mixture is the modes' mean curvature, plus the variance of their slopes."""
+        left = (a + 2) / 0.7
+        right = (a - 2) / 1.4
+        narrow = math.log(2) - left * left / 2
+        share = xp.exp(narrow - xp.logaddexp(narrow, -right * right / 2))
+        variance = share * (1 - share) * (left / 0.7 - right / 1.4) ** 2
+        return variance - share / 0.7**2 - (1 - share) / 1.4**2 - 1 / 16, 1 / 4, -1.0
+
     def draws_of_a(self, rng: np.random.Generator, n: int) -> Array:
         return np.where(rng.random(n) < 1 / 2, rng.normal(-2, 0.7, n), rng.normal(2, 1.4, n))
 
@@ -167,6 +228,11 @@ class HeavyTails(Shape):
     def log_density(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
         q = 5 + a * a + b * b / 4
         return -3.5 * xp.log(q), -7 * a / q, -1.75 * b / q
+
+    def hessian(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
+        q = 5 + a * a + b * b / 4
+        u, v = a / q, b / q
+        return 14 * u * u - 7 / q, 3.5 * u * v, 0.875 * v * v - 1.75 / q
 
     def draws(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
         a, b = rng.standard_normal((2, n)) / np.sqrt(rng.chisquare(5, n) / 5)
@@ -187,6 +253,9 @@ class Wall(_NormalGivenA):
         r = b - a / 2
         value = xp.where(a > -1, -(a + 1) * (a + 1) / 8 - r * r / 2, -math.inf)
         return value, r / 2 - (a + 1) / 4, -r
+
+    def hessian(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
+        return -1 / 2, 1 / 2, -1.0
 
     def draws_of_a(self, rng: np.random.Generator, n: int) -> Array:
         return abs(rng.normal(0, 2, n)) - 1
@@ -241,6 +310,9 @@ class Gaps(Shape):
         value = xp.where(is_inside, -(a * a + c * c) / (2 * variance), -math.inf)
         return value, -a / variance, -c / variance / self._STRETCH
 
+    def hessian(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
+        return -1 / self._SD**2, 0.0, -1 / (self._SD * self._STRETCH) ** 2
+
     def draws(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
         piece = rng.choice(len(self._masses), (2, n), p=self._masses / self._masses.sum())
         a, c = self._SD * special.ndtri(
@@ -266,9 +338,17 @@ class Round(_NormalGivenA):
 
     name = "round"
     shear = 0.0
+    has_residual = True
 
     def log_density(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
         return -(a * a + b * b) / 2, -a, -b
+
+    def hessian(self, xp: Any, a: Any, b: Any) -> tuple[Any, Any, Any]:
+        return -1.0, 0.0, -1.0
+
+    def residual(self, xp: Any, a: Any, b: Any) -> list[tuple[Any, Any, Any]]:
+        slope = math.sqrt(1 - 1 / self.prior_sd**2)
+        return [(slope * a, slope, 0.0), (slope * b, 0.0, slope)]
 
     def draws_of_a(self, rng: np.random.Generator, n: int) -> Array:
         return rng.standard_normal(n)
@@ -280,9 +360,10 @@ class Round(_NormalGivenA):
         return np.zeros_like(a)
 
 
+GAUSSIAN = Gaussian()
 # The shapes that are searched for whichever statistic looks worst. The pilot uses the first.
 # `reference_impl/small_targets.py` adds the paper's two cells, which need its solver.
-SEARCHED = Gaussian(), Banana(), Skewed(), TwoModes(), HeavyTails(), Wall()
+SEARCHED = GAUSSIAN, Banana(), Skewed(), TwoModes(), HeavyTails(), Wall()
 # These have a few statistics of their own, which are always tested.
 GAPS = Gaps()
 ROUND = Round()

@@ -20,10 +20,16 @@ _FLOAT32 = (
 
 
 class Backend(ABC):
-    """What the targets need of a library. `target` is a `LogThetaPosterior`."""
+    """What the targets need of a library. `target` is a `Target`.
+
+    A library may differentiate a target's function. The gradient of the log density comes with its
+    value. Any other derivative counts as the function does, once for each direction, up to `dim`.
+    """
 
     xp: Any  # Its namespace of array functions.
     advice: str  # How to get float64.
+    vjp: Any  # These two are as in JAX.
+    vmap: Any
     _has_warned = False
 
     @abstractmethod
@@ -38,24 +44,29 @@ class Backend(ABC):
     def solve(self, matrix: Any, right: Any) -> Any: ...
 
     @abstractmethod
-    def log_density(self, target: Any, x: Any, with_gradient: bool) -> Any: ...
+    def evaluate(self, target: Any, name: str, *arguments: Any) -> tuple[Any, ...]:
+        """A function of a target, counted and differentiable. The arguments have one shape."""
 
-    @abstractmethod
-    def forward(self, target: Any, x: Any) -> Any: ...
-
-    @abstractmethod
-    def small_density(self, target: Any, shapes: list[str], x: Any) -> Any:
-        """The value and the gradient of a `SmallTarget`."""
+    def call(self, target: Any, name: str, x: Any, *v: Any) -> tuple[Any, ...]:
+        x = self.checked(x, target.dim)
+        if hasattr(target, "mesh"):
+            self._warn_of_float32(x, target)
+        if not v:
+            return self.evaluate(target, name, x)
+        direction = self.checked(v[0], target.dim, "v")
+        zeros = self.xp.zeros_like(x + direction)
+        return self.evaluate(target, name, x + zeros, direction + zeros)
 
     def register(  # noqa: B027
         self, kind: type, flatten: Callable[..., Any], unflatten: Callable[..., Any]
     ) -> None:
         """Let objects of this kind be arguments of compiled functions."""
 
-    def checked(self, given: Any, dim: int) -> Any:
+    def checked(self, given: Any, dim: int, name: str = "x") -> Any:
         x = self.as_array(given)
         if tuple(x.shape[-1:]) != (dim,):
-            raise ValueError(f"x must have shape ({dim},) or (..., {dim}), not {tuple(x.shape)}")
+            wanted = f"({dim},) or (..., {dim})"
+            raise ValueError(f"{name} must have shape {wanted}, not {tuple(x.shape)}")
         return x
 
     def without_prior(self, target: Any, given: Any) -> Any:
@@ -63,13 +74,11 @@ class Backend(ABC):
         value = target(x := self.checked(given, target.dim))
         return value - target.log_prior(self.xp.where(value[..., None] > -math.inf, x, 0))
 
-    def for_a_solve(self, given: Any, target: Any) -> Any:
-        x = self.checked(given, target.dim)
+    def _warn_of_float32(self, x: Any, target: Any) -> None:
         if self.xp.finfo(x.dtype).bits < 64 and not self._has_warned:
             self._has_warned = True
             native = ", and the native solve may be off by 0.1 or more" * target.native
-            warnings.warn(_FLOAT32.format(native=native, advice=self.advice), stacklevel=4)
-        return x
+            warnings.warn(_FLOAT32.format(native=native, advice=self.advice), stacklevel=5)
 
 
 @cache

@@ -1,6 +1,7 @@
 """The tuned solver for the meshes 8, 16 and 32 (the extra `fast`). `plan.py` has the method."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -12,6 +13,7 @@ from ..problem import MESH, N_THETA, N_Z, Z_HAT
 from .kernels import solve_rows
 from .lanes import HAS_AVX512
 from .plan import QUADRANTS, make_plan
+from .tangents import hessian_rows, jacobian_rows
 
 _FEWEST_IN_A_BATCH = 6  # Fewer are quicker one by one.
 _ROWS_PER_THREAD = 128  # Fewer do not pay for starting a thread.
@@ -27,7 +29,7 @@ def _aligned(size: int) -> Array:
 
 
 class _Arguments:
-    """What `solve_rows` needs beside its rows. The work arrays serve one call at a time."""
+    """What a kernel needs beside its rows. The work arrays serve one call at a time."""
 
     def __init__(self, mesh: int) -> None:
         plan, slots = make_plan(mesh, side_by_side=True)
@@ -48,32 +50,50 @@ class FastSolver:
 
     def forward(self, thetas: Array) -> Array:
         """z for each row."""
-        return self._solve(thetas, _NO_GRADIENT)
+        z = np.empty((len(thetas), N_Z))
+        self._run(solve_rows, _plain(thetas), z, _NO_GRADIENT)
+        return z
 
     def forward_and_gradient(self, thetas: Array) -> tuple[Array, Array]:
         """z and ∇ ln L for each row."""
-        gradient = np.empty(thetas.shape)
-        return self._solve(thetas, gradient), gradient
+        z, gradient = np.empty((len(thetas), N_Z)), np.empty(thetas.shape)
+        self._run(solve_rows, _plain(thetas), z, gradient)
+        return z, gradient
 
-    def _solve(self, thetas: Array, gradient: Array) -> Array:
-        # Any other layout or flag would make Numba compile the kernels once more.
-        if not thetas.flags.carray:
-            thetas = np.array(thetas, order="C")
-        z = np.empty((len(thetas), N_Z))
-        if len(thetas) < 2 * _ROWS_PER_THREAD or self._threads < 2:
-            self._solve_part(thetas, z, gradient)
-        else:
-            threads = min(self._threads, len(thetas) // _ROWS_PER_THREAD)
-            with ThreadPoolExecutor(threads) as pool:
-                parts = (np.array_split(rows, threads) for rows in (thetas, z, gradient))
-                list(pool.map(self._solve_part, *parts))
-        return z
+    def jacobian(self, thetas: Array) -> Array:
+        """∂z/∂θ for each row."""
+        jacobians = np.empty((len(thetas), N_Z, N_THETA))
+        self._run(jacobian_rows, _plain(thetas), jacobians)
+        return jacobians
 
-    def _solve_part(self, thetas: Array, z: Array, gradient: Array) -> None:
+    def gradient_and_hvp(self, thetas: Array, directions: Array) -> tuple[Array, Array]:
+        """∇ ln L for each row, and the Hessian of ln L times that row's direction."""
+        gradient, product = np.empty(thetas.shape), np.empty(thetas.shape)
+        self._run(hessian_rows, _plain(thetas), _plain(directions), gradient, product)
+        return gradient, product
+
+    def _run(self, kernel: Callable[..., None], *arrays: Array) -> None:
+        """Share the rows of these arrays among threads, if there are enough."""
+        count = len(arrays[0])
+        if count < 2 * _ROWS_PER_THREAD or self._threads < 2:
+            self._run_part(kernel, *arrays)
+            return
+        threads = min(self._threads, count // _ROWS_PER_THREAD)
+        with ThreadPoolExecutor(threads) as pool:
+            parts = (np.array_split(rows, threads) for rows in arrays)
+            list(pool.map(self._run_part, [kernel] * threads, *parts))
+
+    def _run_part(self, kernel: Callable[..., None], *arrays: Array) -> None:
         try:
             mine = self._idle.pop()
         except IndexError:
             mine = _Arguments(self._mesh)
-        is_batch = len(thetas) >= _FEWEST_IN_A_BATCH
-        solve_rows(thetas, z, gradient, *(mine.batch if is_batch else mine.single))
+        # One Jacobian fills the lanes with its own directions.
+        is_batch = len(arrays[0]) >= _FEWEST_IN_A_BATCH or kernel is jacobian_rows
+        kernel(*arrays, *(mine.batch if is_batch else mine.single))
         self._idle.append(mine)
+
+
+def _plain(rows: Array) -> Array:
+    """Any other layout or flag would make Numba compile the kernels once more."""
+    return rows if rows.flags.carray else np.array(rows, order="C")

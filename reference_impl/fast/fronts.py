@@ -29,6 +29,12 @@ U = RIM + 64
 ADJOINT = U + UNKNOWNS + TILE
 INVERSE_PIVOTS = ADJOINT + UNKNOWNS + TILE
 FREE = INVERSE_PIVOTS + UNKNOWNS
+FLUX = RIM + 16
+# What `tangents.py` needs lies past the cross's fronts, so that the quadrants stay as small.
+DIRECTION = 6912
+GRADIENT_PRIME = DIRECTION + N_THETA
+U_PRIME = GRADIENT_PRIME + N_THETA
+ADJOINT_PRIME = U_PRIME + UNKNOWNS + TILE
 
 
 class Box(NamedTuple):

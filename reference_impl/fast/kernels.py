@@ -30,7 +30,7 @@ from .plan import Plan
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _compiled(function: _Function) -> _Function:
+def compiled(function: _Function) -> _Function:
     # While a port is checked, Numba's cache is a scratch folder. Ours stays where it was.
     folder = os.getenv("POISSON64_CACHE_DIR", numba.config.CACHE_DIR)
     try:
@@ -40,7 +40,7 @@ def _compiled(function: _Function) -> _Function:
         return cast(_Function, numba.njit(function, nogil=True))
 
 
-@_compiled
+@compiled
 def _factor_fronts(w: Array, plan: Plan, fronts: Any) -> None:
     """Left-looking Cholesky, one tile at a time in the columns c0 to c3."""
     sources, summands, zero = plan.sources, plan.summands, load_column(w, ZERO)
@@ -108,7 +108,7 @@ def _factor_fronts(w: Array, plan: Plan, fronts: Any) -> None:
                 store(w, left + 4 * j + 12, c3 * load(w, inverse + 3))
 
 
-@_compiled
+@compiled
 def _substitute_forward(w: Array, rows: Any, fronts: Any, x: int) -> None:
     """Apply L⁻¹ to the vector at slot x."""
     store(w, x + UNKNOWNS, load(w, ZERO))
@@ -137,7 +137,7 @@ def _substitute_forward(w: Array, rows: Any, fronts: Any, x: int) -> None:
             store(w, x + rows[row + i + 3], x3)
 
 
-@_compiled
+@compiled
 def _substitute_back(w: Array, rows: Any, fronts: Any, x: int) -> None:
     """Apply L⁻ᵀ to the vector at slot x."""
     for f in range(len(fronts) - 1, -1, -1):
@@ -167,13 +167,13 @@ def _substitute_back(w: Array, rows: Any, fronts: Any, x: int) -> None:
             store(w, at + 3, x3)
 
 
-@_compiled
+@compiled
 def _total(column: Any) -> Any:
     a, b, c, d = split(column)
     return (a + b) + (c + d)
 
 
-@_compiled
+@compiled
 def _factor(w: Array, quadrants: Array, plan: Plan) -> None:
     leaves, distinct = plan.leaves, plan.distinct
     for cell in range(N_THETA):
@@ -185,8 +185,8 @@ def _factor(w: Array, quadrants: Array, plan: Plan) -> None:
     _factor_fronts(w, plan, plan.fronts[-3:])
 
 
-@_compiled
-def _substitute(w: Array, quadrants: Array, plan: Plan, x: int) -> None:
+@compiled
+def substitute(w: Array, quadrants: Array, plan: Plan, x: int) -> None:
     """Overwrite the vector at slot x with A⁻¹ times it."""
     links, rows, inner, cross = plan.links, plan.rows, plan.fronts[:-3], plan.fronts[-3:]
     for n in range(len(links)):
@@ -207,7 +207,7 @@ def _substitute(w: Array, quadrants: Array, plan: Plan, x: int) -> None:
         store(w, x + links[n, 0], load(w, links[n, 1]))
 
 
-@_compiled
+@compiled
 def _measure(w: Array, plan: Plan) -> None:
     rims, G, H, point_cell = plan.rims, plan.G, plan.H, plan.point_cell
     for m in range(N_Z):
@@ -220,8 +220,8 @@ def _measure(w: Array, plan: Plan) -> None:
         store(w, Z + m, (even + odd) * -1.0)
 
 
-@_compiled
-def _differentiate(w: Array, quadrants: Array, plan: Plan, z_hat: Array) -> None:
+@compiled
+def differentiate(w: Array, quadrants: Array, plan: Plan, z_hat: Array) -> None:
     """∇ ln L = -λᵀ (∂A/∂θ) U - Hᵀr / θ², with r = (ẑ - z) / σ² and A λ = Gᵀr."""
     rims, G, H, point_cell, schur = plan.rims, plan.G, plan.H, plan.point_cell, plan.schur
     zero, rim = load(w, ZERO), rims.shape[1]
@@ -236,7 +236,7 @@ def _differentiate(w: Array, quadrants: Array, plan: Plan, z_hat: Array) -> None
         for a in range(rim):
             slot = ADJOINT + rims[cell, a]
             store(w, slot, minus_product(load(w, slot), r, -G[m, a]))
-    _substitute(w, quadrants, plan, ADJOINT)
+    substitute(w, quadrants, plan, ADJOINT)
 
     for cell in range(N_THETA):
         # The matrix ignores constants; taking them out avoids cancellation on stiff patches.
@@ -255,29 +255,38 @@ def _differentiate(w: Array, quadrants: Array, plan: Plan, z_hat: Array) -> None
         store(w, GRADIENT + cell, gradient)
 
 
-@_compiled
+@compiled
+def solve_lanes(
+    thetas: Array, start: int, used: int, w: Array, quadrants: Array, plan: Plan
+) -> None:
+    """Factor and solve for so many rows from `start` on. The other lanes repeat the last row."""
+    numbers, load_vector = w.reshape(len(w), -1), plan.load
+    for lane in range(numbers.shape[1]):
+        for k in range(N_THETA):
+            theta = thetas[start + min(lane, used - 1), k]
+            numbers[THETA + k, lane] = theta if 0 < theta < math.inf else math.nan
+    _factor(w, quadrants, plan)
+    for n in range(len(load_vector)):
+        store(w, U + n, load(w, ZERO) + load_vector[n])
+    substitute(w, quadrants, plan, U)
+    _measure(w, plan)
+
+
+@compiled
 def solve_rows(
     thetas: Array, z: Array, gradient: Array, w: Array, quadrants: Array, z_hat: Array, *tables: Any
 ) -> None:
     """Fill z, and `gradient` if it has rows."""
     plan, numbers = Plan(*tables), w.reshape(len(w), -1)
-    lanes, load_vector = numbers.shape[1], plan.load
+    lanes = numbers.shape[1]
     for start in range(0, len(thetas), lanes):
         used = min(lanes, len(thetas) - start)
-        for lane in range(lanes):
-            for k in range(N_THETA):
-                theta = thetas[start + min(lane, used - 1), k]
-                numbers[THETA + k, lane] = theta if 0 < theta < math.inf else math.nan
-        _factor(w, quadrants, plan)
-        for n in range(len(load_vector)):
-            store(w, U + n, load(w, ZERO) + load_vector[n])
-        _substitute(w, quadrants, plan, U)
-        _measure(w, plan)
+        solve_lanes(thetas, start, used, w, quadrants, plan)
         for lane in range(used):
             for m in range(N_Z):
                 z[start + lane, m] = numbers[Z + m, lane]
         if len(gradient):
-            _differentiate(w, quadrants, plan, z_hat)
+            differentiate(w, quadrants, plan, z_hat)
             for lane in range(used):
                 for k in range(N_THETA):
                     gradient[start + lane, k] = numbers[GRADIENT + k, lane]

@@ -21,7 +21,7 @@ from poisson64.fixtures import Array
 
 from ..plain import SIX_A_LOCAL, plain_solver
 from ..problem import CELLS, FORCE, N_THETA, N_Z, POINTS
-from .fronts import ON_CROSS, UNKNOWNS, Box, Fronts, Node, U
+from .fronts import DIRECTION, ON_CROSS, UNKNOWNS, Box, Fronts, Node, U
 
 Slots = NDArray[np.uint16]
 
@@ -107,7 +107,7 @@ def _cross(quadrants: list[Box], middle: int) -> Fronts:
     cross = Fronts()
     halves = [cross.merge(quadrants[n : n + 2], lambda _, j: j != middle, n) for n in (0, 2)]
     cross.merge(halves, lambda *_: True, 0)  # It leaves nothing, so any room will do.
-    assert cross.n_slots <= QUADRANTS and cross.n_unknowns <= ON_CROSS
+    assert cross.n_slots <= DIRECTION and cross.n_unknowns <= ON_CROSS
     return cross
 
 

@@ -25,7 +25,7 @@ from poisson64.conformance.options import Options
 from poisson64.conformance.posterior import likelihood
 from poisson64.conformance.run.repeats import Repeats
 from poisson64.conformance.run.suite import Suite
-from poisson64.conformance.sampler import densities
+from poisson64.conformance.sampler import densities, diagnosis
 from poisson64.reference_impl.model import best_solver
 from poisson64.reference_impl.plain import plain_solver
 
@@ -89,6 +89,7 @@ def check(impl, only="", repeats=False, **options):
     """The report on a port, from the checks whose names begin with `only`.
 
     Ways to repeat a failure are left out unless `repeats` is set: each one starts a new process.
+    So is the table of a bias, which takes as long as the checks.
     """
     known = isinstance(impl, str) and impl in MAKERS
     if isinstance(impl, dict):
@@ -97,7 +98,10 @@ def check(impl, only="", repeats=False, **options):
     suite = Suite(Options(f"{__name__}:{impl}" if known else impl, **options))
     try:
         suite.select(c.name for c in suite.checks if c.name.startswith(only))
-        with contextlib.nullcontext() if repeats else mock.patch.object(Repeats, "offer"):
+        with contextlib.ExitStack() as stack:
+            if not repeats:
+                stack.enter_context(mock.patch.object(Repeats, "offer"))
+                stack.enter_context(mock.patch.object(diagnosis, "narrowed", lambda _: None))
             results = [suite.run(c) for c in suite.checks if c.name in suite.selected]
         report = suite.record(results)
         return Report(report, suite.lab.copies.steps)

@@ -25,10 +25,14 @@ LIBRARIES = {
         jvp=jax.jvp,
         hessian=jax.hessian,
         vjp=jax.vjp,
+        jacfwd=jax.jacfwd,
+        jacrev=jax.jacrev,
     ),
     "torch": SimpleNamespace(
         array=torch.tensor,
         **{name: getattr(torch.func, name) for name in ("grad", "vmap", "jvp", "hessian", "vjp")},
+        jacfwd=torch.func.jacfwd,
+        jacrev=torch.func.jacrev,
     ),
 }
 FORMS = [(backend, native) for backend in LIBRARIES for native in (False, True)]
@@ -45,7 +49,9 @@ def close(ours, right, tolerance=1e-10):
     np.testing.assert_allclose(ours, right, 0, tolerance * np.max(np.abs(right)))
 
 
-@every_form
+@pytest.mark.parametrize(
+    ("backend", "native"), [pytest.param(*f, marks=[pytest.mark.extra] * f[1]) for f in FORMS]
+)
 def test_our_own_suite_passes_it_as_a_port(backend, native):
     target, xp = LogThetaPosterior(backend=backend, native=native), LIBRARIES[backend]
     functions = {
@@ -54,8 +60,10 @@ def test_our_own_suite_passes_it_as_a_port(backend, native):
         "log_likelihood": target.log_likelihood,
         "log_posterior": target,
         "grad_log_posterior": xp.grad(target),
+        "jac_forward": lambda x: 0.05 * target.jacobian(x),
+        "hvp_log_posterior": target.hvp,
     }
-    port = {op: lambda x, f=f: np.asarray(f(xp.array(x))) for op, f in functions.items()}
+    port = {op: lambda *x, f=f: np.asarray(f(*map(xp.array, x))) for op, f in functions.items()}
     report = check(port | {"INFO": {"parameterization": "log_theta"}}, effort="quick")
     assert report["verdict"] == "pass", report["diagnoses"]
 
@@ -111,6 +119,44 @@ def test_every_solve_is_counted_once(backend, native, draws):
     assert target.evaluations == 11
 
 
+@pytest.mark.parametrize(
+    ("backend", "native"), [pytest.param(*f, marks=[pytest.mark.extra] * f[1]) for f in FORMS]
+)
+def test_a_derivative_is_the_same_and_counts_the_same_however_it_is_taken(backend, native, draws):
+    target, xp, plain = (
+        LogThetaPosterior(8, backend, native),
+        LIBRARIES[backend],
+        LogThetaPosterior(8),
+    )
+    rows, eye, v = np.log(draws[:2]), np.eye(64), np.cos(np.arange(64.0))
+    x, hessian, jacobian = xp.array(rows[0]), plain.hvp(rows[0], eye), plain.jacobian(rows)
+    gradient = plain.value_and_grad(rows[0])[1]
+    of_misfit = xp.grad(lambda x: (target.residual(x) ** 2).sum() / 2)
+    ways = [
+        (lambda: target.hvp(x, xp.array(v)), hessian @ v, 1),
+        (lambda: xp.jvp(xp.grad(target), (x,), (xp.array(v),))[1], hessian @ v, 1),
+        (lambda: xp.vmap(lambda v: target.hvp(x, v))(xp.array(eye)), hessian, 64),
+        (lambda: xp.hessian(target)(x), hessian, 64),
+        (lambda: xp.grad(lambda x: target.value_and_grad(x)[0])(x), gradient, 1),
+        (lambda: target.jacobian(xp.array(rows)), jacobian, 128),
+        (lambda: xp.jacfwd(target.residual)(x), jacobian[0], 64),
+        (lambda: xp.vmap(xp.jacrev(target.residual))(xp.array(rows)), jacobian, 128),
+        (lambda: of_misfit(x), plain.residual(rows[0]) @ jacobian[0], 1),
+    ]
+    for n, (way, right, count) in enumerate(ways):
+        before = target.evaluations
+        close(way(), right, 1e-8)
+        jax.effects_barrier()
+        assert target.evaluations - before == count, n
+
+
+def test_a_jacobian_that_autograd_takes_row_by_row_counts_as_64(draws):
+    target, x = LogThetaPosterior(8, "torch"), torch.tensor(np.log(draws[0]))
+    ours = torch.autograd.functional.jacobian(target.residual, x)
+    close(ours, LogThetaPosterior(8).jacobian(x.numpy()), 1e-8)
+    assert target.evaluations == 64
+
+
 @pytest.mark.parametrize("native", [False, True])
 def test_a_jax_target_is_an_argument_of_a_compiled_scan(native):
     @jax.jit
@@ -154,6 +200,11 @@ def test_a_small_target_is_the_same_in_every_library(backend, shape):
         close(xp.vmap(ours)(xp.array(x)), value)
         close(xp.vmap(xp.grad(ours))(xp.array(x)), gradient)
         close(ours.log_prior(xp.array(x)) + ours.log_likelihood(xp.array(x)), value)
+        close(ours.hvp(xp.array(x), xp.array(x[0])), plain.hvp(x, x[0]))
+        if hasattr(plain, "residual"):
+            close(xp.vmap(ours.residual)(xp.array(x)), plain.residual(x))
+            close(ours.jacobian(xp.array(x)), plain.jacobian(x))
+            close(xp.jacrev(ours.residual)(xp.array(x[0])), plain.jacobian(x[0]))
     slopes = plain.value_and_grad(x[0] + 1e-7 * np.eye(3))[1]
     close(xp.hessian(ours)(xp.array(x[0])), (slopes - gradient[0]) / 1e-7, 1e-4)
 
@@ -166,7 +217,7 @@ def test_the_small_targets_share_one_compilation():
             x = np.full(2, 1.3 * scale)
             ours = value(SmallTarget(shape, scale, backend="jax"), x)
             assert float(ours) == pytest.approx(SmallTarget(shape, scale)(x))
-    assert len(traced) == 2  # The round target has one of its own.
+    assert len(traced) == 3  # For those with a residual, those without, and the round one.
 
 
 @pytest.mark.parametrize("devices", [2, pytest.param(1, marks=pytest.mark.extra)])

@@ -46,7 +46,7 @@ def workers(chain, seed=0, is_counted=True):
 
 
 def runner(sample_from, seed=0, units="chains", walkers=None):
-    def run_chains(law, starts, n_steps, seeds):
+    def run_chains(law, starts, n_steps, seeds, _):
         target = SmallTarget(law.shape.name, law.scale, law.dim)
         chains = np.array(
             [

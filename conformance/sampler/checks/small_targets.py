@@ -1,4 +1,4 @@
-"""What must hold on the small targets, with the picture and the script that show a bias."""
+"""What must hold on the small targets, and how to show a bias again."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -10,6 +10,7 @@ from poisson64.kernel_tests.reasons import Crashed, LacksAMember, MixesTooSlowly
 from poisson64.kernel_tests.small.candidates import ENOUGH_POWER
 from poisson64.kernel_tests.small.laws import Law
 from poisson64.kernel_tests.small.measuring import LARGEST_DIM
+from poisson64.kernel_tests.small.narrowing import steps_to_show
 from poisson64.kernel_tests.small.records import (
     Escape,
     Sample,
@@ -25,27 +26,14 @@ from poisson64.kernel_tests.small.statistics import statistics_of
 from ...results import Finding, Measurement
 from ..observation import Basis, Flaw, Observation, Obstacle, Power
 from ..reasons import TargetsUntested
+from .marginals import marginals
 
-_EXACT_DRAWS = 100_000  # For a smooth picture of the truth.
-_SCRIPT = """\
-law = Law(shape=SHAPES[{law.shape.name!r}], scale={law.scale}, dim={law.dim})
-target = SmallTarget(law.shape.name, law.scale, law.dim, backend={{backend}})
-starts = law.draws(np.random.default_rng(0), {chains}{{walkers}})
-chains = [port.sample_from(target, x.copy(), {n_steps}, seed) for seed, x in enumerate(starts)]
-states = np.array(chains)[:, {judged}
-"""
-_OF_A_STATISTIC = """\
-statistics = statistics_of(law{{walkers}})
-k = statistics.names.index({name!r})
-drifts = statistics(states)[:, k]{control}
-bias, error = np.array([drifts.mean(), drifts.std() / len(drifts) ** 0.5]) / statistics.sd[k]
-print(f"{{statistics.names[k]}} is off by {{bias:.3f}} ± {{error:.3f}} standard deviations")
-"""
-_OF_AN_ESCAPE = """\
-print(f"{law.is_outside(states).mean():.2%} of the states lie where the density is 0")
-"""
-
-
+_Z_IN_A_SCRIPT = 9  # A script takes enough steps for a bias to have this z,
+_FEWEST_IN_A_SCRIPT = 6000  # and at least so many.
+_HOLDS_ITS_TARGET = (
+    "bold steps, on targets that are narrower than the one tuned on: the settings of warm_up hold "
+    "that target. Let a compiled step take the target as an argument, and they are tested."
+)
 _ACCEPTS_NAN = (
     "The sampler moves to states whose log density is NaN. The benchmark never gives NaN, but "
     "other models do. Write its accept test so that NaN rejects: `if log(u) < ratio: accept`."
@@ -60,7 +48,7 @@ def small_targets(found: SmallTargets, units: Units, walkers: int | None) -> Obs
         "small_target_dims": sorted({law.dim for law in found.tested}),
     }
     if found.breach:
-        return replace(_of_a_breach(found.breach, units), facts=facts)
+        return replace(of_a_breach(found.breach, units), facts=facts)
     untested = found.untested
     if not found.tested and all(isinstance(each.reason, LacksAMember) for each in untested):
         obstacle = Obstacle(what="the test on the small targets", reason=untested[0].reason)
@@ -77,11 +65,11 @@ def small_targets(found: SmallTargets, units: Units, walkers: int | None) -> Obs
             facts["visible_error_in_variances"] = t / (1 - t)
             seen = replace(seen, power=frozenset([Power.BIAS_IN_64]))
     if unexcused := _unexcused(found):
-        seen = replace(seen, weakness=TargetsUntested(" ".join(_in_words(unexcused))))
+        seen = replace(seen, weakness=TargetsUntested(" ".join(in_words(unexcused))))
     return replace(
         seen,
         facts={**facts, **seen.facts},
-        left_out=_in_words(untested),
+        left_out=in_words(untested) + ([_HOLDS_ITS_TARGET] if found.holds_its_target else []),
         warnings=[_ACCEPTS_NAN] if found.accepts_nan else [],
     )
 
@@ -107,10 +95,10 @@ def untested_in_words(found: SmallTargets, excused: type[Reason]) -> list[str]:
     troubles = [*found.untested]
     if isinstance(found.breach, Trouble):
         troubles.append(found.breach)
-    return _in_words([each for each in troubles if not isinstance(each.reason, excused)])
+    return in_words([each for each in troubles if not isinstance(each.reason, excused)])
 
 
-def _in_words(troubles: list[Trouble]) -> list[str]:
+def in_words(troubles: list[Trouble]) -> list[str]:
     shapes = defaultdict(list)
     for trouble in troubles:
         shapes[trouble.law.dim, str(trouble.reason)].append(repr(trouble.law.shape.name))
@@ -120,14 +108,14 @@ def _in_words(troubles: list[Trouble]) -> list[str]:
     ]
 
 
-def _where(law: Law, with_scale: bool = True) -> str:
+def where(law: Law, with_scale: bool = True) -> str:
     where = f"on the small target {law.shape.name!r} in {law.dim} dimensions"
     return f"{where}, at the scale {law.scale:g}" if with_scale else where
 
 
-def _of_a_breach(breach: Escape | SharedRows | Trouble, units: Units) -> Observation:
+def of_a_breach(breach: Escape | SharedRows | Trouble, units: Units = "chains") -> Observation:
     if isinstance(breach, Trouble):
-        words = f"{_where(breach.law, not breach.is_at_every_scale)}, {breach.reason}."
+        words = f"{where(breach.law, not breach.is_at_every_scale)}, {breach.reason}."
         if isinstance(breach.reason, Crashed):
             return Observation(flaw=Flaw(words=words, basis=Basis.BREAKDOWN))
         symptom = Finding.of(
@@ -139,17 +127,17 @@ def _of_a_breach(breach: Escape | SharedRows | Trouble, units: Units) -> Observa
         return Observation(flaw=Flaw(words=words, basis=Basis.CONTRACT, findings=[symptom]))
     if isinstance(breach, SharedRows):
         words = (
-            f"{_where(breach.law)}, all rows are the same in {breach.chains} chains that left "
+            f"{where(breach.law)}, all rows are the same in {breach.chains} chains that left "
             "their start."
         )
         findings = [Finding.of("shared-rows")]
         return Observation(flaw=Flaw(words=words, basis=Basis.CONTRACT, findings=findings))
     flaw = Flaw(
-        words=f"{_where(breach.sample.law)}, {breach.share:.2%} ± {breach.error:.2%} of the "
+        words=f"{where(breach.sample.law)}, {breach.share:.2%} ± {breach.error:.2%} of the "
         "states have the density 0.",
         basis=Basis.CONTRACT,
-        script=_script(breach.sample, units) + _OF_AN_ESCAPE,
-        figures=_marginals(breach.sample, (0, 1)),
+        recipe=_recipe(breach.sample, units, _Z_IN_A_SCRIPT * breach.sample.n_steps / breach.share),
+        figures=_figures(breach.sample, (0, 1)),
     )
     measured = Measurement("the share of states where the density is 0", breach.share, 0)
     return Observation(flaw=flaw, measurements=[measured])
@@ -168,7 +156,7 @@ def _of_a_trial(trial: Trial, units: Units, walkers: int | None) -> Observation:
     )
     if trial.coupling:
         words = (
-            f"{_where(bias.sample.law)}, no walker drifts, but they move together: an ensemble's "
+            f"{where(bias.sample.law)}, no walker drifts, but they move together: an ensemble's "
             f"mean has {trial.coupling:.3g} times the variance that independent walkers give it."
         )
         findings = [Finding.of("coupled-walkers")]
@@ -178,15 +166,13 @@ def _of_a_trial(trial: Trial, units: Units, walkers: int | None) -> Observation:
 
     statistics = statistics_of(bias.sample.law, walkers)
     statistic = statistics.names[bias.statistic]
-    control = f" - {bias.control:.3f} * statistics(starts[:, None])[:, k]" if bias.control else ""
     flaw = Flaw(
-        words=f"{_where(bias.sample.law)}, {statistic} is off by {bias.size:+.3f} ± "
+        words=f"{where(bias.sample.law)}, {statistic} is off by {bias.size:+.3f} ± "
         f"{bias.error:.3f} standard deviations, in {bias.sample.chains:,} fresh "
         f"{'ensembles' if walkers else 'chains'} of {bias.sample.n_steps:,} steps.",
         basis=Basis.BOUND,
-        script=_script(bias.sample, units)
-        + _OF_A_STATISTIC.format(name=statistic, control=control),
-        figures=_marginals(bias.sample, statistics.coordinates(bias.statistic)),
+        recipe=_recipe(bias.sample, units, steps_to_show(bias, walkers, _Z_IN_A_SCRIPT)),
+        figures=_figures(bias.sample, statistics.coordinates(bias.statistic)),
     )
     if not trial.rejects:
         words = f"{flaw.words} That is suspicious, but not certain. Use a higher --impl-effort."
@@ -199,30 +185,18 @@ def _of_a_trial(trial: Trial, units: Units, walkers: int | None) -> Observation:
     return replace(seen, flaw=flaw, repeat=Observation(flaw=flaw))
 
 
-def _script(sample: Sample, units: Units) -> str:
-    judged = {
-        "chains": ":]",
-        "walkers": "-1].reshape(-1, 1, law.dim)  # Each walker's last state.",
-        "batches": f"{sample.n_steps // 2}:]",
+def _recipe(sample: Sample, units: Units, steps: float) -> dict[str, Any]:
+    """Return the arguments of `measure_bias` that show the flaw."""
+    law = sample.law
+    recipe: dict[str, Any] = {
+        "target": [law.shape.name, law.scale, law.dim],
+        "steps": int(float(f"{max(steps, _FEWEST_IN_A_SCRIPT):.2g}")),
     }
-    return _SCRIPT.format(**vars(sample), judged=judged[units])
+    if units == "batches":
+        steps = max(recipe["steps"], 2 * sample.chains * sample.n_steps)
+        recipe |= {"steps": steps, "n_steps": sample.n_steps, "burn_in": sample.n_steps // 2}
+    return recipe
 
 
-def _marginals(sample: Sample, coordinates: tuple[int, int]) -> dict[str, Any]:
-    """Return the chains' histogram of each coordinate, and that of exact draws."""
-    exact = sample.law.draws(np.random.default_rng(0), _EXACT_DRAWS)
-    figures = []
-    for k in coordinates:
-        low, high = np.quantile(exact[:, k], [0.005, 0.995])
-        edges = np.linspace(low - (high - low) / 10, high + (high - low) / 10, 37)
-        chains, truth = (np.histogram(x[:, k], edges)[0] / len(x) for x in (sample.states, exact))
-        figures.append(
-            {
-                "shape": sample.law.shape.name,
-                "coordinate": k,
-                "range": edges[[0, -1]],
-                "chains": chains.round(5),
-                "truth": truth.round(5),
-            }
-        )
-    return {"small_target": figures}
+def _figures(sample: Sample, coordinates: tuple[int, int]) -> dict[str, Any]:
+    return {"small_target": marginals(sample.law, sample.states, coordinates)}

@@ -1,0 +1,190 @@
+"""Narrowing a bias down: on which targets, at which scales and in which dimensions it shows.
+
+A bias is said to show "only" somewhere if the other entries were precise enough to have shown half
+of it. Each bias is divided by its chains' mobility first, since slow chains show less of any.
+"""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import numpy as np
+
+from ..reasons import NotApplicableError
+from .bias import Biases, measure
+from .laws import Law
+from .records import Bias
+from .runner import Runner
+from .scales import bold_scales
+from .shapes import ROUND, Shape
+
+LEVEL = 1e-4  # An entry shows a bias at this level. One table in 300 then has a false entry.
+_FEWEST_STEPS = 2400  # For each entry. They give a standard error of about 0.04.
+_ENOUGH_Z = 12  # An entry gets more steps, if the budget has them, until the failure has this z.
+_RERUN_SHARE = 0.5  # A rerun may take this share of the table's budget.
+_MARGIN = 2  # A bias is taken to be at most so many standard errors larger than it was measured.
+_DIFFERENT = 3  # Two biases differ if they are so many standard errors apart.
+_MANY_DIMS = 8, 64  # Those of the round target.
+# Successive steps of a kernel that carries a direction have a cosine that is at least this much
+# larger than in separate calls.
+_PERSISTENT = 0.1
+
+
+class Clue(Enum):
+    ONLY_AT_A_WALL = auto()
+    ON_SMOOTH_TARGETS = auto()  # Though it was first seen at a wall.
+    ONLY_IN_MANY_DIMS = auto()
+    SEEN_IN_MANY_DIMS = auto()  # In few, an equal error of each coordinate would be too slight.
+    ONLY_WITH_BOLD_STEPS = auto()
+    WITH_SMALL_STEPS_TOO = auto()
+    NOT_IN_SINGLE_STEPS = auto()
+    IN_SINGLE_STEPS_TOO = auto()
+    NOT_IN_A_FRESH_COPY = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    shape: Shape
+    dim: int
+    entries: list[Biases | None]  # From the boldest steps to the smallest. None if it did not run.
+
+    @property
+    def measured(self) -> list[Biases]:
+        return [entry for entry in self.entries if entry]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Narrowed:
+    failure: Bias
+    rows: list[Row]
+    # On the failure's own target: as before, in calls of one step, and in a fresh copy of the port.
+    whole: Biases
+    single: Biases | None = None
+    fresh: Biases | None = None
+
+    @property
+    def clues(self) -> list[Clue]:
+        k = self.failure.statistic
+        if abs(self.whole.z[k]) < _DIFFERENT:
+            return []  # These chains are too few to see the failure again.
+        found = self._of_walls(), self._of_dims(), self._of_scales(), *self._of_reruns()
+        return [clue for clue in found if clue]
+
+    @property
+    def carries_a_direction(self) -> bool:
+        return bool(self.single and self.whole.persistence > self.single.persistence + _PERSISTENT)
+
+    @property
+    def _size(self) -> float:
+        k = self.failure.statistic
+        return float(abs(self.whole.size[k]) / self.whole.mobility[k])
+
+    def _of_walls(self) -> Clue | None:
+        law = self.whole.law
+        smooth = [row for row in self.rows if row.dim == law.dim and not row.shape.has_walls]
+        if not (law.shape.has_walls and any(row.measured for row in smooth)):
+            return None
+        if any(entry.shows(LEVEL) for row in smooth for entry in row.measured):
+            return Clue.ON_SMOOTH_TARGETS
+        return Clue.ONLY_AT_A_WALL if _are_below(smooth, self._size / 2) else None
+
+    def _of_dims(self) -> Clue | None:
+        fewest, dim = min(row.dim for row in self.rows), self.whole.law.dim
+        few = [row for row in self.rows if row.dim == fewest]
+        if dim == fewest or any(entry.shows(LEVEL) for row in few for entry in row.measured):
+            return None
+        # An equal error in each coordinate gives a bias that grows as the root of their number.
+        if _are_below(few, self._size * np.sqrt(fewest / dim) / 2):
+            return Clue.ONLY_IN_MANY_DIMS
+        return Clue.SEEN_IN_MANY_DIMS
+
+    def _of_scales(self) -> Clue | None:
+        law, k = self.whole.law, self.failure.statistic
+        gentle = [row.entries[-1] for row in self.rows if row.dim == law.dim]
+        if any(entry and entry.shows(LEVEL) for entry in gentle):
+            return Clue.WITH_SMALL_STEPS_TOO
+        own = next((entry for entry in gentle if entry and entry.law.shape is law.shape), None)
+        if own and own.law.scale > law.scale and _bounds(own)[k] < self._size / 2:
+            return Clue.ONLY_WITH_BOLD_STEPS
+        return None
+
+    def _of_reruns(self) -> tuple[Clue | None, Clue | None]:
+        of_steps = None
+        if self.single and self._vanishes_in(self.single):
+            of_steps = Clue.NOT_IN_SINGLE_STEPS
+        elif self.single and self.single.shows(LEVEL):
+            of_steps = Clue.IN_SINGLE_STEPS_TOO
+        is_gone = self.fresh and self._vanishes_in(self.fresh)
+        return of_steps, Clue.NOT_IN_A_FRESH_COPY if is_gone else None
+
+    def _vanishes_in(self, rerun: Biases) -> bool:
+        """No statistic shows a bias, and that of the failure is clearly less than it was."""
+        k, whole = self.failure.statistic, self.whole
+        gap = abs(whole.size[k]) - abs(rerun.size[k])
+        differs = gap > _DIFFERENT * np.hypot(whole.error[k], rerun.error[k])
+        is_absent = abs(rerun.z[k]) < _DIFFERENT and not rerun.shows(LEVEL)
+        return bool(differs and is_absent and _bounds(rerun)[k] < self._size / 2)
+
+
+def _bounds(entry: Biases) -> np.ndarray:
+    return np.asarray((abs(entry.size) + _MARGIN * entry.error) / entry.mobility)
+
+
+def _are_below(rows: list[Row], size: float) -> bool:
+    """Tell whether each target has an entry that bounds all its biases by that size."""
+    return all(min(_bounds(e).max() for e in row.measured) < size for row in rows if row.measured)
+
+
+def steps_to_show(bias: Bias, walkers: int | None, z: float) -> float:
+    """Return the steps that would give this bias that z."""
+    taken = bias.sample.chains * bias.sample.n_steps * (walkers or 1)
+    return taken * (z * bias.error / (abs(bias.size) + 1e-300)) ** 2
+
+
+def narrow(
+    runner: Runner,
+    fresh: Runner | None,
+    failure: Bias,
+    shapes: Sequence[Shape],
+    least_dim: int,
+    budget: int,
+) -> Narrowed:
+    """Measure the table with about `budget` steps, and then the reruns. `fresh` has a new copy.
+
+    Raises NotApplicableError if the kernel no longer runs where it failed.
+    """
+    law, n_steps = failure.sample.law, failure.sample.n_steps
+    is_long = runner.units == "batches"
+    wanted = max(steps_to_show(failure, runner.walkers, _ENOUGH_Z), _FEWEST_STEPS)
+
+    def measured(by: Runner, law: Law, steps: float, n_steps: int, single: bool = False) -> Biases:
+        burn_in = n_steps // 2 if is_long else 0
+        return measure(by, law, steps, n_steps, burn_in=burn_in, in_single_steps=single)
+
+    def or_none(by: Runner, law: Law, steps: float, n: int, single: bool = False) -> Biases | None:
+        with contextlib.suppress(NotApplicableError):
+            return measured(by, law, steps, n, single)
+        return None
+
+    # The fresh copy goes first, and meets no other target before.
+    steps = min(wanted, _RERUN_SHARE * budget)
+    in_a_fresh_copy = or_none(fresh, law, steps, n_steps) if fresh else None
+    whole = measured(runner, law, steps, n_steps)
+    single = None if is_long else or_none(runner, law, steps, n_steps, single=True)
+
+    planned = [(shape, least_dim) for shape in shapes]
+    planned += [(ROUND, dim) for dim in _MANY_DIMS if dim > least_dim]
+    planned += [] if (law.shape, law.dim) in planned else [(law.shape, law.dim)]
+    steps = max(min(wanted, budget / 3 / len(planned)), _FEWEST_STEPS)
+    length = min(n_steps, int(steps / 8)) if is_long else n_steps
+    scales: dict[int, list[float]] = {}
+    rows = []
+    for shape, dim in planned:
+        with contextlib.suppress(NotApplicableError):
+            if dim not in scales:
+                scales[dim] = bold_scales(runner, Law(shape=shape, scale=1, dim=dim))
+            laws = [replace(law, shape=shape, scale=scale, dim=dim) for scale in scales[dim]]
+            entries = [or_none(runner, each, steps, length) for each in laws]
+            rows.append(Row(shape=shape, dim=dim, entries=entries))
+    return Narrowed(failure=failure, rows=rows, whole=whole, single=single, fresh=in_a_fresh_copy)

@@ -2,6 +2,7 @@
 
 import argparse
 from collections import Counter
+from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -10,12 +11,13 @@ from poisson64.kernel_tests.small.laws import Law
 from poisson64.kernel_tests.small.statistics import statistics_of
 from poisson64.reference_impl.small_targets import SHAPES, SmallTarget
 from tests.catalogue import check, named, tuned_suite
-from tests.generated import bad_ports, kernels, libraries, metropolis, subtle
+from tests.generated import bad_ports, kernels, libraries, metropolis, subtle, tuned, unadjusted
 
 from .resumable import resumable
 from .timing import print_table
 
 FIRST_SEED, COUNT, FAULTY_KERNELS = 100_000, 500, 160
+GENERATORS = {"subtle": subtle, "bad port": bad_ports, "tuned": tuned, "unadjusted": unadjusted}
 
 
 def try_metropolis(task):
@@ -85,18 +87,19 @@ def exact_tests(first=FIRST_SEED, count=COUNT):
 
 
 def try_whole_port(task):
-    """One of `subtle.py` or `bad_ports.py`, at `quick`."""
+    """The whole of `quick`."""
     generator, seed, is_faulty = task
-    made = {"subtle": subtle, "bad port": bad_ports}[generator].generate(seed, is_faulty)
+    made = GENERATORS[generator].generate(seed, is_faulty)
     with tuned_suite():
         report = check(made.port, effort="quick", seed=seed)
     found = {"fault": made.fault, "verdict": report["verdict"], "headline": report["headline"]}
+    found["steps"] = report["facts"].get("small_target_steps")
     return found | {"false": sorted(named(report) - made.causes)} | made.recipe
 
 
-def whole_ports(first=FIRST_SEED, count=COUNT):
+def whole_ports(first=FIRST_SEED, count=COUNT, generators=("subtle", "bad port")):
     rows = []
-    for generator in ("subtle", "bad port"):
+    for generator in generators:
         tasks = [(generator, first + n, faulty) for n in range(count) for faulty in (False, True)]
         runs = resumable("generated-ports", try_whole_port, tasks)
         for is_faulty in (False, True):
@@ -104,9 +107,11 @@ def whole_ports(first=FIRST_SEED, count=COUNT):
             verdicts = Counter(run["verdict"] for run in group)
             counts = [verdicts[verdict] for verdict in ("pass", "inconclusive", "fail")]
             rows.append([generator, is_faulty, *counts, sum(bool(run["false"]) for run in group)])
+        steps = [run["steps"] for run in runs if run["steps"] and not run["fault"]]
+        print("Steps of right ones on small targets:", np.quantile(steps, [0.5, 0.9, 1]))
         for task, run in zip(tasks, runs, strict=True):
-            if run["false"] or run["verdict"] == ("pass" if run["fault"] else "fail"):
-                print("Misjudged:", task, run)
+            if run["false"] or run["verdict"] != ("fail" if run["fault"] else "pass"):
+                print("Not as it should be:", task, run)
     print_table(["Generator", "Faulty", "Pass", "Inconclusive", "Fail", "Named falsely"], rows)
 
 
@@ -198,7 +203,13 @@ def kernels_and_their_misses(first=FIRST_SEED, count=COUNT):
         print(kernels.generate(*task).fault, "z = {:.1f}: {:+.4f} ± {:.4f} in {}".format(*found))
 
 
-PARTS = {"metropolis": exact_tests, "ports": whole_ports, "kernels": kernels_and_their_misses}
+PARTS = {
+    "metropolis": exact_tests,
+    "ports": whole_ports,
+    "tuned": partial(whole_ports, generators=["tuned"]),
+    "unadjusted": partial(whole_ports, generators=["unadjusted"]),
+    "kernels": kernels_and_their_misses,
+}
 
 
 def main(first=FIRST_SEED, count=COUNT):

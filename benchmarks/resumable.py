@@ -16,7 +16,7 @@ def _with_key(work, task):
 
 
 def resumable(name, work, tasks):
-    """`work(task)` for each task, as JSON gives it back, on all cores."""
+    """`work(task)` for each task, as JSON gives it back, on all cores or POISSON64_CORES."""
     file, tasks = FOLDER / f"{name}.jsonl", list(tasks)
     FOLDER.mkdir(parents=True, exist_ok=True)
 
@@ -26,7 +26,10 @@ def resumable(name, work, tasks):
 
     done = saved()
     if left := [task for task in tasks if repr(task) not in done]:
-        with Pool() as pool, file.open("a", buffering=1) as stream:
+        with (
+            Pool(int(os.environ.get("POISSON64_CORES", 0)) or None) as pool,
+            file.open("a", buffering=1) as stream,
+        ):
             for pair in tqdm(pool.imap_unordered(partial(_with_key, work), left), name, len(left)):
                 stream.write(json.dumps(pair, default=lambda value: value.tolist()) + "\n")
     done = saved()

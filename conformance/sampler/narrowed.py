@@ -35,8 +35,10 @@ _ADVICE = {
 }
 _LOOP = "The script measures the bias in a few seconds, so run it after each change."
 _FROM_THE_START = "A setting that depends on the start, such as a width of 0.1·|x|, is a fault too."
-_UNADJUSTED = 'No step was rejected. If the method has no accept step by design, declare '
+_UNADJUSTED = (
+    "No step was rejected. If the method has no accept step by design, declare "
     'sampler = "unadjusted".'
+)
 _COLUMNS = "Bold steps", "In between", "Small steps"
 
 

@@ -27,8 +27,8 @@ _STEPS = 100  # Of each. The stiff directions, which carry most of the bias, set
 _FEWEST_STEPS = 10  # If the steps are dear, the chains are shortened, down to this.
 _SOLVES_SHARE = 0.25  # Of an effort's solves, for those chains.
 _STEPS_OVER_SMALL = 2  # The linear problems get so many times an effort's steps for small targets.
-_LOG_LIKELIHOOD_SD = 5.7  # In the posterior.
-# Chains have run off if in half of them the log-likelihood has fallen by so many standard deviations.
+_LOG_LIKELIHOOD_SD = 5.4  # In the posterior.
+# Chains have run off if their median log-likelihood has fallen by so many standard deviations.
 _LARGEST_SHIFT = 20
 _MOST_DIMS_CORRELATED = 4  # In more, the correlated Gaussian would take too long to cross.
 

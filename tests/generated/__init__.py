@@ -2,7 +2,8 @@
 
 `metropolis.py` makes them for the exact tests, and `kernels.py` for the small targets. `subtle.py`
 has rare choices, lifting and faults that need dimensions, and `bad_ports.py` puts a second bug on
-top of those. The tests run a few dozen, and `benchmarks/generated.py` many more.
+top of those. `tuned.py` has samplers with a warm-up, and `unadjusted.py` those without an accept
+step. The tests run a few dozen, and `benchmarks/generated.py` many more.
 """
 
 from dataclasses import dataclass

@@ -137,4 +137,5 @@ def generate(seed, is_faulty=False):
         "holds_its_target": pick(rng, False, False, True),
         "is_declared": pick(rng, True, True, False),
     }
-    return Generated(port(name, fault, **settings), {"kernel": name} | settings, fault)
+    causes = frozenset(["proposal-density"] if name != "NUTS" else [])
+    return Generated(port(name, fault, **settings), {"kernel": name} | settings, fault, causes)

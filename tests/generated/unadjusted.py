@@ -160,4 +160,5 @@ def generate(seed, is_faulty=False):
     name, fault = pick(rng, *slips) if is_faulty else (pick(rng, *METHODS), None)
     settings = {key: pick(rng, *values) for key, values in METHODS[name][2].items()}
     settings |= {"factor": float(10 ** rng.uniform(-1, 2)), "walkers": pick(rng, 80, 128, 200)}
-    return Generated(port(name, fault, **settings), {"method": name} | settings, fault)
+    causes = frozenset(["coupled-walkers"] if fault == "one noise for all walkers" else [])
+    return Generated(port(name, fault, **settings), {"method": name} | settings, fault, causes)

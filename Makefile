@@ -56,6 +56,7 @@ log-evidence: .venv/ready-test  ## It takes twenty CPU-minutes, and can be resum
 speed: .venv/ready-dev
 	$(DEV)/python -m benchmarks.solver
 	$(DEV)/python -m benchmarks.transports
+	$(DEV)/python -m benchmarks.questions
 	$(DEV)/python -m benchmarks.reading
 	$(DEV)/python -m benchmarks.jobs
 	$(DEV)/python -m benchmarks.estimators

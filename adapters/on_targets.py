@@ -16,11 +16,11 @@ import numpy as np
 
 from poisson64.fixtures import Array
 
+from . import wire
 from .answers import as_numbers, checked_numbers
 from .connection import BadChainError, MissingMemberError, PortError, Usage
 from .meter import Meter
 from .operations import SAMPLE_FROM, WARM_UP
-from .python import wire
 from .tuning import TUNED_SCALE, HeldTargetError, Tuned, holds_a, read_warm_up
 
 Small = tuple[Any, ...]  # A small target's shape, scale and dim. Empty for the benchmark.
@@ -201,7 +201,7 @@ class OnTargets:
                 holds_a(type(density), settings) or self._ignores(backend, target, state, settings)
             )
         self._tuned[target[::2]] = Tuned(settings=settings, holds_its_target=holds)
-        step_size = settings.get("step_size")
+        step_size: Any = settings.get("step_size")
         return state, float(step_size) if np.shape(step_size) == () and step_size else None
 
     def _ignores(self, backend: str, small: Small, x: Array, settings: dict[str, Any]) -> bool:

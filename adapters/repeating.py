@@ -73,5 +73,9 @@ class Reopened:
         if step_size:
             warmed = self._port.warmed(small)
             factor = step_size / ((warmed and warmed.step_size) or self._port.info.step_size or 1)
-        arguments = {"n_steps": n_steps, "seeds": [seed], "most_evaluations": np.inf}
+        arguments: dict[str, Any] = {
+            "n_steps": n_steps,
+            "seeds": [seed],
+            "most_evaluations": np.inf,
+        }
         return np.asarray(self._port.small_chains(x[None], factor, target=small, **arguments)[0][0])

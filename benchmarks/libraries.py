@@ -38,7 +38,7 @@ LIBRARIES = {
     "pints": Library("pints_kernels.py", faulty=("slice_doubling",)),
     "cuqipy": Library("cuqipy_kernels.py", faulty=("pcn",), environment=".venv-cuqipy"),
     "pymc": Library("pymc_kernels.py"),
-    "blackjax": Library("blackjax_kernels.py"),
+    "blackjax": Library("blackjax_kernels.py", faulty=("mhmc",)),
     "numpyro": Library("numpyro_kernels.py", faulty=("sa",)),
     "numpyro-0.21": Library(
         "numpyro_kernels.py",

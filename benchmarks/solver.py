@@ -57,6 +57,8 @@ def main():
         "plain solver": each(lambda theta: plain.forward(theta[None])),
         "tuned, one θ": each(reference.forward),
         "tuned, one θ, gradient": each(reference.grad_log_posterior),
+        "tuned, one θ, Jacobian": each(reference.jac_forward),
+        "tuned, one θ, Hessian times a vector": each(lambda t: reference.hvp_log_posterior(t, t)),
         "tuned, batch": (256, lambda: one_core.forward(bank[:256])),
         "tuned, batch, gradient": (256, lambda: one_core.forward_and_gradient(bank[:256])),
         **{
@@ -81,6 +83,9 @@ def main():
     for name in ("tuned, one θ", "tuned, batch"):
         ratio = np.median(seconds[f"{name}, gradient"] / seconds[name])
         print(f"{name}: a gradient costs {ratio:.2f} forward solves")
+    for name, unit in (("Jacobian", ""), ("Hessian times a vector", ", gradient")):
+        ratio = np.median(seconds[f"tuned, one θ, {name}"] / seconds[f"tuned, one θ{unit}"])
+        print(f"A {name} costs {ratio:.2f} times a {unit.strip(', ') or 'forward solve'}")
     for name in ("tuned, batch, mesh 16", "tuned, batch, mesh 8"):
         print(f"{name}: {np.median(seconds['tuned, batch'] / seconds[name]):.1f}× cheaper than 32")
 

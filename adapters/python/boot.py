@@ -30,7 +30,7 @@ def main(packages: str, descriptor: str) -> None:
         vars(module).update(attributes)
     importlib.import_module("poisson64.fixtures")
     worker = importlib.import_module("poisson64.adapters.python.worker")
-    wire = importlib.import_module("poisson64.adapters.python.wire")
+    wire = importlib.import_module("poisson64.adapters.wire")
     if its_own and its_own.origin:  # A mere folder of that name has none.
         ours = [name for name in sys.modules if name.partition(".")[0] == "poisson64"]
         vars(wire)["modules"] = {name: sys.modules.pop(name) for name in ours}

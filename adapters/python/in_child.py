@@ -18,6 +18,7 @@ import psutil
 
 from poisson64.fixtures import Array
 
+from .. import wire
 from ..connection import (
     Connection,
     Deadline,
@@ -34,7 +35,7 @@ from ..connection import (
 from ..operations import WARM_UP
 from ..reaper import Reaper, end_family
 from ..text import LOG_BYTES, last_lines
-from . import covering, ending, wire, worker
+from . import covering, ending, worker
 from .foreign import Foreign
 from .hosting import Hosting, can_fork
 from .in_process import OUR_FILES, InProcess

@@ -11,10 +11,10 @@ from typing import Any
 from poisson64.fixtures import Array
 from poisson64.given_numbers import GivenNumbers, Origins, Supply, UnsettledError, libraries
 
+from .. import wire
 from ..answers import as_numbers
 from ..connection import Drawn, SteppedAsideError, Usage
 from ..on_targets import OnTargets, listed
-from . import wire
 
 
 class Sampling(OnTargets):

@@ -20,10 +20,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..connection import LoadError, PortDownError, PortError
+from ..wire import receive, send
 from . import covering, ending
 from .in_process import InProcess
 from .loading import caches_in, import_as
-from .wire import receive, send
 
 LOG, STACK = "log", "stack"  # Files in the scratch folder.
 

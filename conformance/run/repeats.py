@@ -16,7 +16,7 @@ from poisson64.adapters import LoadError, Port, PortDownError, PortError, is_pyt
 from poisson64.adapters.answers import checked_numbers
 from poisson64.adapters.child import Child
 from poisson64.adapters.connection import Deadline, Patience
-from poisson64.adapters.feeding import Request, feed_for
+from poisson64.adapters.feeding import Request, feed_for, with_answers
 
 from ..harness.lab import Lab
 from ..model import experiments
@@ -178,6 +178,13 @@ class Repeats:
     def _offer_requests(
         self, result: Result, requests: list[Request], shows: Callable[[_Answers], bool], look: str
     ) -> None:
+        if requests[0].op == "sample":
+            requests = self._lab.copies.run(lambda port: with_answers(port, requests))
+            if requests[0].sent:
+                look += (
+                    " The file also has the answers to the program's questions, which fit only "
+                    "while it asks the same."
+                )
         feed = feed_for(self._lab.options.impl, requests)
         if not (file := scripts.saved(feed.text(), feed.suffix)):
             return

@@ -22,6 +22,11 @@ from .kinds import Kind
 from .paths import longest_stall, moves
 from .steps import REUSED_BY_CHANCE, StepStatistics
 
+IF_UNADJUSTED = (
+    "No step was rejected. If the method has no accept step by design, declare "
+    'sampler = "unadjusted".'
+)
+
 # The places of some statistics in NAMES.
 _TOTAL = NAMES.index("Σ ln θ")
 _LIKELIHOOD = NAMES.index("the log-likelihood")
@@ -268,6 +273,8 @@ def drifts(short: ShortChains, tilt: Tilt | None, kind: Kind, accepts_rightly: b
             "see that the sampler has an accept step, and that it can reject. Without one, "
             "Langevin and Hamiltonian steps are biased at any step size."
         )
+    elif moves(short.paths)[1].all():
+        advice += f" {IF_UNADJUSTED}"
     elif accepts_rightly:
         cause += " In a chain's first step, replaying seeds finds the paper's acceptance test."
         advice = (

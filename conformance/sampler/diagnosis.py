@@ -150,6 +150,8 @@ def biased_on_small_targets(lab: Lab) -> list[Finding]:
     if isinstance(on_small_targets(lab).breach, Escape):
         cause = "the sampler moves to states whose log density is -inf."
         fix = "reject such a proposal, and repeat the state. Mind that -inf less -inf is NaN."
+        if moves(seed_replicates(lab)[1])[1].all():
+            fix += f" {causes.IF_UNADJUSTED}"
         return [Finding.of("where-small-targets", cause, fix)]
     return [Finding.of("where-small-targets")]
 

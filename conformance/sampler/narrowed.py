@@ -4,6 +4,7 @@ from poisson64.kernel_tests.small.bias import Biases
 from poisson64.kernel_tests.small.narrowing import LEVEL, Clue, Narrowed
 
 from ..results import Finding
+from .causes import IF_UNADJUSTED
 
 _SAID = {
     Clue.ONLY_AT_A_WALL: "It shows only at a wall, where the density drops to zero.",
@@ -35,10 +36,6 @@ _ADVICE = {
 }
 _LOOP = "The script measures the bias in a few seconds, so run it after each change."
 _FROM_THE_START = "A setting that depends on the start, such as a width of 0.1·|x|, is a fault too."
-_UNADJUSTED = (
-    "No step was rejected. If the method has no accept step by design, declare "
-    'sampler = "unadjusted".'
-)
 _COLUMNS = "Bold steps", "In between", "Small steps"
 
 
@@ -62,7 +59,7 @@ def finding_for(found: Narrowed, promises_a_markov_step: bool) -> Finding:
         advice = ["compare each term of a step with the method's formulas.", _FROM_THE_START]
     entries = [entry for row in found.rows if not row.shape.has_walls for entry in row.measured]
     if promises_a_markov_step and entries and all(entry.moved == 1 for entry in entries):
-        advice.append(_UNADJUSTED)
+        advice.append(IF_UNADJUSTED)
     return Finding.of("where-small-targets", cause, " ".join([*advice, _LOOP]))
 
 

@@ -165,7 +165,7 @@ ROSTER = {
     Test.OWN_STEP: Entry(check=own_step, data=lambda lab: (at_its_own_step(lab),), is_recent=True),
     Test.STEP_SIZE: Entry(
         check=step_size,
-        data=lambda lab: (on_linear_problems(lab), usual_steps(lab), lab.info.walkers),
+        data=lambda lab: (on_linear_problems(lab), usual_steps(lab)),
         is_recent=True,
     ),
     Test.MOVES: Entry(check=contract.moves_freely, data=_movement),

@@ -16,8 +16,8 @@ def walkers(lab: Lab) -> int:
 
 
 def takes_lists(lab: Lab) -> bool:
-    """The protocols promise that only a program which declares `metropolis` gets our numbers."""
-    return lab.info.sampler == "metropolis" or lab.is_python
+    """A program's own `sample` is promised our numbers only if it declares `metropolis`."""
+    return lab.info.sampler == "metropolis" or lab.is_python or lab.is_one_function
 
 
 def has_long_chains(lab: Lab) -> bool:

@@ -36,7 +36,7 @@ class OtherPaths(Enum):
     CHOICE = "the step makes a random choice"
     REDRAW = "the step does not always use its first normals as they are"
     UNACCOUNTED = "the step draws more numbers than its proposal and its accept test need"
-    UNCOUNTED = "the suite cannot count which of its numbers a program takes"
+    UNCOUNTED = "the program does not say which of the suite's numbers it takes"
 
 
 def other_paths(kernel: Kernel, move: Move, tests: Collection[int]) -> OtherPaths | None:

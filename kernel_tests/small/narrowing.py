@@ -25,6 +25,9 @@ _ENOUGH_Z = 12  # An entry gets more steps, if the budget has them, until the fa
 _RERUN_SHARE = 0.5  # A rerun may take this share of the table's budget.
 _MARGIN = 2  # A bias is taken to be at most so many standard errors larger than it was measured.
 _DIFFERENT = 3  # Two biases differ if they are so many standard errors apart.
+_SHARPER = 5  # To bound a target's biases by b, their standard errors must be near b over this.
+_MOST_SHARPENED = 8  # An entry gets at most so many times its steps for that.
+_LONG_CHAINS = 8  # Long chains are shortened, until an entry has so many.
 _MANY_DIMS = 8, 64  # Those of the round target.
 # Successive steps of a kernel that carries a direction have a cosine that is at least this much
 # larger than in separate calls.
@@ -76,7 +79,8 @@ class Narrowed:
         return bool(self.single and self.whole.persistence > self.single.persistence + _PERSISTENT)
 
     @property
-    def _size(self) -> float:
+    def size(self) -> float:
+        """The bias of the failure, over its chains' mobility."""
         k = self.failure.statistic
         return float(abs(self.whole.size[k]) / self.whole.mobility[k])
 
@@ -87,7 +91,7 @@ class Narrowed:
             return None
         if any(entry.shows(LEVEL) for row in smooth for entry in row.measured):
             return Clue.ON_SMOOTH_TARGETS
-        return Clue.ONLY_AT_A_WALL if _are_below(smooth, self._size / 2) else None
+        return Clue.ONLY_AT_A_WALL if _are_below(smooth, self.size / 2) else None
 
     def _of_dims(self) -> Clue | None:
         fewest, dim = min(row.dim for row in self.rows), self.whole.law.dim
@@ -95,7 +99,7 @@ class Narrowed:
         if dim == fewest or any(entry.shows(LEVEL) for row in few for entry in row.measured):
             return None
         # An equal error in each coordinate gives a bias that grows as the root of their number.
-        if _are_below(few, self._size * np.sqrt(fewest / dim) / 2):
+        if _are_below(few, self.size * np.sqrt(fewest / dim) / 2):
             return Clue.ONLY_IN_MANY_DIMS
         return Clue.SEEN_IN_MANY_DIMS
 
@@ -105,7 +109,7 @@ class Narrowed:
         if any(entry and entry.shows(LEVEL) for entry in gentle):
             return Clue.WITH_SMALL_STEPS_TOO
         own = next((entry for entry in gentle if entry and entry.law.shape is law.shape), None)
-        if own and own.law.scale > law.scale and _bounds(own)[k] < self._size / 2:
+        if own and own.law.scale > law.scale and _bounds(own)[k] < self.size / 2:
             return Clue.ONLY_WITH_BOLD_STEPS
         return None
 
@@ -124,7 +128,7 @@ class Narrowed:
         gap = abs(whole.size[k]) - abs(rerun.size[k])
         differs = gap > _DIFFERENT * np.hypot(whole.error[k], rerun.error[k])
         is_absent = abs(rerun.z[k]) < _DIFFERENT and not rerun.shows(LEVEL)
-        return bool(differs and is_absent and _bounds(rerun)[k] < self._size / 2)
+        return bool(differs and is_absent and _bounds(rerun)[k] < self.size / 2)
 
 
 def _bounds(entry: Biases) -> np.ndarray:
@@ -150,41 +154,70 @@ def narrow(
     least_dim: int,
     budget: int,
 ) -> Narrowed:
-    """Measure the table with about `budget` steps, and then the reruns. `fresh` has a new copy.
+    """Measure the reruns, and then the table with about `budget` steps. `fresh` has a new copy.
 
     Raises NotApplicableError if the kernel no longer runs where it failed.
     """
     law, n_steps = failure.sample.law, failure.sample.n_steps
-    is_long = runner.units == "batches"
     wanted = max(steps_to_show(failure, runner.walkers, _ENOUGH_Z), _FEWEST_STEPS)
-
-    def measured(by: Runner, law: Law, steps: float, n_steps: int, single: bool = False) -> Biases:
-        burn_in = n_steps // 2 if is_long else 0
-        return measure(by, law, steps, n_steps, burn_in=burn_in, in_single_steps=single)
-
-    def or_none(by: Runner, law: Law, steps: float, n: int, single: bool = False) -> Biases | None:
-        with contextlib.suppress(NotApplicableError):
-            return measured(by, law, steps, n, single)
-        return None
-
-    # The fresh copy goes first, and meets no other target before.
     steps = min(wanted, _RERUN_SHARE * budget)
-    in_a_fresh_copy = or_none(fresh, law, steps, n_steps) if fresh else None
-    whole = measured(runner, law, steps, n_steps)
-    single = None if is_long else or_none(runner, law, steps, n_steps, single=True)
+    is_long = runner.units == "batches"
+    whole = measure(runner, law, steps, n_steps, burn_in=n_steps // 2 if is_long else 0)
+    found = Narrowed(
+        failure=failure,
+        rows=[],
+        whole=whole,
+        single=None if is_long else _entry(runner, law, steps, n_steps, in_single_steps=True),
+        fresh=_entry(fresh, law, steps, n_steps) if fresh else None,
+    )
 
     planned = [(shape, least_dim) for shape in shapes]
     planned += [(ROUND, dim) for dim in _MANY_DIMS if dim > least_dim]
-    planned += [] if (law.shape, law.dim) in planned else [(law.shape, law.dim)]
+    if (law.shape, law.dim) not in planned:
+        planned.append((law.shape, law.dim))
     steps = max(min(wanted, budget / 3 / len(planned)), _FEWEST_STEPS)
-    length = min(n_steps, int(steps / 8)) if is_long else n_steps
+    n_steps = min(n_steps, int(steps / _LONG_CHAINS))
+    found = replace(found, rows=_rows(runner, planned, steps, n_steps))
+    if law.shape.has_walls or law.dim > least_dim:
+        smooth = [row for row in found.rows if row.dim == least_dim and not row.shape.has_walls]
+        _sharpen(runner, smooth, found.size * np.sqrt(least_dim / law.dim) / 2, n_steps)
+    return found
+
+
+def _entry(
+    runner: Runner, law: Law, steps: float, n_steps: int, in_single_steps: bool = False
+) -> Biases | None:
+    burn_in = n_steps // 2 if runner.units == "batches" else 0
+    with contextlib.suppress(NotApplicableError):
+        return measure(
+            runner, law, steps, n_steps, burn_in=burn_in, in_single_steps=in_single_steps
+        )
+    return None
+
+
+def _rows(
+    runner: Runner, planned: list[tuple[Shape, int]], steps: float, n_steps: int
+) -> list[Row]:
     scales: dict[int, list[float]] = {}
     rows = []
     for shape, dim in planned:
         with contextlib.suppress(NotApplicableError):
             if dim not in scales:
                 scales[dim] = bold_scales(runner, Law(shape=shape, scale=1, dim=dim))
-            laws = [replace(law, shape=shape, scale=scale, dim=dim) for scale in scales[dim]]
-            entries = [or_none(runner, each, steps, length) for each in laws]
+            laws = [Law(shape=shape, scale=scale, dim=dim) for scale in scales[dim]]
+            entries = [_entry(runner, law, steps, n_steps) for law in laws]
             rows.append(Row(shape=shape, dim=dim, entries=entries))
-    return Narrowed(failure=failure, rows=rows, whole=whole, single=single, fresh=in_a_fresh_copy)
+    return rows
+
+
+def _sharpen(runner: Runner, rows: list[Row], size: float, n_steps: int) -> None:
+    """If these rows show no bias, measure one entry of each well enough to rule out that size."""
+    if any(entry.shows(LEVEL) for row in rows for entry in row.measured):
+        return
+    for row in rows:
+        if not _are_below([row], size):
+            best = min(row.measured, key=lambda entry: _bounds(entry).max())
+            more = (_SHARPER * (best.error / best.mobility).max() / size) ** 2
+            if more <= _MOST_SHARPENED:
+                place = next(n for n, entry in enumerate(row.entries) if entry is best)
+                row.entries[place] = _entry(runner, best.law, more * best.steps, n_steps)

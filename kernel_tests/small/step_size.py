@@ -25,6 +25,9 @@ _FEWEST_ENSEMBLES = 4  # That confirm a bias. Their scatter shows if walkers are
 _FIRST_SHARE = 0.15  # Of the steps, for the first level. The second has the rest.
 _CLEAR = 6  # A later level gets enough chains for the bias before it to have this z,
 _FEWEST_SHARE = 1 / 4  # but at least this share of the second level's, and at most all of them.
+# The cuts go on while the last one has changed a bias by more than this. It is what the first cut
+# does to the variances of Langevin's method.
+_SETTLED = 0.05
 _MOST_LEVELS = 6  # Each takes about four times the steps of the one before.
 # A bias stays if two cuts leave more than this share of it. A method of order 1/2 leaves a quarter.
 _STAYS = 1 / 2
@@ -158,13 +161,25 @@ class _Climb:
                 break
         if trouble and not self._levels:
             raise trouble
-        return self._ladder(Outcome.UNDECIDED, int(abs(self._levels[-1].z).argmax()))
+        last = self._levels[-1]
+        if len(self._levels) > 1 and abs(last.z).max() <= last.limit(self._doubt):
+            return self._out_of_sight()
+        return self._ladder(Outcome.UNDECIDED, int(abs(last.z).argmax()))
+
+    def _out_of_sight(self) -> Ladder:
+        """At the order 1/2 or more, all further cuts together change a bias less than the last."""
+        before, last = self._levels[-2:]
+        b, error = last.bias[VARIANCE], last.error[VARIANCE]
+        visible = abs(b) + abs(b - before.bias[VARIANCE])
+        visible += (last.limit(self._doubt) + POWER_MARGIN) * error
+        return self._ladder(Outcome.VANISHES, VARIANCE, visible=float(visible))
 
     def _units_for(self, n_steps: int) -> float:
         if len(self._levels) < 2:
             return (1 - _FIRST_SHARE if self._levels else _FIRST_SHARE) * self._steps / n_steps
         most, last = self._levels[1].units, self._levels[-1]
-        enough = last.units * (_CLEAR / abs(last.z).max()) ** 2
+        z = abs(last.z).max()
+        enough = last.units * (_CLEAR / z) ** 2 if z > last.limit(self._doubt) else 0
         return float(np.clip(enough, _FEWEST_SHARE * most, most))
 
     def _decided(self) -> Ladder | None:
@@ -173,8 +188,11 @@ class _Climb:
         last = self._levels[-1]
         k, limit = int(abs(last.z).argmax()), last.limit(self._doubt)
         if abs(last.z[k]) <= limit:
-            visible = abs(last.bias[VARIANCE]) + (limit + POWER_MARGIN) * last.error[VARIANCE]
-            return self._ladder(Outcome.VANISHES, VARIANCE, visible=float(visible))
+            # A bias that stays may cancel that of the step. It then shows at the next cut.
+            before = self._levels[-2]
+            noise = POWER_MARGIN * np.hypot(before.error, last.error)
+            has_settled = np.all(abs(last.bias - before.bias) <= _SETTLED + noise)
+            return self._out_of_sight() if has_settled else None
         if len(self._levels) == 2:
             return None
         coarse, middle, fine = (np.sign(last.z[k]) * each.bias[k] for each in self._levels[-3:])

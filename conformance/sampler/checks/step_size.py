@@ -54,7 +54,7 @@ def own_step(found: OwnStep) -> Observation:
     return Observation(facts=facts, warnings=[warning])
 
 
-def step_size(found: StepSizes, usual: dict[int, float], walkers: int | None) -> Observation:
+def step_size(found: StepSizes, usual: dict[int, float]) -> Observation:
     """The bias vanishes with the step.
 
     `usual` has the sampler's own step on the target of each dimension.
@@ -77,7 +77,7 @@ def step_size(found: StepSizes, usual: dict[int, float], walkers: int | None) ->
     in_doubt = [each for each in found.ladders if each.outcome is not Outcome.VANISHES]
     if in_doubt:
         ladder = in_doubt[-1]
-        return _of_a_bias(seen, ladder, usual[ladder.law.dim], walkers)
+        return _of_a_bias(seen, ladder, usual[ladder.law.dim])
     in_64 = [each for each in found.ladders if each.law.dim == LARGEST_DIM]
     if not (in_64 and in_64[0].visible <= ENOUGH_POWER):
         return replace(seen, weakness=NotResolvedIn64(" ".join(left_out)))
@@ -92,7 +92,7 @@ def step_size(found: StepSizes, usual: dict[int, float], walkers: int | None) ->
     )
 
 
-def _of_a_bias(seen: Observation, ladder: Ladder, usual: float, walkers: int | None) -> Observation:
+def _of_a_bias(seen: Observation, ladder: Ladder, usual: float) -> Observation:
     k, law, last = ladder.statistic, ladder.law, ladder.levels[-1]
     at_each_step = ", ".join(
         f"{level.bias[k]:+.3f} ± {level.error[k]:.3f} at the step {usual * level.factor:.2g}"
@@ -113,11 +113,6 @@ def _of_a_bias(seen: Observation, ladder: Ladder, usual: float, walkers: int | N
         return doubt(
             "But it fades in longer chains, so the sampler may start out of equilibrium. Draw any "
             "momentum from its own law at the start."
-        )
-    if walkers and walkers <= law.dim + 1 and k != COUPLING:
-        return doubt(
-            f"But {walkers} walkers do not span {law.dim} dimensions, as ALDI and its kin need. "
-            f"Declare walkers = {LARGEST_DIM + 2} or more."
         )
     recipe = {
         "target": [law.shape.name, law.scale, law.dim],

@@ -60,10 +60,12 @@ def test_a_failure_shows_its_bias_in_words_a_picture_and_a_script(tmp_path, caps
     reports = [f"--report={tmp_path}/r.{suffix}" for suffix in ("json", "html")]
     done = command("check", port, "--effort=quick", *reports)
     facts = json.loads((tmp_path / "r.json").read_text())["facts"]
-    assert done.code == 1 and facts["small_target_steps"] < 20_000 and len(done.out) < 3000
+    assert done.code == 1 and facts["small_target_steps"] < 20_000 and len(done.out) < 4000
     assert (tmp_path / "r.html").read_text().count("The marginal of x[") == 4
     runpy.run_path(re.search(r"To see it: python (.*)", done.out)[1])
-    bias, error = map(float, re.search(r"off by (\S+) ± (\S+)", capsys.readouterr().out).groups())
+    statistic = re.search(r"scale \S+, (.*) is off by", done.out)[1]
+    row = re.search(re.escape(statistic) + r"  +(\S+) ± (\S+)", capsys.readouterr().out)
+    bias, error = map(float, row.groups())
     assert abs(bias - facts["small_target_bias"]) < 6 * error < abs(bias)
 
 

@@ -17,6 +17,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from .options import UsageError, place_of
+from .sources import files_of_a_module, with_their_sources
 
 _PART_OF_A_RUN = re.compile(r"run\.json|(chain|checkpoint)-\d+\.\w+")
 # Forms of reports that no command takes from a folder, so they may be renewed beside its data.
@@ -149,8 +150,22 @@ def inputs_of_a_check(impl: str, xfail: str | None) -> list[Path]:
 
 
 def files_of_a_check(impl: str, xfail: str | None) -> Iterator[Path]:
-    """Yield the known failures and the port's files, as far as `--impl` names them."""
-    for path in inputs_of_a_check(impl, xfail):
-        if os.path.isfile(path) and _has_data(path):
-            yield path
+    """Yield the known failures and the port's files: those that `--impl` names, and their own."""
+    inputs = inputs_of_a_check(impl, xfail)
+    named = [*inputs, *_named_without_a_suffix(impl)]
+    yield from filter(_has_data, with_their_sources(named))
+    for path in inputs:
         yield from files_in(path, [".txt"])
+
+
+def _named_without_a_suffix(impl: str) -> list[Path]:
+    """List the files of a Python module, or of the functions that MATLAB or Octave is to run."""
+    scheme, _, rest = impl.partition(":")
+    if scheme.lower() not in ("cmd", "pipe"):
+        is_a_module = scheme.lower() not in ("dir", "http", "https") and not scheme.endswith(".py")
+        return files_of_a_module(scheme) if is_a_module else []
+    if re.search(r"(?i)matlab|octave", rest):
+        return [Path(f"{word}.m") for word in re.findall(r"\w+", rest)]
+    if module := re.search(r"python\S* .*?-m +([\w.]+)", rest):
+        return files_of_a_module(f"{module[1]}.__main__")
+    return []

@@ -63,6 +63,8 @@ def judge_chains(
     log_evidence: float | Sequence[float] | None = None,
     replicates: bool = False,
     plot: str | None = None,
+    unadjusted: bool = False,
+    comes_tuned: bool = False,
 ) -> Judgement:
     """Judge and score an array of shape (draw, 64) or (chain, draw, 64), named ones, or a file.
 
@@ -90,6 +92,8 @@ def judge_chains(
         "warm_up_evaluations": warm_up_evaluations,
         "log_evidence": None if log_evidence is None else np.ravel(log_evidence).tolist(),
         "replicates": replicates,
+        "unadjusted": unadjusted,
+        "comes_tuned": comes_tuned,
         "axes": _joined(",", axes),
         "variable": variable,
         "weights": weights if isinstance(weights, str) else None,
@@ -167,7 +171,9 @@ def _joined(mark: str, parts: str | Sequence[object] | None) -> str | None:
 
 def _as_keywords(message: str) -> str:
     """Return a message about options of the command as one about keywords of `judge_chains`."""
-    message = re.sub(r"--(log-theta|particles|estimates|replicates)", r"\1=True", message)
+    message = re.sub(
+        r"--(log-theta|particles|estimates|replicates|unadjusted)", r"\1=True", message
+    )
     names = "axes|weights|ignore|variable|chains-by|columns|select"
     message = re.sub(rf"--({names}) (?!is\b|asks|names|keeps)([\w,:=.]*\w)", r'\1="\2"', message)
     message = message.replace("--warm-up-evaluations", "warm_up_evaluations")

@@ -58,7 +58,7 @@ def judge_live(
             _add(traces, title, chain)
         return traces
 
-    options = ReadOptions(log_theta=True)
+    options = ReadOptions(log_theta=True, unadjusted=sampler == "unadjusted")
     request = Request(
         source=name,
         command=command,

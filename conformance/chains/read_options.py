@@ -13,7 +13,16 @@ AXES = ("chain", "walker", "draw", "theta")
 # A larger count is refused. A million cores would take a year for it, and far larger ones overflow.
 MOST_EVALUATIONS = 1e18
 _COUNTS = "evaluations", "warm_up_evaluations", "thin", "walkers", "burn_in"
-_ONLY_FOR_DRAWS = "log_theta", "burn_in", "thin", "weights", "walkers", "particles", "replicates"
+_ONLY_FOR_DRAWS = (
+    "log_theta",
+    "burn_in",
+    "thin",
+    "weights",
+    "walkers",
+    "particles",
+    "replicates",
+    "unadjusted",
+)
 
 
 class ChainError(ValueError):
@@ -49,6 +58,8 @@ class ReadOptions:
     warm_up_evaluations: float | None = None  # The part of the cost before the first saved row.
     log_evidence: tuple[float, ...] = ()  # The run's own estimates of ln Z.
     replicates: bool = False  # Each file is a run of its own.
+    unadjusted: bool = False  # The method has no step that accepts or rejects, and so has a bias.
+    comes_tuned: bool = False  # It was tuned for this posterior, at a cost that is not counted.
 
     def __post_init__(self) -> None:
         for name in _COUNTS:

@@ -64,6 +64,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the run's own estimate of it; repeatable",
     )
     add("--replicates", action="store_true", help="each file is an independent run, scored alone")
+    add("--unadjusted", action="store_true", help="the method has a bias by design: estimate it")
+    add("--comes-tuned", action="store_true", help="it was tuned for this posterior beforehand")
     add("--weights", metavar="NAME", help="the column or variable with weights, or their logs")
     add("--walkers", type=whole_number(2), metavar="N", help="the chains or rows are one ensemble")
     add("--particles", action="store_true", help="the rows have no order and no burn-in")

@@ -1,4 +1,4 @@
-"""Put runs side by side, from the JSON reports of `poisson64 chains`."""
+"""Put runs side by side, from the JSON reports of `poisson64 score` or `poisson64 chains`."""
 
 import argparse
 from pathlib import Path
@@ -22,7 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME,…",
-        help="add runs of the leaderboard, such as nuts,mala,pcn,smc, or all",
+        help="add runs of the leaderboard, such as nuts,mala,pcn,smc, or all; none drops the two "
+        "usual ones",
     )
     add("--plot", choices=["bias", "error"], help="a figure has only b², or e(n)², at column width")
 
@@ -34,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     check_destinations(args.report, "comparison", args.reports)
     names = [name.strip().lower() for listed in args.baselines for name in listed.split(",")]
     if not (args.reports or names):
-        raise UsageError("give the reports of `poisson64 chains` to compare, or --baselines.")
+        raise UsageError("give the reports of `poisson64 score` or `chains`, or --baselines.")
     record = comparison(args.reports, names)
     for path in args.report:
         try:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from poisson64.adapters.text import encoding_of
 
 from ..harness.intervals import LEAST_SCATTER, interval
 from ..options import UsageError
-from .ranking import Run, headline, ranks, tables, why_not_ranked
+from .equal_cost import common_cost, error_at
+from .ranking import Run, headline, ranks, why_not_ranked, why_not_scored
 from .record import Record, digests
-from .text import plain
+from .tables import BRACKETS, tables
+from .text import is_wide, plain
 
 _SCORES = (
     "speed_up",
@@ -38,23 +41,25 @@ _OTHER_FACTS = (
     "mmd_of_independent_draws",
     "covariance_error",
     "covariance_error_of_independent_draws",
+    "squared_bias_floor",
+    "squared_bias_floor_interval",
+    "check_verdict",
+    "cost_is_counted",
+    "comes_tuned",
+    "budget",
+    "warm_up_cost",
+    "sampler_seconds",
+    "target_seconds",
 )
 _RANKINGS = {"rank": "evaluations_to_low_error", "rank_as_estimator": "paper_speed_up"}
 _WARM_UP_LEFT_OUT = "any warm-up before them is left out"  # So the notes of 0.1.0 say it.
 _MOST_CHAINS = 10_000  # A report that claims more is damaged, and must not take all memory.
-_NOTES = (
-    "Only runs that agree with the reference and have converged are ranked. Brackets hold 95% "
-    "intervals, and runs whose intervals overlap are tied.",
-    "b² is the squared error of the means and variances of ln θ, in units of their variance, so N "
-    "independent draws give 1/N. b² and its cost are for one chain or one ensemble; the "
-    "evaluations count all chains.",
-    "The speed-up says how many times fewer evaluations an effective draw of ln θ takes than in "
-    "the paper's sampler.",
-    "The baseline hmc comes tuned for this posterior, and the cost of that tuning is not counted.",
-)
-_NOTE_ON_MEANS = (
-    "The speed-up for means says how many times fewer evaluations a run takes than the paper's "
-    "sampler, for the same error e(n)² in the means of θ itself. It needs e(n)² below 0.1."
+_BASELINES = {"the paper's sampler": "paper", "hmc": "hmc"}  # By title, their names as options.
+_COME_TUNED = "hmc", "tilted_hmc"  # Our own samplers, whose tuning is shipped.
+_ON_PROVENANCE = (
+    "The evaluations are those of all chains. They are counted if the suite ran the sampler, and "
+    "otherwise stated by a user or a file. The check is that of the sampler itself, by `poisson64 "
+    "score`."
 )
 
 
@@ -110,7 +115,10 @@ def run_of(name: str, report: Record, is_baseline: bool = False) -> Run:
         "warnings": [*map(plain, report["warnings"])],
         "facts": facts,
         "bias": _curve(bias.get("evaluations", []), bias.get("squared_bias", [])),
+        "bias_interval": [[float(low), float(high)] for low, high in bias.get("interval", [])],
         "error": error_curve,
+        "sampler": subject.get("sampler"),
+        "independent_runs": subject.get("replicates", chains),
     }
 
 
@@ -131,15 +139,22 @@ def _facts(report: Record, chains: int) -> dict[str, Any]:
 
 
 def _shipped(names: Sequence[str]) -> list[Run]:
-    """Return the two baselines, and the runs of the leaderboard that are asked for."""
+    """Return the runs of the leaderboard that are asked for, and the two baselines unless none."""
     known = {run["id"]: run for run in fixtures.document("leaderboard")["runs"]}
     for name in names:
-        if name not in (*known, "all", "hmc", "paper"):
+        if name not in (*known, *_BASELINES.values(), "all", "none"):
             raise UsageError(
-                f"--baselines: {name!r} is none of {', '.join(sorted(known))} and all."
+                f"--baselines: {name!r} is none of {', '.join(sorted(known))}, all and none."
             )
-    chosen = [run for name, run in known.items() if {name, "all"} & {*names}]
-    return [dict(run) for run in (*chosen, *fixtures.document("baselines")["runs"])]
+    runs = [deepcopy(run) for name, run in known.items() if {name, "all"} & {*names}]
+    for run in deepcopy(fixtures.document("baselines")["runs"]):
+        if "none" not in names or _BASELINES[run["name"]] in names:
+            run["facts"]["cost_is_counted"] = True  # By `poisson64 sample`.
+            runs.append(run)
+    for run in runs:
+        if run.get("id", run["name"]) in _COME_TUNED:
+            run["facts"]["comes_tuned"] = True
+    return runs
 
 
 def _warnings(runs: Sequence[Run]) -> list[str]:
@@ -162,6 +177,21 @@ def _what_it_lacks(run: Run, report: Record) -> list[str]:
     ]
 
 
+def _on_few_chains(run: Run) -> list[str]:
+    facts, count = run["facts"], run["independent_runs"]
+    intervals = [
+        facts[f"{score}_interval"] for score in ("squared_bias", "evaluations_to_low_error")
+    ]
+    if why_not_scored(run) or not facts["evaluations_to_low_error"]:
+        return []
+    if not (spans := [ends[1] / ends[0] for ends in intervals if is_wide(ends)]):
+        return []
+    return [
+        f"{run['name']} has {count} independent {'run' if count == 1 else 'runs'}, and intervals "
+        f"that span a factor of up to {max(spans):.0f}. More chains would narrow them."
+    ]
+
+
 def comparison(paths: Sequence[Path], baselines: Sequence[str] = ()) -> Record:
     stems, runs, notes = [path.stem for path in paths], [], []
     for path in paths:
@@ -169,42 +199,57 @@ def comparison(paths: Sequence[Path], baselines: Sequence[str] = ()) -> Record:
         try:
             report = _load(path)
             runs.append(run := run_of(name, report))
-            tables([run])  # Whatever cannot be shown raises here, where the file is known.
+            _lines([run])  # Whatever cannot be shown raises here, where the file is known.
+            notes += _what_it_lacks(run, report) + _on_few_chains(run)
         except (TypeError, ValueError, KeyError, AttributeError, ArithmeticError):
             raise UsageError(f"{path} is damaged: its scores are not numbers.") from None
-        notes += _what_it_lacks(run, report)
     runs += _shipped(baselines)
+    if not runs:
+        raise UsageError("there is nothing to compare. Give reports, or other --baselines.")
+    cost = common_cost(runs)
     for run in runs:
+        error, ends = error_at(run, cost) or (None, None)
+        run["facts"] |= {
+            "squared_bias_at_equal_cost": error,
+            "squared_bias_at_equal_cost_interval": ends,
+        }
         run |= dict.fromkeys(_RANKINGS) | {"not_ranked": why_not_ranked(run)}
     for key, score in _RANKINGS.items():
         for run, rank in ranks(runs, score):
             run[key] = rank
-    notes = [*_warnings(runs), *notes, *_NOTES]
-    if any(run["rank_as_estimator"] for run in runs):
-        notes.append(_NOTE_ON_MEANS)
+    legends = dict.fromkeys(sentence for table in tables(runs) for sentence in table.legend)
+    if any(ranks(runs, score) for score in _RANKINGS.values()):  # The note on ties says it too.
+        legends.pop(BRACKETS, None)
+    notes = [*_warnings(runs), *notes, *legends, _ON_PROVENANCE]
     return {
         "format_version": 1,
         "kind": "comparison",
         "runs": runs,
+        "equal_cost": cost,
         "notes": notes,
         "version": __version__,
         "inputs": digests(paths),
     }
 
 
-def as_text(record: Record) -> str:
-    lines = [headline(record["runs"]), ""]
-    for table in tables(record["runs"]):
+def _lines(runs: Sequence[Run]) -> list[str]:
+    lines = []
+    for table in tables(runs):
         rows = [table.header, *table.rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines.append(f"{table.title}:")
         lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         lines.append("")
-    return plain("\n".join([*lines, *(f"Note: {note}" for note in record["notes"])]))
+    return lines
+
+
+def as_text(record: Record) -> str:
+    runs, notes = record["runs"], [f"Note: {note}" for note in record["notes"]]
+    return plain("\n".join([headline(runs), "", *_lines(runs), *notes]))
 
 
 def render(record: Record, suffix: str, plot: str | None = None) -> str | bytes:
-    """Return it in the form of a suffix. An image has both plots, unless one is named."""
+    """Return it in the form of a suffix. An image may be of one named plot."""
     if suffix == ".json":
         return json.dumps(record, indent=1) + "\n"
     from .pages import template
@@ -214,9 +259,7 @@ def render(record: Record, suffix: str, plot: str | None = None) -> str | bytes:
     if suffix == ".md":
         return template("comparison.md").render(parts)
     if suffix == ".tex":
-        return template("comparison.tex").render(
-            parts, version=__version__, warnings=_warnings(record["runs"])
-        )
+        return template("comparison.tex").render(parts, version=__version__)
     from . import comparison_plots
 
     if suffix == ".html":

@@ -10,25 +10,54 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
 
 from poisson64.reference_impl.problem import ERROR_CONSTANT
 
+from .equal_cost import band
 from .plots import STYLE, image_of, picture
-from .ranking import Run, is_unpaid, title_of, why_not_ranked
+from .ranking import Run, comes_tuned, is_unpaid, why_not_scored
+from .tables import is_a_usual_baseline, title_of
 
-_COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"  # Okabe and Ito's.
+# Okabe and Ito's, with a wine red in the place of their yellow, which is faint on white.
+_COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255"
 _GREYS = {"the paper's sampler": "0.15", "hmc": "0.6"}
 _GUIDE = "#8a6100"
 _MOST_BANDS = 6  # With more runs none has a band, since they would hide each other.
-_LONGEST_NAME = 32  # Of a longer name, the legend shows only the end.
 _COLUMN = 3.4  # A column of a journal is so many inches wide.
+_PANEL_HEIGHT = 2.8  # In inches.
+_LEGEND_ROW = 0.105  # In inches.
+_LEGEND_WIDTH = 72  # So many letters fit across a column,
+_HANDLE = 6  # of which each entry's line takes the room of so many.
+_LONGEST_NAME = 28  # A longer one loses its middle.
+_NOT_RANKED = "†"
+# b² is shown from where it falls below this. One draw has it, so before that a chain is on its way.
+_HIGH_ERROR = 1.0
+_MARGIN = 0.2  # The baselines go on beyond the user's runs for this share of their width,
+_LEAST_MARGIN = 2.0  # and at least for this factor.
 _SCORES = {"bias": "squared_bias", "error": "squared_error"}
-_CAPTIONS = {
-    "bias": "The squared error b² of a run, had it stopped at each cost. Lower and further left is "
-    "better. A right sampler keeps falling, and a biased one levels off. Bars, and any bands, are "
-    "95% intervals. Thin lines are runs that are not ranked.",
-    "error": "The paper's error e(n)² of the running mean of θ, against its law.",
-}
+
+
+def _caption(runs: Sequence[Run], curve: str) -> str:
+    if curve == "error":
+        return "The paper's error e(n)² of the means of θ, for the runs in which it is below 0.1."
+    sentences = [
+        "The squared error b² of a run, had it stopped at each cost. Lower and further left is "
+        "better. An exact sampler keeps falling, and a biased one levels off."
+    ]
+    drawn = [run for run in runs if run["bias"]]
+    has_bands = any(_has_band(run, drawn) for run in drawn)
+    sentences.append(f"{'Bands and bars' if has_bands else 'Bars'} are 95% intervals.")
+    if any(map(comes_tuned, drawn)):
+        sentences.append("Dashed runs come tuned for this posterior.")
+    if any(map(why_not_scored, drawn)):
+        sentences.append("Thin lines are runs that are not ranked.")
+    return " ".join(sentences)
+
+
+def _has_band(run: Run, drawn: Sequence[Run]) -> bool:
+    return len(drawn) <= _MOST_BANDS and len(run["bias"]) > 1 and not why_not_scored(run)
 
 
 def _looks(runs: Sequence[Run]) -> dict[str, tuple[str, str]]:
@@ -48,60 +77,81 @@ def _looks(runs: Sequence[Run]) -> dict[str, tuple[str, str]]:
     return looks
 
 
-def _draw(
-    panel: Axes, runs: Sequence[Run], curve: str, shown: Sequence[str]
-) -> tuple[list[Any], list[str]]:
-    """Draw one of the `shown` curves of each run, and return the legend's lines and labels."""
-    looks, lines, labels = _looks(runs), [], []
-    for run in runs:
-        if any(run[name] for name in shown):
-            marker, colour = looks[title_of(run)]
-            lines += _draw_run(panel, run, curve, marker, colour, has_band=len(runs) <= _MOST_BANDS)
-            labels.append(_label(run))
+def _draw(panel: Axes, runs: Sequence[Run], curve: str, looks: dict[str, tuple[str, str]]) -> None:
+    drawn = [run for run in runs if run[curve]]
+    for run in drawn:
+        marker, colour = looks[title_of(run)]
+        x, y = np.transpose(run[curve])
+        panel.plot(x, y, markevery=[-1], **_line(run, marker, colour))
+        facts, score = run["facts"], _SCORES[curve]
+        if curve == "bias" and _has_band(run, drawn):
+            panel.fill_between(x, *band(run).T, color=colour, alpha=0.15, linewidth=0)
+        # Other intervals of e(n)² span decades.
+        if facts[score] and (curve == "bias" or facts.get("paper_speed_up")):
+            panel.vlines(x[-1], *facts[f"{score}_interval"], color=colour, linewidth=0.6)
     panel.set(xscale="log", yscale="log", xlabel="evaluations in one chain or ensemble")
     panel.grid(color="0.92")
-    ends = np.array(panel.get_xlim())
+    panel.set_axisbelow(True)
+    panel.xaxis.set_minor_formatter(NullFormatter())
     if curve == "bias":
-        panel.plot(ends, np.full(2, 0.01), ":", color=_GUIDE, scalex=False)
-        panel.set_ylabel("b² (dotted: 0.01)")
+        panel.axhline(0.01, linestyle=":", color=_GUIDE, linewidth=1)
+        panel.set_ylabel("squared error b² (dotted: 0.01)")
+        if drawn:
+            _frame(panel, drawn)
     else:
-        panel.plot(ends, ERROR_CONSTANT / ends, ":", color=_GUIDE, scalex=False, scaley=False)
+        ends = np.array(panel.get_xlim())
+        panel.set_xlim(ends := ends * [1 / _LEAST_MARGIN, _LEAST_MARGIN])
+        panel.plot(ends, ERROR_CONSTANT / ends, ":", color=_GUIDE)
         panel.set_ylabel("e(n)² (dotted: 1.9e8 / n)")
-    return lines, labels
 
 
-def _draw_run(
-    panel: Axes, run: Run, curve: str, marker: str, colour: str, has_band: bool
-) -> list[Any]:
-    x, y = np.reshape(run[curve], (-1, 2)).T
-    is_ranked, facts, score = not why_not_ranked(run), run["facts"], _SCORES[curve]
-    lines = panel.plot(
-        x,
-        y,
-        "-" if marker else "--",
-        color=colour,
-        linewidth=1.3 if is_ranked else 0.6,
-        marker=marker,
-        markersize=4,
-        markevery=[-1] if len(x) else [],
-    )
-    if facts[score]:  # A band has the relative width of the interval at the curve's end.
-        low, high = (y * end / facts[score] for end in facts[f"{score}_interval"])
-        if curve == "bias" and is_ranked and has_band:
-            panel.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
-        if curve == "bias" or facts.get("paper_speed_up"):  # Other intervals span decades.
-            panel.vlines(x[-1:], low[-1:], high[-1:], color=colour, linewidth=0.6)
-    return lines
+def _frame(panel: Axes, runs: Sequence[Run]) -> None:
+    """Show the runs that were asked for, and of the two baselines only what lies near them."""
+    own = [run for run in runs if not is_a_usual_baseline(run)] or runs
+    left = min(_where_it_arrives(run["bias"]) for run in own)
+    right = max(run["bias"][-1][0] for run in own)
+    margin = max(_LEAST_MARGIN, (right / left) ** _MARGIN)
+    longest = max(run["bias"][-1][0] for run in runs)
+    right = min(right * margin, longest * _LEAST_MARGIN)
+    left = min(left / _LEAST_MARGIN**0.5, right / 12)  # Two ticks always have a label.
+    errors = [error for run in runs for cost, error in run["bias"] if left <= cost <= right]
+    ends = [run["bias"][-1][1] for run in own]
+    top = max(min(max(errors), _HIGH_ERROR), *ends, 0.01)
+    panel.set(xlim=(left, right), ylim=(min(*errors, 0.01) / _LEAST_MARGIN, top * _LEAST_MARGIN))
+
+
+def _where_it_arrives(curve: Sequence[Sequence[float]]) -> float:
+    return next((cost for cost, error in curve if error < _HIGH_ERROR), curve[0][0])
+
+
+def _line(run: Run, marker: str, colour: str) -> dict[str, Any]:
+    return {
+        "linestyle": "--" if comes_tuned(run) else "-",
+        "linewidth": 0.5 if why_not_scored(run) else 1.2,
+        "color": colour,
+        "marker": marker,
+        "markersize": 3.5,
+    }
 
 
 def _label(run: Run) -> str:
-    name = run["name"]
+    name = str(run["name"]).removesuffix(" (comes tuned)")
     if len(name) > _LONGEST_NAME:
-        name = f"…{name[-_LONGEST_NAME:]}"
-    label = title_of(run | {"name": name}).replace("$", r"\$")
-    if why_not_ranked(run) and not is_unpaid(run):  # The title of an unpaid run says so.
-        label += " (not ranked)"
-    return label
+        name = f"{name[: _LONGEST_NAME // 2]}…{name[1 - _LONGEST_NAME // 2 :]}"
+    if comes_tuned(run):
+        name += " (comes tuned)"
+    if is_unpaid(run):
+        name += " (warm-up unknown)"
+    elif why_not_scored(run):
+        name += _NOT_RANKED
+    return name.replace("$", r"\$")
+
+
+def _most_columns(labels: Sequence[str], room: int) -> int:
+    """Return into how many columns a legend fits, if it has room for so many letters across."""
+    lengths = np.array([len(label) + _HANDLE for label in labels])
+    counts = range(len(labels), 0, -1)
+    return next((n for n in counts if sum(map(max, np.array_split(lengths, n))) <= room), 1)
 
 
 @contextmanager
@@ -114,23 +164,50 @@ def _style() -> Iterator[None]:
         yield
 
 
-def _figure(runs: Sequence[Run], curves: Sequence[str]) -> Figure:
-    columns = 2 * len(curves) - 1
-    size = _COLUMN * len(curves), 2.7 + 0.17 * -(-len(runs) // columns)
+def _figure(runs: Sequence[Run], panels: dict[str, Sequence[Run]]) -> Figure:
+    """Return a panel for each curve, with its runs. All of `runs` have a say in the colours."""
+    looks = _looks(runs)
+    shown = [run for run in runs if any(run[c] and run in some for c, some in panels.items())]
+    shown.sort(key=lambda run: (len(_label(run)), _label(run)))  # So more columns fit.
+    labels = [*map(_label, shown)]
+    columns = _most_columns(labels, len(panels) * _LEGEND_WIDTH)
+    size = _COLUMN * len(panels), _PANEL_HEIGHT + _LEGEND_ROW * -(-len(shown) // columns)
     figure = Figure(size, layout="constrained")
-    for panel, curve in zip(figure.subplots(1, len(curves), squeeze=False)[0], curves, strict=True):
-        legend = _draw(panel, runs, curve, curves)
-    figure.legend(*legend, loc="outside lower center", ncols=columns, frameon=False, fontsize=7)
+    axes = figure.subplots(1, len(panels), squeeze=False)[0]
+    for panel, (curve, some) in zip(axes, panels.items(), strict=True):
+        _draw(panel, some, curve, looks)
+    if any(label.endswith(_NOT_RANKED) for label in labels):
+        axes[0].text(0.02, 0.02, f"{_NOT_RANKED} not ranked", transform=axes[0].transAxes, size=6.5)
+    if shown:
+        figure.legend(
+            [Line2D([], [], **_line(run, *looks[title_of(run)])) for run in shown],
+            labels,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize=6.5,
+            labelspacing=0.15,
+            columnspacing=0.8,
+            handletextpad=0.4,
+            borderpad=0,
+        )
     return figure
+
+
+def _panels(runs: Sequence[Run]) -> dict[str, Sequence[Run]]:
+    """Return the runs of each curve. e(n)² is shown only where it is low enough to be quoted."""
+    quotable = [run for run in runs if run["facts"].get("paper_speed_up")]
+    return {"bias": runs, "error": quotable} if quotable else {"bias": runs}
 
 
 def image(runs: Sequence[Run], form: str, plot: str | None) -> bytes:
     with _style():
-        return image_of(_figure(runs, [plot] if plot else [*_CAPTIONS]), form)
+        return image_of(_figure(runs, {plot: runs} if plot else _panels(runs)), form)
 
 
 def pictures(runs: Sequence[Run]) -> list[dict[str, str]]:
     with _style():
         return [
-            picture(_figure(runs, [curve]), curve, caption) for curve, caption in _CAPTIONS.items()
+            picture(_figure(runs, {curve: some}), curve, _caption(some, curve))
+            for curve, some in _panels(runs).items()
         ]

@@ -8,8 +8,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..harness.budget import FALSE_ALARM_RATE, SUSPICIOUS
+from .provenance import (
+    LOW_FLOOR,
+    floor_in_words,
+    has_a_low_floor,
+    how_checked,
+    why_the_floor_bars_a_rank,
+)
 from .record import Record
-from .text import number, percent, rounded, signed, with_interval
+from .text import is_wide, number, percent, rounded, signed, with_interval
 
 Facts = dict[str, Any]
 Sentences = Iterator[tuple[str, str]]  # Each comes after its topic.
@@ -19,9 +26,14 @@ def next_step(record: Record) -> str | None:
     """Return the one thing to do, unless a diagnosis, a warning or the headline says it."""
     known = record["facts"]
     are_estimates = record["subject"].get("arrangement") == "estimates"
-    if record["kind"] != "chains" or record["diagnoses"] or record["verdict"] == "inconclusive":
+    if record["kind"] != "chains" or record["diagnoses"]:
         return None
-    if record["verdict"] == "disagrees":
+    if record["verdict"] == "inconclusive" and not known.get("squared_bias_floor_interval"):
+        return None
+    if is_unadjusted(record):
+        if not has_a_low_floor(known):
+            return _to_lower_the_floor(known)
+    elif record["verdict"] == "disagrees":
         return "check the order of the cells, the burn-in, and any coarse mesh or surrogate."
     if not known.get("evaluations"):
         ways = "--evaluations" if are_estimates else "--thin or --evaluations"
@@ -31,16 +43,34 @@ def next_step(record: Record) -> str | None:
     return "to rank this run among others, give its JSON report to `poisson64 compare`."
 
 
+def is_unadjusted(record: Record) -> bool:
+    return bool(record["subject"].get("sampler") == "unadjusted")
+
+
+def _to_lower_the_floor(known: Facts) -> str:
+    is_live = known.get("cost_is_counted")
+    if not (ends := _interval(known, "squared_bias_floor")):
+        return f"run four chains or more{', with --chains' if is_live else ''}, to learn the floor."
+    if ends[0] >= LOW_FLOOR:
+        return "take a smaller step, which lowers the bias."
+    more = "raise --budget or --chains" if is_live else "run longer or more chains"
+    return f"{more}, to pin the floor down. A smaller step lowers it."
+
+
 def sentences_on_draws(record: Record) -> Sentences:
     known = record["facts"]
     yield from _agreement(record)
     yield from _mixing(known)
     yield from _error(record)
+    if is_unadjusted(record):
+        yield from _floor(known)
     yield from _distances(known)
     if (error := known.get("log_evidence_error")) is not None:
         nats = signed(error, _interval(known, "log_evidence_error"))
         yield "Log-evidence", f"The estimate is off by {nats} nats."
     yield from _efficiency(record)
+    yield from _more_chains(record)
+    yield from _provenance(record)
     yield from _means_of_theta(record)
     if any(name.endswith("_interval") and value for name, value in known.items()):
         yield "Intervals", "Brackets hold 95% intervals."
@@ -98,6 +128,48 @@ def _error(record: Record) -> Sentences:
         yield (
             "More on b²",
             f"Each b² is a median over the chains. All of them together have {pooled:.2g}.",
+        )
+
+
+def _floor(known: Facts) -> Sentences:
+    if floor := floor_in_words(known):
+        yield "Bias", f"However long this unadjusted method runs, b² keeps a floor of {floor}."
+    if reason := why_the_floor_bars_a_rank(known):
+        yield "Bias", f"It is not ranked, since {reason}."
+    else:
+        yield "Bias", f"That is below {LOW_FLOOR}, and so low enough for a rank."
+
+
+def _more_chains(record: Record) -> Sentences:
+    known, subject = record["facts"], record["subject"]
+    scores = "squared_bias", "evaluations_to_low_error"
+    if known.get("evaluations_to_low_error") and any(is_wide(_interval(known, s)) for s in scores):
+        runs = "chains" if subject.get("arrangement", "chains") == "chains" else "independent runs"
+        flag = " (--chains)" if known.get("cost_is_counted") else ""
+        yield "Efficiency", f"More {runs}{flag} would narrow the intervals."
+
+
+def _provenance(record: Record) -> Sentences:
+    known = record["facts"]
+    if record["subject"].get("arrangement") != "estimates":
+        yield "Sampler", f"It {how_checked(known)}."
+    if known.get("comes_tuned"):
+        yield "Sampler", "It comes tuned for this posterior, at a cost that is not counted."
+    if known.get("cost_is_counted"):
+        each = "ensemble" if record["subject"].get("arrangement") == "walkers" else "chain"
+        counted = "The suite counted the cost"
+        if budget := known.get("budget"):
+            counted += f", up to {budget:,.0f} evaluations in each {each}"
+        if warm_up := known.get("warm_up_cost"):
+            counted += f", of which the warm-up took {warm_up:,.0f}"
+        yield "Cost", f"{counted}."
+    elif known.get("evaluations"):
+        yield "Sampler", "Its cost is as stated, and was not counted by the suite."
+    own, in_target = known.get("sampler_seconds"), known.get("target_seconds")
+    if own is not None and in_target is not None:
+        yield (
+            "Time",
+            f"The sampler's own code took {rounded(own)} s, and the target {rounded(in_target)} s.",
         )
 
 

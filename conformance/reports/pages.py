@@ -1,8 +1,6 @@
 """Renders a record as Markdown, as a badge, or as a page that needs nothing else."""
 
 import math
-import re
-import textwrap
 from dataclasses import dataclass
 from importlib.util import find_spec
 from itertools import groupby
@@ -11,7 +9,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
-from . import terminal, text
+from . import latex, tables, terminal, text
 from .facts import facts
 from .facts_of_draws import next_step
 from .of_a_port import is_only_a_sampler
@@ -29,7 +27,6 @@ _UNSURE = "#8a6100"
 _POINTS_IN_A_ROW = 13  # Of the measurements.
 _HISTOGRAM_WIDTH = 360  # In the units of the template's viewBox.
 _HISTOGRAM_HEIGHT = 150
-_WIDEST_HEADING = 11  # A longer heading of a LaTeX table goes on further lines.
 # A declaration is shown only if the port offers an operation to which it applies.
 _APPLIES_TO = {
     "z_order": {"forward", "jac_forward"},
@@ -69,8 +66,11 @@ def template(name: str) -> Template:
     )
     environment.filters |= {
         "md": text.markdown,
-        "tex": text.latex,
-        "stacked": _stacked,
+        "tex": latex.escaped,
+        "tex_cell": latex.cell,
+        "mark": latex.mark,
+        "title_of": tables.title_of,
+        "caveats": tables.caveats_of,
         "code_block": text.code_block,
         "number": text.number,
         "sentence": text.sentence,
@@ -104,17 +104,6 @@ def render(record: Record, suffix: str) -> str:
         error_map=_error_map(record),
         marginals=[*map(_marginal, record["figures"].get("small_target", ()))],
     )
-
-
-def _stacked(cell: str) -> str:
-    """Return a cell of a LaTeX table, with an interval or part of a heading on a second line."""
-    first, mark, rest = re.sub("^tied, (.*)", r"\1 (tied)", cell).partition(" (")
-    if mark:
-        lines = [first, f"({rest}"]
-    else:
-        lines = textwrap.wrap(cell, _WIDEST_HEADING, break_long_words=False, break_on_hyphens=False)
-    joined = r" \\ ".join(map(text.latex, lines))
-    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{joined}\end{{tabular}}" if lines[1:] else joined
 
 
 def _declared(record: Record) -> dict[str, Any]:

@@ -144,7 +144,10 @@ def _pairs(figure: Figure, data: Any) -> None:
 def _convergence(figure: Figure, data: Any) -> None:
     panel, cost = figure.subplots(), data["evaluations_per_row"]
     n = _array(data["rows"]) * (cost or 1) + data.get("evaluations_before", 0)
-    panel.loglog(n, _array(data["chains"]).T, color=_OURS, alpha=0.25, linewidth=0.7)
+    chains = _array(data["chains"])
+    if len(chains) > 1:
+        ends = chains.min(axis=0), chains.max(axis=0)
+        panel.fill_between(n, *ends, color=_OURS, alpha=0.15, linewidth=0, label="their range")
     panel.loglog(n, _array(data["mean"]), color=_OURS, label="mean over chains")
     if cost:
         panel.loglog(n, ERROR_CONSTANT / n, color=_REFERENCE, label="the paper: 1.9e8 / n")
@@ -162,6 +165,11 @@ def _bias(figure: Figure, data: Any) -> None:
         marker="o",
         markevery=[-1],
     )
+    if len(ends := _array(data.get("interval", ()))) > 1:
+        panel.fill_between(
+            data["evaluations"], *ends.T, color=_OURS, alpha=0.15, linewidth=0, label="95% interval"
+        )
+        panel.legend()
     panel.axhline(0.01, color=_REFERENCE, linestyle=":")
     panel.set(xlabel="evaluations in one chain or ensemble", ylabel="b² (dotted: 0.01)")
     _over_a_decade(panel)
@@ -184,11 +192,14 @@ _PLOTS = {
     "bias": _Plot(
         draw=_bias,
         height=3.2,
-        caption="The squared error b² of the run, had it stopped at each cost. That of a right "
-        "sampler keeps falling.",
+        caption="The squared error b² of the run, had it stopped at each cost. That of an exact "
+        "sampler keeps falling, and that of a biased one levels off.",
     ),
     "convergence": _Plot(
-        draw=_convergence, height=3.2, caption="The paper's error e(n)² of the running mean of θ."
+        draw=_convergence,
+        height=3.2,
+        caption="The paper's error e(n)² of the running mean of θ. Above 0.1 it flatters short "
+        "runs, and is not to be quoted.",
     ),
     "means": _Plot(
         draw=_map, height=2.5, caption="Means of θ on the 8×8 cells, beside the reference."

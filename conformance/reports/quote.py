@@ -4,6 +4,8 @@ from typing import Any
 
 from poisson64 import __version__
 
+from .provenance import floor_in_words, how_checked
+
 _BENCHMARK = "the benchmark of Aristoff and Bangerth (2023)"
 _SUITE = f"poisson64 {__version__}"
 
@@ -17,6 +19,8 @@ def quote(record: dict[str, Any]) -> str:
     sentence = _on_a_port(record) if record["kind"] == "port" else _on_draws(record)
     if record["warnings"]:
         sentence += ", with the warnings in its report"
+    if record["kind"] == "chains":
+        sentence += _on_the_sampler(record)
     return f"{sentence}."
 
 
@@ -41,7 +45,29 @@ def _on_draws(record: dict[str, Any]) -> str:
         if not any(check["status"] == "inconclusive" for check in record["checks"]):
             sentence += ", though the draws themselves match its reference posterior"
         return f"{sentence}, {by}"
+    if record["subject"].get("sampler") == "unadjusted":
+        floor = floor_in_words(record["facts"])
+        bias = f"a squared bias b² of {floor}" if floor else "a bias of unknown size"
+        return (
+            f"Our unadjusted method has, as is expected of its kind, {bias} on {_BENCHMARK}, {by}"
+        )
     found = {"agrees": "agree", "disagrees": "disagree"}.get(
         record["verdict"], "neither clearly agree nor disagree"
     )
     return f"Our {what} {found} with the reference posterior of {_BENCHMARK}, {by}"
+
+
+def _on_the_sampler(record: dict[str, Any]) -> str:
+    facts = record["facts"]
+    method = "method" if record["subject"].get("arrangement") == "estimates" else "sampler"
+    clause = f"; the {method} {how_checked(facts)}"
+    if facts.get("comes_tuned"):
+        clause += " and comes tuned for this posterior"
+    if facts.get("cost_is_counted"):
+        clause += ", and the suite counted its cost"
+        if budget := facts.get("budget"):
+            each = "ensemble" if record["subject"].get("arrangement") == "walkers" else "chain"
+            clause += f" of up to {budget:,.0f} evaluations for each {each}"
+    elif facts.get("evaluations"):
+        clause += ", and its cost is as we stated it"
+    return clause

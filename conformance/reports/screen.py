@@ -7,8 +7,11 @@ from .facts_of_draws import next_step
 from .record import Record
 from .text import in_columns
 
-_TOPICS = {"Strictness", "Mixing", "Error", "Log-evidence", "Efficiency", "Speed-up"}
-_TOPICS_OF_ESTIMATES = {"Means of θ", "Log-evidence"}
+_TOPICS = {
+    *("Strictness", "Mixing", "Error", "Bias", "Log-evidence", "Efficiency", "Speed-up"),
+    *("Sampler", "Cost", "Time"),
+}
+_TOPICS_OF_ESTIMATES = {"Means of θ", "Log-evidence", "Sampler"}
 _NO_NEWS = {("Weights", "none"), ("Log-posterior", "none saved")}
 _LONGEST_LIST = 150  # What was passed over is named up to so many characters, which fill two lines.
 _LONGEST_LIST_OF_FILES = 400  # Whole files get more room, since any of them may be a lost run.
@@ -50,7 +53,7 @@ def _what_was_read(record: Record) -> list[tuple[str, str]]:
     for topic, text in record.get("understood", ()):
         if topic == "Passed over":
             pairs.append((topic, _shortened(text)))
-        elif (topic, text) not in _NO_NEWS and topic not in _TOPICS:
+        elif (topic, text) not in _NO_NEWS and topic != "Log-evidence":
             pairs.append((topic, text))
     return pairs
 

@@ -2,7 +2,6 @@
 
 import re
 import textwrap
-import unicodedata
 from collections.abc import Iterable, Sequence
 
 from poisson64.adapters.text import without_credentials
@@ -13,9 +12,7 @@ _INDENT = 15  # of which its topic takes so many.
 _UNSAFE = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
-_LATEX = {sign: rf"\texttt{{\symbol{{{ord(sign)}}}}}" for sign in '\\{}~^"|'}
-_LATEX |= {"<": "$<$", ">": "$>$", "²": "$^2$", "…": r"\ldots{}", "ß": r"\ss{}", "×": r"$\times$"}
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_WIDE = 3  # An interval that spans a larger factor leaves even the first digit open.
 
 
 def plain(text: str) -> str:
@@ -51,12 +48,16 @@ def rounded(value: float, digits: int = 2) -> str:
     return f"{short:,.0f}" if 10 <= short < 1e9 else f"{short:.{digits}g}"
 
 
+def is_wide(interval: Sequence[float] | None) -> bool:
+    return bool(interval and interval[1] > _WIDE * interval[0])
+
+
 def with_interval(value: float, interval: Sequence[float] | None) -> str:
-    """Return two digits, or one if the interval spans a factor of three."""
+    """Return two digits, or one if the interval is wide."""
     if not interval:
         return rounded(value)
     low, high = interval
-    digits = 1 if high > 3 * low else 2
+    digits = 1 if is_wide(interval) else 2
     return "{} ({} to {})".format(*(rounded(part, digits) for part in (value, low, high)))
 
 
@@ -92,22 +93,3 @@ def in_columns(pairs: Iterable[Sequence[str]]) -> list[str]:
         )
         for topic, text in pairs
     ]
-
-
-def latex(text: object) -> str:
-    """Return one line that pdfLaTeX sets as it is written, with a code for what its fonts lack."""
-
-    def escaped(sign: str) -> str:
-        greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(sign, ""))
-        letter, *accents = [*unicodedata.normalize("NFD", sign)]
-        if sign in _LATEX or sign in "#$%&_":
-            return _LATEX.get(sign, f"\\{sign}")
-        if sign.isascii():
-            return f"{{{sign}}}" if sign in "[]*`'-" else sign  # No argument, and no ligature.
-        if greek:
-            return f"$\\{greek[1].lower().replace('lamda', 'lambda')}$"
-        if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
-            return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
-        return f"U+{ord(sign):04X}"
-
-    return "".join(map(escaped, " ".join(plain(str(text)).split())))

@@ -160,7 +160,8 @@ def _compare(draws: PostWarmupDraws, rate: float, can_disagree: bool) -> _Compar
             check.message += f" But a right chain this short may stay in one cell's tail. {advice}"
     elif failed and can_disagree:
         worst = max(failed, key=lambda check: check.closeness)
-        findings = explain_disagreement(draws, worst.message)
+        # The bias of an unadjusted method imitates faults, such as a wrong temperature.
+        findings = [] if draws.options.unadjusted else explain_disagreement(draws, worst.message)
         for check in failed:
             check.findings = findings
         if single_rows.status == "fail" and any(finding.named for finding in findings):
@@ -168,10 +169,13 @@ def _compare(draws: PostWarmupDraws, rate: float, can_disagree: bool) -> _Compar
     elif p_value < SUSPICIOUS:
         is_suspicious = True
         farthest.status = "inconclusive"
-        farthest.message = (
-            f"the draws look wrong (p = {p_value:.1g} in `{farthest.name}`), but they are too few "
-            f"to rule out chance. {run_longer(draws, _TO_SETTLE)}"
-        )
+        sign = f"(p = {p_value:.1g} in `{farthest.name}`), but they are too few to rule out chance."
+        if draws.options.unadjusted:
+            farthest.message = (
+                f"the draws seem to have the bias that is expected of an unadjusted method {sign}"
+            )
+        else:
+            farthest.message = f"the draws look wrong {sign} {run_longer(draws, _TO_SETTLE)}"
     elif not has_power(draws, tests[STEIN], rate):
         message = (
             "too short: so few draws could hide a fault as large as half a Hastings factor. "

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...harness.budget import FALSE_ALARM_RATE
+from ...reports.provenance import floor_in_words
 from ...reports.record import Record, digests, make_record
 from ..read_options import ReadOptions
+from ..scoring.floor import bias_floor
 from ..scoring.log_evidence import log_evidence_scores
 from ..traces import Traces
-from .one_run import JudgedRun, judged_run
+from .one_run import JudgedRun, failures_of_draws, judged_run
 from .replicates import together
 from .understood import listed
 
@@ -49,7 +51,24 @@ def replicates_record(
     return _record(request, replace(run, passed_over=[*passed_over, *run.passed_over]))
 
 
+def _as_unadjusted(run: JudgedRun) -> JudgedRun:
+    """Return the run with its floor, and with words that expect a bias. The verdict stays."""
+    facts, message = run.facts | bias_floor(run.errors).facts, run.message
+    floor = floor_in_words(facts)
+    if failures_of_draws(run.checks):
+        message = "the draws have a bias, as is expected of an unadjusted method."
+        message += f" Their b² stops falling at {floor}." if floor else ""
+    elif run.verdict == "agrees":
+        message = "no bias shows in so many draws, though an unadjusted method has one."
+    subject = run.subject | {"sampler": "unadjusted"}
+    return replace(run, facts=facts, message=message, subject=subject)
+
+
 def _record(request: Request, run: JudgedRun) -> Record:
+    if request.options.unadjusted:
+        run = _as_unadjusted(run)
+    if request.options.comes_tuned:
+        run = replace(run, facts=run.facts | {"comes_tuned": True})
     stated, notes = request.options.log_evidence, [*run.notes]
     if stated and run.log_evidence:
         notes.append(

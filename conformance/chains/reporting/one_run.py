@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from poisson64 import fixtures
+from poisson64.fixtures import Array
 
 from ...results import Result
 from ..judging.convergence import r_hat_warnings
@@ -34,6 +35,7 @@ class JudgedRun:
     notes: list[str]
     warnings: list[str]
     log_evidence: Sequence[float]  # The estimates of ln Z that the files hold.
+    errors: Sequence[Array] = ()  # Those behind b², of each chain or ensemble, if it has mixed.
     files: Sequence[Path]
     seed: int | None  # Only a run of `poisson64 sample` has one.
 
@@ -65,6 +67,7 @@ def _of_draws(traces: Traces, rate: float) -> JudgedRun:
         figures=figures(draws, runs, cost) | shortened(scores.figures),
         notes=verdict.notes + scores.notes,
         warnings=scores.warnings + r_hat_warnings(verdict.facts, agrees),
+        errors=[run.last_errors() for run in runs] if "p_value" in verdict.facts else [],
         log_evidence=[*traces.log_evidence.values()],
         files=traces.files,
         seed=traces.seed,

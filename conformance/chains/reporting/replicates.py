@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...harness.intervals import LEAST_SCATTER, interval
-from ..scoring.running_moments import BiasCurve, median_curve
+from ..scoring.running_moments import BiasCurve, figure_of, median_curve
 from .figures import shortened
 from .one_run import JudgedRun, failures_of_draws
 
@@ -37,6 +37,7 @@ def together(given: dict[str, JudgedRun]) -> JudgedRun:
         warnings=warnings,
         log_evidence=[value for run in runs.values() for value in run.log_evidence],
         files=[file for run in given.values() for file in run.files],
+        errors=[errors for run in runs.values() for errors in run.errors],
         seed=None,
     )
 
@@ -63,8 +64,7 @@ def _median_figure(runs: list[JudgedRun]) -> dict[str, Any]:
     ]
     median = median_curve(curves)
     at = np.arange(len(median.costs))[::-_EVERY][::-1]
-    figure = {"evaluations": median.costs[at], "squared_bias": median.squared_bias[at]}
-    return {"bias": shortened(figure)}
+    return {"bias": shortened(figure_of(curves, median.costs[at]))}
 
 
 def _medians(runs: list[dict[str, Any]]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from ..judging.draws import PostWarmupDraws
 from .cost import Cost, too_far
 from .cost_of_rows import CostOfRows
 from .paper_speed_up import paper_facts
-from .running_moments import BiasCurve, RunningMoments, median_curve, pooled_squared_bias
+from .running_moments import BiasCurve, RunningMoments, figure_of, median_curve, pooled_squared_bias
 from .scores import Scores
 
 # The paper's sampler (width 0.0725) takes so many evaluations for one effective draw of ln θ, on
@@ -98,8 +98,7 @@ def _against_cost(
             "evaluations_to_low_error", low, by_run
         )
     at = np.unique(np.linspace(0, len(median.costs) - 1, _POINTS_SHOWN).astype(int))
-    figure = {"evaluations": median.costs[at], "squared_bias": median.squared_bias[at]}
-    return Scores(facts=facts, figures={"bias": figure})
+    return Scores(facts=facts, figures={"bias": figure_of(curves, median.costs[at])})
 
 
 def _speed_up(draws: PostWarmupDraws, of_rows: CostOfRows, total: float) -> Scores:

@@ -11,6 +11,7 @@ from poisson64 import fixtures
 from poisson64.fixtures import Array
 from poisson64.reference_impl.problem import MIRROR, squared_error
 
+from ...harness.intervals import interval
 from ..judging.draws import PostWarmupDraws
 from ..judging.selection import BURN_IN_SHARE
 from ..traces import LOG_MEAN, LOG_THETA, SQUARES, THETA, Trace
@@ -27,6 +28,11 @@ class BiasCurve:
 
     costs: Array
     squared_bias: Array
+
+    def at(self, costs: Array) -> Array:
+        """Return b² at these costs. A run that has ended keeps its last."""
+        reached = costs * (1 + 1e-9)  # Rounding must not lose a run's last point.
+        return self.squared_bias[(np.searchsorted(self.costs, reached) - 1).clip(0)]
 
     @property
     def cost_to_low_error(self) -> float | None:
@@ -45,13 +51,15 @@ def _truth() -> tuple[Array, Array]:
     return np.array([LOG_MEAN, variance]), np.array([variance, of_squares])
 
 
-def _terms_of_squared_bias(means: Array) -> Array:
-    """Return (estimate - truth)² / variance, for each ln θₖ and (ln θₖ - its true mean)².
-
-    b² is their mean, and the worst cell's b² is the largest.
-    """
+def _errors(means: Array) -> Array:
+    """Return (estimate - truth) / standard deviation, for each ln θₖ and (ln θₖ - its mean)²."""
     truth, variance = _truth()
-    return np.asarray((means[..., [LOG_THETA, SQUARES], :] - truth) ** 2 / variance)
+    return np.asarray((means[..., [LOG_THETA, SQUARES], :] - truth) / np.sqrt(variance))
+
+
+def _terms_of_squared_bias(means: Array) -> Array:
+    """Return the squares of the errors. b² is their mean, and the worst cell's is the largest."""
+    return _errors(means) ** 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,6 +112,10 @@ class RunningMoments:
         means, ends = self.means()
         return self.share_of_cost[ends], _terms_of_squared_bias(means)
 
+    def last_errors(self) -> Array:
+        """Return the errors whose mean square is the b² of the whole run."""
+        return _errors(self.means()[0][-1])
+
     def squared_error(self) -> tuple[Array, Array]:
         """Return numbers of rows, and the paper's e² for a run that had stopped there."""
         means, ends = self.means()
@@ -122,10 +134,19 @@ def pooled_squared_bias(runs: list[RunningMoments], rows: list[int]) -> float:
 
 
 def median_curve(curves: list[BiasCurve]) -> BiasCurve:
-    """Return the median over the runs of b² at each cost. A run that has ended keeps its last."""
+    """Return the median over the runs of b² at each cost."""
     first = max(curve.costs[0] for curve in curves)
     last = np.median([curve.costs[-1] for curve in curves])
     costs = np.geomspace(max(first, last * 1e-9), max(first, last), _POINTS if last > first else 1)
-    reached = costs * (1 + 1e-9)  # Rounding must not lose a run's last point.
-    biases = [c.squared_bias[(np.searchsorted(c.costs, reached) - 1).clip(0)] for c in curves]
-    return BiasCurve(costs=costs, squared_bias=np.median(biases, axis=0))
+    return BiasCurve(costs=costs, squared_bias=np.median([c.at(costs) for c in curves], axis=0))
+
+
+def figure_of(curves: list[BiasCurve], costs: Array) -> dict[str, Array]:
+    """Return the median b² at these costs with its 95% interval, as a report keeps them."""
+    by_cost = np.transpose([curve.at(costs) for curve in curves])
+    ends = [interval("squared_bias", float(np.median(runs)), runs.tolist()) for runs in by_cost]
+    return {
+        "evaluations": costs,
+        "squared_bias": np.median(by_cost, axis=1),
+        "interval": np.array(ends),
+    }

@@ -72,3 +72,19 @@ def test_chains_that_were_read_are_let_go():
 def test_draws_that_cannot_be_judged_say_why(x, said):
     with pytest.raises(ValueError, match=said):
         judged([live(x)])
+
+
+@pytest.mark.parametrize(
+    ("verdict", "words"),
+    [("pass", "passed the suite"), ("inconclusive", "inconclusive result"), (None, "not checked")],
+)
+def test_every_form_says_what_stands_behind_the_score(verdict, words, tmp_path):
+    facts = {"sampler_seconds": 1.5, "target_seconds": 20.0, "comes_tuned": True}
+    chains = map(live, BANK[:40].reshape(4, 10, 64))
+    judgement = judged(chains, check_verdict=verdict or "not checked", **facts)
+    judgement.save(tmp_path / "r.md")
+    screen, page = " ".join(str(judgement).split()), (tmp_path / "r.md").read_text()
+    for text in (screen, page, judgement.report["quote"]):
+        assert all(said in text for said in (words, "comes tuned", "counted", "3,000 evaluations"))
+    for text in (screen, page):
+        assert "warm-up took 500" in text and "1.5 s, and the target 20 s" in text

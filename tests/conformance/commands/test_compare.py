@@ -10,6 +10,7 @@ import pytest
 
 from poisson64 import fixtures
 from poisson64.conformance import judge_chains
+from poisson64.conformance.reports.latex import escaped
 from tests.conformance.reports.test_reports import browse_file
 from tests.helpers import command, need, run
 from tests.released.test_promises import FIRST, stored_report
@@ -32,7 +33,7 @@ def test_every_form_has_every_run_and_the_baselines(reports, tmp_path):
     done = command("compare", *reports, *(f"--report={path}" for path in outputs))
     rows = done.out.splitlines()
     assert done.code == 0 and rows[4].split()[:2] == ["exact", "agrees"]
-    assert rows[0] == "Among the samplers, exact has rank 1 of 3."
+    assert rows[0] == "Among the samplers, exact has rank 1 of 2."
     assert "old has no b²" in done.out and "no cost is not drawn" in done.out
     record = json.loads(outputs[0].read_text())
     jsonschema.validate(record, fixtures.schema("comparison"))
@@ -49,7 +50,7 @@ def test_every_form_has_every_run_and_the_baselines(reports, tmp_path):
 def test_the_page_in_a_browser(reports, tmp_path, width):
     command("compare", *reports, "--report", tmp_path / "page.html")
     page = browse_file(tmp_path, width)
-    assert (page["images"], page["overflow"], page["scripts"]) == ([True, True], 0, 0)
+    assert (page["images"], page["overflow"], page["scripts"]) == ([True], 0, 0)
 
 
 @pytest.mark.parametrize(
@@ -149,16 +150,70 @@ def test_the_advice_for_estimates_works(tmp_path):
     assert "judge the draws themselves" in said and "again to get one" not in said
 
 
+def test_a_run_that_comes_tuned_stands_apart_in_every_form(reports, tmp_path):
+    runs, said = compared(tmp_path, reports, tuned=costing(10, comes_tuned=True), own=costing(100))
+    assert [runs[name]["rank"] for name in ("own", "tuned", "hmc")] == [[1, 1], None, None]
+    forms = [tmp_path / f"t.{suffix}" for suffix in ("md", "tex")]
+    command("compare", tmp_path / "tuned.json", *(f"--report={path}" for path in forms))
+    for text in (said, *(path.read_text() for path in forms)):
+        ranked, _, apart = text.partition("apart from the ranks")
+        assert "hmc" not in ranked and "hmc" in apart and "tuning is not counted" in apart
+
+
+def test_errors_are_compared_at_a_cost_that_all_have_reached(reports, tmp_path):
+    exact = json.loads(next(path for path in reports if path.stem == "exact").read_text())
+    for name, budget in (("short", 19_990), ("long", 2e6)):
+        costs = np.geomspace(100, budget, 30)
+        curve = {"evaluations": costs.tolist(), "squared_bias": (50 / costs).tolist()}
+        (tmp_path / f"{name}.json").write_text(json.dumps(exact | {"figures": {"bias": curve}}))
+    runs, said = compared(tmp_path, reports)
+    for name in ("short", "long"):
+        error = runs[name]["facts"]["squared_bias_at_equal_cost"]
+        assert error == pytest.approx(50 / 20_000, rel=0.01)
+    assert "b² at cost 20,000" in said
+
+
+def test_it_shows_who_counted_and_checked_and_asks_for_more_chains(reports, tmp_path):
+    sure = costing(100, cost_is_counted=True, check_verdict="pass", squared_bias_interval=[1, 2])
+    _, said = compared(
+        tmp_path, reports, sure=sure, vague=costing(200, squared_bias_interval=[1, 60])
+    )
+    assert re.search(r"sure .*\(counted\) +passed", said)
+    assert re.search(r"vague .*\(stated\) +not checked", said)
+    assert re.findall(r"Note: (\w+) .*factor of up to 60. More chains", said) == ["vague"]
+
+
+def test_there_may_be_no_baseline(reports):
+    said = command("compare", *reports, "--baselines=none").out
+    assert "exact has rank 1 of 1" in said and "baseline" not in said
+    assert "nothing to compare" in command("compare", "--baselines=none").err
+
+
+def test_the_figure_is_mostly_of_the_runs_that_were_asked_for(reports, tmp_path):
+    exact = next(path for path in reports if path.stem == "exact")
+    command("compare", exact, "--report", tmp_path / "a.svg")
+    picture = (tmp_path / "a.svg").read_text()
+    assert "10^{3}" in picture and "10^{5}" not in picture  # The baselines go on to 1.2e6.
+    assert "e(n)" not in picture  # No run has one that may be quoted.
+
+
 @pytest.mark.slow
-def test_the_latex_table_compiles_with_every_name_as_text(reports, tmp_path):
+@pytest.mark.parametrize("layout", ["onecolumn", "twocolumn", "12pt"])
+def test_the_latex_tables_fit_a_plain_article_with_every_name_as_text(reports, tmp_path, layout):
     need("pdflatex")
-    names = [r"\input{x} 100% a_b & #1 ~^", "[é] θ--中 `*'"]
+    names = [r"\input{x} 100% a_b & #1 ~^", "[é] θ--中 `*' Σϝς🙂", "W" * 60]
     for name in names:
         (tmp_path / f"{name}.json").write_bytes(reports[1].read_bytes())
     given = [*reports, *tmp_path.iterdir()]
     assert command("compare", *given, "--baselines=all", "--report", tmp_path / "t.tex").code == 0
+    tables = (tmp_path / "t.tex").read_text()
+    assert tables.isascii() and r"$\Sigma$" in tables and "is the squared error" in tables
+    assert tables.count(r"\label{") == tables.count(r"\caption{")
+    signs = [*range(1, 0x2300), *range(0x2300, 0x20000, 97)]
+    (tmp_path / "signs.tex").write_text("\n\n".join(escaped(chr(sign)) for sign in signs))
     (tmp_path / "paper.tex").write_text(
-        r"\documentclass{article}\textwidth=17cm\begin{document}\input{t}\end{document}"
+        rf"\documentclass[{layout}]{{article}}\begin{{document}}\input{{t}}\input{{signs}}"
+        r"\end{document}"
     )
     done = run(["pdflatex", "-interaction=nonstopmode", "paper"], tmp_path)
-    assert done.returncode == 0 and "Overfull \\hbox" not in done.stdout, done.stdout
+    assert done.returncode == 0 and not re.search(r"Overfull .hbox|too large", done.stdout)

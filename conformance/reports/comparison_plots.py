@@ -1,5 +1,6 @@
 """Plots the error of several runs against their cost. It needs the extra `chains`."""
 
+import math
 import warnings
 import zlib
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,7 @@ from .plots import STYLE, image_of, picture
 from .ranking import Run, comes_tuned, is_unpaid, why_not_scored
 from .tables import is_a_usual_baseline, title_of
 
+Looks = dict[str, tuple[str, str]]  # By a run's title, its marker and its colour.
 # Okabe and Ito's, with a wine red in the place of their yellow, which is faint on white.
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255"
 _GREYS = {"the paper's sampler": "0.15", "hmc": "0.6"}
@@ -27,10 +29,9 @@ _GUIDE = "#8a6100"
 _MOST_BANDS = 6  # With more runs none has a band, since they would hide each other.
 _COLUMN = 3.4  # A column of a journal is so many inches wide.
 _PANEL_HEIGHT = 2.8  # In inches.
-_LEGEND_ROW = 0.105  # In inches.
-_LEGEND_WIDTH = 72  # So many letters fit across a column,
-_HANDLE = 6  # of which each entry's line takes the room of so many.
-_LONGEST_NAME = 28  # A longer one loses its middle.
+_LEGEND_ROW = 0.1  # In inches.
+_LEGEND_COLUMNS = 3  # Under each panel, if they fit.
+_LONGEST_NAME = 24  # A longer one loses its middle.
 _NOT_RANKED = "†"
 # b² is shown from where it falls below this. One draw has it, so before that a chain is on its way.
 _HIGH_ERROR = 1.0
@@ -60,7 +61,7 @@ def _has_band(run: Run, drawn: Sequence[Run]) -> bool:
     return len(drawn) <= _MOST_BANDS and len(run["bias"]) > 1 and not why_not_scored(run)
 
 
-def _looks(runs: Sequence[Run]) -> dict[str, tuple[str, str]]:
+def _looks(runs: Sequence[Run]) -> Looks:
     """Return a marker and a colour by each run's title, so that it keeps them in every figure.
 
     Where two titles would share a colour, the later in the alphabet takes the next that is free.
@@ -77,7 +78,7 @@ def _looks(runs: Sequence[Run]) -> dict[str, tuple[str, str]]:
     return looks
 
 
-def _draw(panel: Axes, runs: Sequence[Run], curve: str, looks: dict[str, tuple[str, str]]) -> None:
+def _draw(panel: Axes, runs: Sequence[Run], curve: str, looks: Looks) -> None:
     drawn = [run for run in runs if run[curve]]
     for run in drawn:
         marker, colour = looks[title_of(run)]
@@ -147,11 +148,27 @@ def _label(run: Run) -> str:
     return name.replace("$", r"\$")
 
 
-def _most_columns(labels: Sequence[str], room: int) -> int:
-    """Return into how many columns a legend fits, if it has room for so many letters across."""
-    lengths = np.array([len(label) + _HANDLE for label in labels])
-    counts = range(len(labels), 0, -1)
-    return next((n for n in counts if sum(map(max, np.array_split(lengths, n))) <= room), 1)
+def _add_legend(figure: Figure, runs: Sequence[Run], looks: Looks, most_columns: int) -> None:
+    """Put it below the panels in as many columns as fit, and make the figure higher by as much."""
+    runs = sorted(runs, key=lambda run: (len(_label(run)), _label(run)))  # So more columns fit.
+    for columns in range(most_columns, 0, -1):
+        legend = figure.legend(
+            [Line2D([], [], **_line(run, *looks[title_of(run)])) for run in runs],
+            [*map(_label, runs)],
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize=6,
+            labelspacing=0.15,
+            columnspacing=0.7,
+            handlelength=1.8,
+            handletextpad=0.4,
+            borderpad=0,
+        )
+        if columns == 1 or legend.get_window_extent().width < figure.bbox.width:
+            break
+        legend.remove()
+    figure.set_figheight(figure.get_figheight() + _LEGEND_ROW * math.ceil(len(runs) / columns))
 
 
 @contextmanager
@@ -168,36 +185,23 @@ def _figure(runs: Sequence[Run], panels: dict[str, Sequence[Run]]) -> Figure:
     """Return a panel for each curve, with its runs. All of `runs` have a say in the colours."""
     looks = _looks(runs)
     shown = [run for run in runs if any(run[c] and run in some for c, some in panels.items())]
-    shown.sort(key=lambda run: (len(_label(run)), _label(run)))  # So more columns fit.
-    labels = [*map(_label, shown)]
-    columns = _most_columns(labels, len(panels) * _LEGEND_WIDTH)
-    size = _COLUMN * len(panels), _PANEL_HEIGHT + _LEGEND_ROW * -(-len(shown) // columns)
-    figure = Figure(size, layout="constrained")
+    figure = Figure((_COLUMN * len(panels), _PANEL_HEIGHT), layout="constrained")
     axes = figure.subplots(1, len(panels), squeeze=False)[0]
     for panel, (curve, some) in zip(axes, panels.items(), strict=True):
         _draw(panel, some, curve, looks)
-    if any(label.endswith(_NOT_RANKED) for label in labels):
-        axes[0].text(0.02, 0.02, f"{_NOT_RANKED} not ranked", transform=axes[0].transAxes, size=6.5)
+    if any(_label(run).endswith(_NOT_RANKED) for run in shown):
+        axes[0].text(0.02, 0.02, f"{_NOT_RANKED} not ranked", transform=axes[0].transAxes, size=6)
     if shown:
-        figure.legend(
-            [Line2D([], [], **_line(run, *looks[title_of(run)])) for run in shown],
-            labels,
-            loc="outside lower center",
-            ncols=columns,
-            frameon=False,
-            fontsize=6.5,
-            labelspacing=0.15,
-            columnspacing=0.8,
-            handletextpad=0.4,
-            borderpad=0,
-        )
+        _add_legend(figure, shown, looks, _LEGEND_COLUMNS * len(panels))
     return figure
 
 
 def _panels(runs: Sequence[Run]) -> dict[str, Sequence[Run]]:
-    """Return the runs of each curve. e(n)² is shown only where it is low enough to be quoted."""
+    """Return the runs of each curve. e(n)² is shown only if the user has one that may be quoted."""
     quotable = [run for run in runs if run["facts"].get("paper_speed_up")]
-    return {"bias": runs, "error": quotable} if quotable else {"bias": runs}
+    if all(run["is_baseline"] for run in quotable):
+        return {"bias": runs}
+    return {"bias": runs, "error": quotable}
 
 
 def image(runs: Sequence[Run], form: str, plot: str | None) -> bytes:

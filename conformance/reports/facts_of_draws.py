@@ -164,7 +164,7 @@ def _provenance(record: Record) -> Sentences:
             counted += f", of which the warm-up took {warm_up:,.0f}"
         yield "Cost", f"{counted}."
     elif known.get("evaluations"):
-        yield "Sampler", "Its cost is as stated, and was not counted by the suite."
+        yield "Sampler", "Its cost is as stated: the suite did not count it."
     own, in_target = known.get("sampler_seconds"), known.get("target_seconds")
     if own is not None and in_target is not None:
         yield (

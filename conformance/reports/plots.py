@@ -147,7 +147,9 @@ def _convergence(figure: Figure, data: Any) -> None:
     chains = _array(data["chains"])
     if len(chains) > 1:
         ends = chains.min(axis=0), chains.max(axis=0)
-        panel.fill_between(n, *ends, color=_OURS, alpha=0.15, linewidth=0, label="their range")
+        panel.fill_between(
+            n, *ends, color=_OURS, alpha=0.15, linewidth=0, label="range of the chains"
+        )
     panel.loglog(n, _array(data["mean"]), color=_OURS, label="mean over chains")
     if cost:
         panel.loglog(n, ERROR_CONSTANT / n, color=_REFERENCE, label="the paper: 1.9e8 / n")

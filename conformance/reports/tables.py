@@ -7,7 +7,7 @@ from functools import partial
 from .equal_cost import common_cost, error_at
 from .provenance import LOW_FLOOR, floor_in_words, has_a_low_floor
 from .ranking import Run, best_first, comes_tuned, is_unadjusted, is_unpaid, ranks, why_not_scored
-from .text import number, signed, with_interval
+from .text import number, rounded, signed, with_interval
 
 _B2 = (
     "b² is the squared error of the means and variances of ln θ in one chain or ensemble, in units "
@@ -36,6 +36,10 @@ _DISTANCES = (
     "The covariance's error is Förstner's distance, and MMD the maximum mean discrepancy. Each "
     "stands beside that of as many independent draws. ln Z is the log-evidence."
 )
+_SPENDING = (
+    "The budget and the warm-up are evaluations in one chain or ensemble. The seconds are those of "
+    "all chains, on the machine that ran them."
+)
 _CHECKS = {"pass": "passed", "inconclusive": "inconclusive"}
 
 
@@ -53,6 +57,7 @@ class Table:
 
     label: str
     title: str
+    caption: str  # For a paper, where the table stands alone.
     runs: Sequence[Run]
     columns: Sequence[Column]
     legend: Sequence[str]  # Sentences that define its columns.
@@ -100,8 +105,10 @@ def _spent(run: Run) -> str:
 
 
 def caveats_of(run: Run) -> list[str]:
-    """Return what the columns that a paper leaves out say against a run."""
+    """Return what the columns that a paper leaves out say of a run."""
     caveats = []
+    if is_a_usual_baseline(run) and not comes_tuned(run):
+        caveats.append("This is the random walk of Aristoff and Bangerth.")
     if _check_of(run) == "not checked":
         caveats.append("The sampler was not checked.")
     if _check_of(run) == "inconclusive":
@@ -149,6 +156,7 @@ def tables(runs: Sequence[Run]) -> list[Table]:
     samplers = Table(
         label="samplers",
         title="As samplers",
+        caption="The efficiency of samplers",
         runs=runs,
         columns=[_VERDICT, low_error, *equal, _score("speed_up", "Speed-up"), *_PROVENANCE],
         legend=[_B2, _COST, _SPEED_UP],
@@ -157,6 +165,7 @@ def tables(runs: Sequence[Run]) -> list[Table]:
     estimators = Table(
         label="estimators",
         title="As estimators of the means of θ",
+        caption="The efficiency of estimators of the means of θ",
         runs=runs,
         columns=[_VERDICT, *for_means, *_PROVENANCE],
         legend=[_ON_MEANS],
@@ -166,6 +175,7 @@ def tables(runs: Sequence[Run]) -> list[Table]:
         *_ranked_and_apart(estimators, "paper_speed_up"),
         _not_ranked(runs, equal),
         _floors(runs),
+        _spending(runs),
         _distances(runs),
     ]
     return [table for table in found if table.runs]
@@ -173,6 +183,7 @@ def tables(runs: Sequence[Run]) -> list[Table]:
 
 def _ranked_and_apart(table: Table, score: str) -> list[Table]:
     ranked = ranks(table.runs, score)
+    tuned = [*filter(comes_tuned, best_first(table.runs, score))]
 
     def rank(run: Run) -> str:
         best, worst = next(places for other, places in ranked if other is run)
@@ -183,13 +194,14 @@ def _ranked_and_apart(table: Table, score: str) -> list[Table]:
             table,
             runs=[run for run, _ in ranked],
             columns=[*table.columns, Column(heading="Rank", cell=rank, is_figure=False)],
-            legend=[*table.legend, _TIES],
+            legend=[*table.legend, _TIES, _TUNED] if tuned else [*table.legend, _TIES],
         ),
         replace(
             table,
             label=f"tuned-{table.label}",
             title=f"{table.title}, tuned beforehand and apart from the ranks",
-            runs=[*filter(comes_tuned, best_first(table.runs, score))],
+            caption=f"{table.caption} that come tuned, apart from the ranks",
+            runs=tuned,
             legend=[_TUNED, *table.legend, BRACKETS],
         ),
     ]
@@ -200,6 +212,7 @@ def _not_ranked(runs: Sequence[Run], equal: Sequence[Column]) -> Table:
     return Table(
         label="not-ranked",
         title="Not ranked",
+        caption="Runs that are not ranked",
         runs=[*filter(why_not_scored, runs)],
         columns=[_VERDICT, *equal, _score("squared_bias", "b² at its end"), *_PROVENANCE, reason],
         legend=[_B2, _COST, BRACKETS],
@@ -216,9 +229,33 @@ def _floors(runs: Sequence[Run]) -> Table:
     return Table(
         label="floors",
         title="The bias of unadjusted methods",
+        caption="The bias of unadjusted methods",
         runs=[*filter(is_unadjusted, runs)],
         columns=[_VERDICT, floor, is_low],
         legend=[_FLOOR, _B2, BRACKETS],
+    )
+
+
+def _spending(runs: Sequence[Run]) -> Table:
+    def column(name: str, heading: str, shown: Callable[[float], str]) -> Column:
+        def cell(run: Run) -> str:
+            value = run["facts"].get(name)
+            return "-" if value is None else shown(value)
+
+        return Column(heading=heading, cell=cell)
+
+    return Table(
+        label="spending",
+        title="What the suite measured",
+        caption="Budgets and times",
+        runs=[run for run in runs if run["facts"].get("budget")],
+        columns=[
+            column("budget", "Budget", "{:,.0f}".format),
+            column("warm_up_cost", "Warm-up", "{:,.0f}".format),
+            column("sampler_seconds", "Seconds in the sampler", rounded),
+            column("target_seconds", "Seconds in the target", rounded),
+        ],
+        legend=[_SPENDING],
     )
 
 
@@ -226,6 +263,7 @@ def _distances(runs: Sequence[Run]) -> Table:
     return Table(
         label="distances",
         title="Distances from the posterior",
+        caption="Distances from the posterior",
         runs=[*filter(_has_telling_distances, runs)],
         columns=[
             _VERDICT,

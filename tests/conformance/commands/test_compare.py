@@ -175,10 +175,12 @@ def test_errors_are_compared_at_a_cost_that_all_have_reached(reports, tmp_path):
 
 def test_it_shows_who_counted_and_checked_and_asks_for_more_chains(reports, tmp_path):
     sure = costing(100, cost_is_counted=True, check_verdict="pass", squared_bias_interval=[1, 2])
+    sure |= {"budget": 2e5, "warm_up_cost": 1e4, "sampler_seconds": 1.5, "target_seconds": 20.0}
     _, said = compared(
         tmp_path, reports, sure=sure, vague=costing(200, squared_bias_interval=[1, 60])
     )
     assert re.search(r"sure .*\(counted\) +passed", said)
+    assert re.search(r"sure +200,000 +10,000 +1.5 +20\n", said)
     assert re.search(r"vague .*\(stated\) +not checked", said)
     assert re.findall(r"Note: (\w+) .*factor of up to 60. More chains", said) == ["vague"]
 

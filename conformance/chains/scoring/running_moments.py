@@ -32,7 +32,7 @@ class BiasCurve:
     def at(self, costs: Array) -> Array:
         """Return b² at these costs. A run that has ended keeps its last."""
         reached = costs * (1 + 1e-9)  # Rounding must not lose a run's last point.
-        return self.squared_bias[(np.searchsorted(self.costs, reached) - 1).clip(0)]
+        return np.asarray(self.squared_bias[(np.searchsorted(self.costs, reached) - 1).clip(0)])
 
     @property
     def cost_to_low_error(self) -> float | None:

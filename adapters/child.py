@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import select
 import selectors
 import shlex
 import signal
@@ -63,8 +62,7 @@ class Child:
         assert self._process.stdin and self._process.stdout and self._process.stderr
         self._input, self._output = self._process.stdin, self._process.stdout
         os.set_blocking(self._input.fileno(), False)
-        self._has_output = select.poll()
-        self._has_output.register(self._output, select.POLLIN)
+        os.set_blocking(self._output.fileno(), False)
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._output, selectors.EVENT_READ)
         self._selector.register(self._process.stderr, selectors.EVENT_READ)
@@ -105,8 +103,11 @@ class Child:
 
     def read_line(self, deadline: Deadline, limit: int) -> str | None:
         """The next line of output, or None at its end. Raises TimeoutError at the deadline."""
-        if not (self._lines or self._ended or self._unsent or deadline.has_passed):
-            self._await_a_quick_line()
+        if not (self._lines or self._unsent or deadline.has_passed):
+            output = self._quick_output()
+            if not self._unfinished and 0 <= output.find(b"\n") == len(output) - 1:
+                return output[:-1].decode(errors="replace")  # One whole line, as it mostly is.
+            self._take(output)
         while not self._lines:
             if self._ended:
                 return None
@@ -117,14 +118,14 @@ class Child:
             self._pump(0.1)
         return self._lines.popleft().decode(errors="replace")
 
-    def _await_a_quick_line(self) -> None:
+    def _quick_output(self) -> bytes:
         """Poll stdout alone. A program that is held up by its log, or has ended, is `_pump`'s."""
-        until = time.monotonic() + _EAGER
-        while not self._has_output.poll(0):
-            if time.monotonic() > until:
-                return
-            os.sched_yield()  # The program may be waiting for this very core.
-        self._take(os.read(self._output.fileno(), _CHUNK))
+        if (output := self._output.read(_CHUNK)) is None:
+            until = time.monotonic() + _EAGER
+            while output is None and time.monotonic() < until:
+                os.sched_yield()  # The program may be waiting for this very core.
+                output = self._output.read(_CHUNK)
+        return output or b""
 
     def _take(self, output: bytes) -> None:
         self._unfinished += output

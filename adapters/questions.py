@@ -33,12 +33,8 @@ def result_of(question: dict[str, Any], target: Any) -> object:
     name, level = question["ask"], question.get("level", 0)
     if name not in NAMES:
         raise BadQuestionError(f'"ask" is {reprlib.repr(name)}; the names are {", ".join(NAMES)}')
-    if level not in range(_COARSEST + 1):
-        raise BadQuestionError(
-            f'"level" is {reprlib.repr(level)}, and not a whole number from 0 to {_COARSEST}'
-        )
-    for _ in range(int(level)):
-        target = target.coarser()
+    if level != 0:
+        target = _coarser(target, level)
     x = _points(question, "x", target.dim)
     if name == "value":
         return target(x)
@@ -49,12 +45,22 @@ def result_of(question: dict[str, Any], target: Any) -> object:
     return target.hvp(x, v)
 
 
+def _coarser(target: Any, level: Any) -> Any:
+    if level not in range(_COARSEST + 1):
+        raise BadQuestionError(
+            f'"level" is {reprlib.repr(level)}, and not a whole number from 0 to {_COARSEST}'
+        )
+    for _ in range(int(level)):
+        target = target.coarser()
+    return target
+
+
 def _points(question: dict[str, Any], key: str, dim: int) -> Array:
     """NumPy reads the text "-inf", and takes null, which some libraries write, for NaN."""
     given = question.get(key)
     try:
         points = np.array(given, np.float64)
-        if points.shape[-1:] == (dim,) and points.ndim <= 2:
+        if 0 < points.ndim <= 2 and points.shape[-1] == dim:
             return points
         what = f"has the shape {points.shape}" if points.ndim else f"is {reprlib.repr(given)}"
     except (TypeError, ValueError, OverflowError):

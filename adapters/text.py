@@ -44,7 +44,7 @@ def spaced_json(value: object) -> str:
 
     One that is not finite becomes the text "-inf", "inf" or "nan".
     """
-    if not isinstance(value, dict | str):
+    if not isinstance(value, (dict, str)):
         text = orjson.dumps(value, _as_a_list, orjson.OPT_SERIALIZE_NUMPY).decode()
         if "null" not in text:
             return text.replace(",", ", ")
@@ -73,18 +73,18 @@ def _spelled_out(value: Any) -> object:
 
 def lenient_json(text: str) -> Any:
     """JSON, which may hold the bare `nan` and `inf` of C and Python. Raises ValueError."""
-
-    def spelled(match: re.Match[str]) -> str:
-        word = match[0]
-        return word if word[0] == '"' else json.dumps(float(word))
-
     try:
         try:
             return orjson.loads(text)  # Many times faster with floats.
         except orjson.JSONDecodeError:
-            return json.loads(_STRING_OR_NON_FINITE.sub(spelled, text))
+            return json.loads(_STRING_OR_NON_FINITE.sub(_spelled_for_python, text))
     except RecursionError:
         raise ValueError("nested too deeply") from None
+
+
+def _spelled_for_python(match: re.Match[str]) -> str:
+    word = match[0]
+    return word if word[0] == '"' else json.dumps(float(word))
 
 
 def encoding_of(head: bytes) -> str:

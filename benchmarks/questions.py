@@ -22,7 +22,7 @@ from poisson64.adapters.on_targets import new_target
 
 from .timing import print_table, take_turns
 
-QUESTIONS = 500
+QUESTIONS = 50  # In one request. So few are mostly answered before another process gets the core.
 TARGETS = {
     "Small, 2 dimensions": ("banana", 1.0, 2),
     "Small, 8 dimensions": ("banana", 1.0, 8),
@@ -57,7 +57,7 @@ def microseconds(program):
                 "call": partial(call_directly, target, x),
                 "question": partial(exchange.reply_to, request, 60, size_limit(), target),
             }
-            seconds = take_turns(rivals, 15)
+            seconds = take_turns(rivals, 101)
             call, more = seconds["call"], seconds["question"] - seconds["call"]
             yield [1e6 * np.median(each) / QUESTIONS for each in (call, more)]
 

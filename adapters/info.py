@@ -10,6 +10,7 @@ from .connection import LoadError
 
 MOST_WALKERS = 2048  # Each needs posterior draws of its own to start from.
 _LARGEST_SMALL_DIM = 64
+_TRUTHS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 _CHOICES = {
     "parameterization": ("theta", "log_theta"),
     "z_order": ("y_fastest", "x_fastest"),
@@ -30,6 +31,7 @@ class Info:
     backend: str = "numpy"
     small_dim: int = 2
     step_size: float | None = None
+    comes_tuned: bool | None = None
 
     @property
     def in_logs(self) -> bool:
@@ -42,7 +44,8 @@ def read_info(
     """A port may declare keys of its own, but one that looks like a slip is an error."""
     keys = [field.name for field in fields(Info)]
     if not takes_targets:  # Then a port is free to use these keys for itself, as it always was.
-        keys = [key for key in keys if key not in ("backend", "small_dim") or key in options]
+        later = "backend", "small_dim", "comes_tuned"
+        keys = [key for key in keys if key not in later or key in options]
     if {**declared, **options}.get("sampler") != "unadjusted" and "step_size" not in options:
         keys.remove("step_size")  # For the same reason.
     values: dict[str, Any] = {}
@@ -82,6 +85,10 @@ def _value(source: str, key: str, value: Any) -> object:
         except (TypeError, ValueError):
             pass
         raise LoadError(f"{source}: {key} must be a positive number, not {value!r}.")
+    if key == "comes_tuned":
+        if str(value).lower() not in _TRUTHS:
+            raise LoadError(f"{source}: comes_tuned must be true or false, not {value!r}.")
+        return _TRUTHS[str(value).lower()]
     if key in _CHOICES and str(value) not in _CHOICES[key]:
         raise LoadError(f"{source}: {key} must be {' or '.join(_CHOICES[key])}, not {value!r}.")
     return str(value)

@@ -9,6 +9,7 @@ import contextlib
 import importlib
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -20,8 +21,9 @@ from . import wire
 from .answers import as_numbers, checked_numbers
 from .connection import BadChainError, MissingMemberError, PortError, Usage
 from .meter import Meter
-from .operations import SAMPLE_FROM, WARM_UP
-from .tuning import TUNED_SCALE, HeldTargetError, Tuned, holds_a, read_warm_up
+from .operations import RUN, SAMPLE_FROM, WARM_UP
+from .scored import Piece, Stopwatch, piece_of
+from .tuning import TUNED_SCALE, HeldTargetError, Tuned, Warmed, holds_a, read_warm_up
 
 Small = tuple[Any, ...]  # A small target's shape, scale and dim. Empty for the benchmark.
 _STEPS_ON_TWO_TARGETS = 40  # In so many, a sampler that sees its target decides one otherwise.
@@ -78,6 +80,7 @@ class OnTargets:
             "sample": self._on_the_benchmark,
             SAMPLE_FROM: self._small_chains,
             WARM_UP: self._tune,
+            RUN: self._scored,
         }
         self._usage = Usage()
         return calls[op](x, **arguments), self._usage
@@ -188,21 +191,39 @@ class OnTargets:
                 raise MissingMemberError(words) from None
             raise
 
+    def _scored(
+        self,
+        x: Array,
+        n_steps: int,
+        seed: int,
+        thin: int,
+        most_cost: float,
+        most_evaluations: float,
+        backend: str,
+        step: Step | None,
+    ) -> Piece:
+        target, settings = self._target(backend), self._settings((), step)
+        call = partial(self._sample_from, target, x.copy(), n_steps, seed, **settings)
+        with self._with_its_own_numbers(), self._meter.limited_to(most_evaluations):
+            return piece_of(call, target, (n_steps, *x.shape), thin, most_cost)
+
     def _tune(
         self, x: Array, seed: int, target: Small, backend: str, most_evaluations: float
-    ) -> tuple[Array, float | None]:
-        """Keep the settings of `warm_up`. Return its state, and any `step_size` among them."""
+    ) -> Warmed:
+        """Run `warm_up`, and keep its settings."""
         density = self._target(backend, target)
+        watch = Stopwatch(density)
         with self._with_its_own_numbers(), self._meter.limited_to(most_evaluations):
             with self._on_a_small_target(density):
                 state, settings = read_warm_up(self._warm_up(density, x.copy(), seed), x.shape)
-            self._usage = Usage(solves=self._meter.count)
+            spent = watch.spent()
             holds = bool(target) and (
                 holds_a(type(density), settings) or self._ignores(backend, target, state, settings)
             )
         self._tuned[target[::2]] = Tuned(settings=settings, holds_its_target=holds)
         step_size: Any = settings.get("step_size")
-        return state, float(step_size) if np.shape(step_size) == () and step_size else None
+        is_a_number = np.shape(step_size) == () and step_size
+        return Warmed(state, float(step_size) if is_a_number else None, spent)
 
     def _ignores(self, backend: str, small: Small, x: Array, settings: dict[str, Any]) -> bool:
         """Tell whether these settings give the same chain on a narrower target as on their own."""

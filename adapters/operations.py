@@ -39,6 +39,7 @@ OPERATIONS = {
 # A port may offer `sample` for whichever target it is handed, and may first tune itself on that.
 SAMPLE_FROM = "sample_from"
 WARM_UP = "warm_up"
+RUN = "run"  # No operation of a port: a call of `sample_from` whose cost is counted for a score.
 DENSITIES = tuple(name for name, op in OPERATIONS.items() if op.kind == "density")
 DERIVATIVES = tuple(name for name, op in OPERATIONS.items() if op.kind == "derivative")
 RARE = tuple(name for name, op in OPERATIONS.items() if op.is_rare)

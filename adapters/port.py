@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -25,22 +25,15 @@ from .connection import (
 )
 from .info import read_info
 from .on_targets import Small, Step
-from .operations import OPERATIONS, SAMPLE_FROM, WARM_UP
-from .tuning import TUNED_SCALE
+from .operations import OPERATIONS, RUN, SAMPLE_FROM, WARM_UP
+from .scored import Piece
+from .tuning import TUNED_SCALE, Warmed
 from .warm_starts import warm_up_start
 
 _T = TypeVar("_T")
 LONGEST_PIECE = 100  # Steps whose numbers fit in half of the 1 MiB that servers commonly take.
 # A warm-up that takes more evaluations counts as hanging. A thousand steps of NUTS take a million.
 _MOST_IN_A_WARM_UP = 3e6
-
-
-class Warmed(NamedTuple):
-    """What came of `warm_up` on one target. Its settings stay with the port."""
-
-    state: Array
-    step_size: float | None  # If that is among the settings.
-    evaluations: int
 
 
 def random_numbers(rng: np.random.Generator, n_steps: int) -> tuple[Array, Array]:
@@ -83,7 +76,7 @@ class Port:
         self._takes_lists: bool | None = None
         self.warm_up_seed = 0
         self.step_factor = 1.0  # Of an unadjusted sampler's steps on the benchmark.
-        self._warmed: dict[Small, Warmed | PortError] = {}
+        self._warmed: dict[Small, Warmed | PortError | None] = {}
         if not self.operations:
             raise LoadError(f"the port offers none of {', '.join(OPERATIONS)}.")
         if self.info.sampler == "adaptive" and connection.longest_chain:
@@ -185,28 +178,39 @@ class Port:
         target = (small[0], TUNED_SCALE, small[2]) if small else ()
         if target not in self._warmed:
             try:
-                self._warmed[target] = self._warm_up(target)
+                self._warmed[target] = self._tuned_on(target)
             except PortError as error:
                 self._warmed[target] = error
         if isinstance(outcome := self._warmed[target], PortError):
             raise outcome
         return outcome
 
-    def _warm_up(self, target: Small) -> Warmed:
+    def _tuned_on(self, target: Small) -> Warmed | None:
         rng = np.random.default_rng([self.warm_up_seed, zlib.crc32(repr(target).encode())])
         x = warm_up_start(target, self.info.walkers, rng)
-        arguments = {
-            "seed": int(rng.integers(2**31)),
-            "target": target,
-            "backend": self.info.backend,
-            "most_evaluations": _MOST_IN_A_WARM_UP,
-        }
-        call = partial(self._call, "observe", WARM_UP, x, arguments)
+        call = partial(self.warm_up, x, int(rng.integers(2**31)), _MOST_IN_A_WARM_UP, target)
         try:
-            (state, step_size), usage = self._survived(call) if target else call()
+            return self._survived(call) if target else call()
         except OutOfSolvesError as error:
             raise PortError(f"{WARM_UP} did not end: {error}") from None
-        return Warmed(state=state, step_size=step_size, evaluations=usage.solves)
+
+    def warm_up(
+        self, x: Array, seed: int, most_evaluations: float, target: Small = ()
+    ) -> Warmed | None:
+        """Run any `warm_up` now. Its settings replace the earlier ones for that target."""
+        if WARM_UP not in self.operations:
+            return None
+        arguments = {"seed": seed, "target": target, "most_evaluations": most_evaluations}
+        warmed: Warmed = self._call(
+            "observe", WARM_UP, x, arguments | {"backend": self.info.backend}
+        )[0]
+        return warmed
+
+    def scored(self, x: Array, **arguments: Any) -> Piece:
+        """Call `sample_from` on the benchmark, and count the cost of its states."""
+        arguments |= {"backend": self.info.backend, "step": self.step(1.0)}
+        piece: Piece = self._call("observe", RUN, x, arguments)[0]
+        return piece
 
     def start_afresh(self) -> None:
         """Replace the port's process with a new one, which remembers nothing."""

@@ -13,6 +13,7 @@ from poisson64.fixtures import Array
 from .answers import checked_numbers
 from .connection import BadChainError, PortError
 from .operations import WARM_UP
+from .scored import Spent
 
 # The scale at which a small target is tuned on. At 1, a mass matrix would be its own inverse.
 TUNED_SCALE = 0.5
@@ -26,6 +27,14 @@ class HeldTargetError(PortError):
 class Tuned(NamedTuple):
     settings: dict[str, Any]
     holds_its_target: bool
+
+
+class Warmed(NamedTuple):
+    """What the suite learns of a warm-up. Its settings stay with the port."""
+
+    state: Array
+    step_size: float | None  # If that is among the settings.
+    spent: Spent
 
 
 def read_warm_up(answer: Any, shape: tuple[int, ...]) -> tuple[Array, dict[str, Any]]:

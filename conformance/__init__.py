@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .debugging import measure_bias, small_target
     from .model.inputs import thetas
     from .run.api import check_port
+    from .scoring.api import score_port
 
 __all__ = [
     "Judgement",
@@ -17,6 +18,7 @@ __all__ = [
     "check_port",
     "judge_chains",
     "measure_bias",
+    "score_port",
     "small_target",
     "thetas",
 ]
@@ -26,6 +28,7 @@ _HOMES = {
     "check_port": ".run.api",
     "judge_chains": ".chains.api",
     "measure_bias": ".debugging",
+    "score_port": ".scoring.api",
     "small_target": ".debugging",
     "thetas": ".model.inputs",
 }

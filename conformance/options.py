@@ -13,6 +13,8 @@ from typing import Any, Literal
 RTOL = 1e-11  # Cited: what the authors' own ports reach (the paper's appendix A.4).
 REPORTS_ARE_OURS = "POISSON64_ANNOUNCED"  # In the environment while xdist starts its workers.
 _MOST_JOBS = 256
+BUDGET = 200_000  # Of each chain of a score. A good gradient method needs a fifth of it.
+CHAINS = 8  # Of a score. With four, the interval of its error spans a factor of 60.
 PLOTS = (
     "means",
     "variances",
@@ -164,6 +166,18 @@ FLAGS: dict[str, dict[str, Any]] = {
         "help": "write a .json, .html, .md or .svg report; repeatable",
     },
 }
+
+# Those that `poisson64 score` takes too.
+SCORING_FLAGS = (
+    "effort",
+    "seed",
+    "option",
+    "jobs",
+    "python",
+    "timeout",
+    "startup_timeout",
+    "in_process",
+)
 
 
 @dataclass(frozen=True)

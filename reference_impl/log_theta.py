@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -114,8 +115,11 @@ class LogThetaPosterior(Target):
         return shaped(x, name)
 
     def _in_numpy(self, name: str, *arguments: Array) -> tuple[Any, ...]:
+        began = time.perf_counter()
         with np.errstate(all="ignore"):
-            return _IN_NUMPY[name](best_solver(self.mesh), *arguments)
+            results = _IN_NUMPY[name](best_solver(self.mesh), *arguments)
+        self._seconds += time.perf_counter() - began
+        return results
 
     def _natively(self, name: str, *arguments: Any) -> tuple[Any, ...]:
         return in_the_library.FUNCTIONS[name](self._library, self.mesh, *arguments)

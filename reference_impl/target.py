@@ -26,12 +26,18 @@ class Target(ABC):
     _library: Backend | None
     _meter: Callable[[int], None] | None = None  # The suite's, on all levels.
     _coarser: Any = None
+    _seconds = 0.0  # That its solver has taken.
 
     @property
     def cost(self) -> float:
         """Its evaluations and those of the coarser targets, in evaluations on the mesh of 32."""
         of_coarser: float = self._coarser.cost if self._coarser else 0.0
         return self._weight * self.evaluations + of_coarser
+
+    @property
+    def _seconds_in_all(self) -> float:
+        of_coarser: float = self._coarser._seconds_in_all if self._coarser else 0.0
+        return self._seconds + of_coarser
 
     @property
     @abstractmethod

@@ -21,7 +21,7 @@ from poisson64.given_numbers.versions import too_old
 
 from ..answers import as_numbers
 from ..connection import Connection, LoadError, PortDownError, PortError, Usage
-from ..operations import OPERATIONS, SAMPLE_FROM, WARM_UP
+from ..operations import OPERATIONS, RUN, SAMPLE_FROM, WARM_UP
 from .loading import caches_in, load
 from .sampling import Sampling
 
@@ -93,7 +93,7 @@ class InProcess(Connection):
         def blame(error: str) -> Exception:
             if error.startswith("raised SystemExit"):
                 return PortDownError(f"{op}: the port exited: it {error}")
-            name = SAMPLE_FROM if op == "sample" and self.makes_sample else op
+            name = SAMPLE_FROM if op == RUN or (op == "sample" and self.makes_sample) else op
             return PortError(f"{name} {error}")
 
         return self._inside(work, blame)

@@ -14,9 +14,9 @@ from poisson64 import __version__
 from ..console.legible import SPELL_OUT
 from ..console.stopping import OUR_TROUBLES, Terminated, stopped_by
 from ..options import UsageError
-from . import chains, check, compare, export, init, sample, serve
+from . import chains, check, compare, export, init, sample, score, serve
 
-_COMMANDS = (check, chains, compare, sample, serve, init, export)
+_COMMANDS = (check, score, chains, compare, sample, serve, init, export)
 
 
 class _LastOneCounts(argparse.Action):

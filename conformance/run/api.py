@@ -30,14 +30,7 @@ def check_port(port: object, **options: Any) -> Checked:
     The keywords are the options of `poisson64 check`, such as effort="quick" or option={"sampler":
     "metropolis"}. Bad input, and a port that cannot be loaded, raise ValueError.
     """
-    settings = Options("", runner="function", **dict(_parsed(options)))
-    if isinstance(port, str | os.PathLike):
-        settings = replace(settings, impl=os.fspath(port))
-    elif port is None:
-        raise ValueError("the port is None.")
-    else:
-        name = getattr(port, "__name__", None) or f"a {type(port).__name__}"
-        settings = replace(settings, impl=name, port=port)
+    settings = options_for(port, options)
     inputs = [path.absolute() for path in inputs_of_a_check(settings.impl, settings.xfail)]
     try:
         announce(settings)
@@ -46,6 +39,16 @@ def check_port(port: object, **options: Any) -> Checked:
     except UsageError as error:
         raise ValueError(str(error)) from None
     return Checked(record["verdict"], record["headline"], record, inputs)
+
+
+def options_for(port: object, options: Mapping[str, Any]) -> Options:
+    settings = Options("", runner="function", **dict(_parsed(options)))
+    if isinstance(port, str | os.PathLike):
+        return replace(settings, impl=os.fspath(port))
+    if port is None:
+        raise ValueError("the port is None.")
+    name = getattr(port, "__name__", None) or f"a {type(port).__name__}"
+    return replace(settings, impl=name, port=port)
 
 
 def _parsed(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

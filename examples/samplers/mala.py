@@ -1,36 +1,37 @@
-"""MALA from θ = 1. Each chain tunes its own step size and a width for each cell, in a warm-up."""
+"""MALA. Its warm-up tunes the step, and a width for each cell."""
 
 import numpy as np
 
-from poisson64.conformance import judge_chains
-from poisson64.reference_impl import LogThetaPosterior
-
-CHAINS = 8
+INFO = {"name": "MALA", "sampler": "metropolis"}
 
 
-def run(steps, seed):
-    """A sixth of the steps is warm-up. Returns the arguments of `judge_chains`."""
-    target, rng, thin = LogThetaPosterior(), np.random.default_rng(seed), max(1, steps // 5000)
-    x, size, widths = np.zeros((CHAINS, 64)), np.full((CHAINS, 1), 0.01), np.ones((CHAINS, 64))
-    (here, slope), warm_up, window, draws = target.value_and_grad(x), steps // 6, [], []
-    for step in range(steps):
-        h, noise = size * widths, rng.standard_normal(x.shape)
-        there, new_slope = target.value_and_grad(y := x + h * (noise + h / 2 * slope))
-        back = noise + h / 2 * (slope + new_slope)
-        ratio = there - here + np.sum(noise**2 - back**2, axis=1) / 2
-        moves = np.log(rng.random(CHAINS)) < ratio
-        x[moves], here[moves], slope[moves] = y[moves], there[moves], new_slope[moves]
-        if step < warm_up:
-            size *= np.exp(0.02 * (moves[:, None] - 0.574))
-            window.append([x.copy(), slope.copy()])
-            if len(window) == 100 + step // 2 and step < 0.9 * warm_up:  # Windows that double.
-                of_x, of_slope = np.std(window, axis=0)
-                widths, window = np.sqrt(of_x / of_slope), []  # As nutpie chooses them.
-        elif step % thin == 0:
-            draws.append(x.copy())
-    cost = {"evaluations": target.evaluations, "warm_up_evaluations": CHAINS * warm_up}
-    return {"draws": np.swapaxes(draws, 0, 1), "log_theta": True} | cost
+def steps(target, x, rng, h):
+    """Yield each state, its gradient and whether it is new. `h()` gives the step in each cell."""
+    here, slope = target.value_and_grad(x)
+    while True:
+        size, noise = h(), rng.standard_normal(target.dim)
+        there, new_slope = target.value_and_grad(y := x + size * (noise + size / 2 * slope))
+        back = noise + size / 2 * (slope + new_slope)
+        if moves := np.log(rng.random()) < there - here + (noise @ noise - back @ back) / 2:
+            x, here, slope = y, there, new_slope
+        yield x, slope, moves
 
 
-if __name__ == "__main__":
-    print(judge_chains(**run(steps=120_000, seed=0)))
+def warm_up(target, x, seed):
+    size, widths, window = 0.01, np.ones(target.dim), []
+    chain = steps(target, x, np.random.default_rng(seed), lambda: size * widths)
+    for length in max(target.dim, 10) * np.array([5, 10, 20, 40, 80, 15]):
+        if window:
+            of_x, of_slope = np.std(window, axis=0) + 1e-9
+            widths, window = np.sqrt(of_x / of_slope), []  # As nutpie chooses them.
+        for n in range(length):
+            x, slope, moves = next(chain)
+            size *= np.exp((moves - 0.574) / np.sqrt(20 + n))
+            window.append([x, slope])
+    return x, {"h": size * widths}
+
+
+def sample_from(target, x, n_steps, seed, h):
+    chain = steps(target, x, np.random.default_rng(seed), lambda: h)
+    for _ in range(n_steps):
+        yield next(chain)[0]

@@ -25,8 +25,8 @@ _ENOUGH_Z = 12  # An entry gets more steps, if the budget has them, until the fa
 _RERUN_SHARE = 0.5  # A rerun may take this share of the table's budget.
 _MARGIN = 2  # A bias is taken to be at most so many standard errors larger than it was measured.
 _DIFFERENT = 3  # Two biases differ if they are so many standard errors apart.
-_SHARPER = 5  # To bound a target's biases by b, their standard errors must be near b over this.
-_MOST_SHARPENED = 8  # An entry gets at most so many times its steps for that.
+_SHARPER = 7  # To bound a target's biases by b, their standard errors must be near b over this.
+_MOST_SHARPENED = 12  # An entry gets at most so many times its steps for that.
 _LONG_CHAINS = 8  # Long chains are shortened, until an entry has so many.
 _MANY_DIMS = 8, 64  # Those of the round target.
 # Successive steps of a kernel that carries a direction have a cosine that is at least this much

@@ -117,7 +117,7 @@ def _largest_that_resolves(pilot: _Pilot) -> float:
             factor, jump, before = factor / 4, pilot.jump(factor / 4), jump
             flat = flat + 1 if before / _RESPONDS < jump < _INDEPENDENT else 0
             if flat == _FLAT_CUTS:
-                return factor * 4 ** (_FLAT_CUTS - 1)
+                return factor * 4.0 ** (_FLAT_CUTS - 1)
             if jump <= _RESOLVED:
                 break
     if not 0 < jump <= _RESOLVED:

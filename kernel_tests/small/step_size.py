@@ -79,7 +79,7 @@ class Level:
         if len(self.values) < _FEWEST_ENSEMBLES:
             return np.asarray(error)
         of_ensembles = self.values.mean(axis=1).std(axis=0, ddof=1) / np.sqrt(len(self.values))
-        return np.maximum(error, of_ensembles)
+        return np.asarray(np.maximum(error, of_ensembles))
 
     @property
     def z(self) -> Array:

@@ -65,7 +65,7 @@ def _of_a_small_target(name: str, target: Any, *arguments: Any) -> Any:
     return tuple(part.astype(arguments[0].dtype) for part in results)
 
 
-@jax.custom_jvp
+@partial(jax.custom_jvp)
 def _small_value(target: Any, x: Any) -> Any:
     """Its derivative is the known gradient, which compiles in half the time of a derived one."""
     return _of_a_small_target("value_and_grad", target, x)[0]

@@ -24,7 +24,8 @@ def test_langevin_passes_with_its_bias_and_is_never_called_exact():
         )
     )
     assert report["verdict"] == "pass" and report["facts"]["small_target_steps"] < 150_000
-    assert "its own step of 0.0003" in summary(report) and "exact" not in summary(report)
+    words = " ".join(summary(report).split())
+    assert "its own step of 0.0003" in words and "exact" not in words
 
 
 @pytest.mark.parametrize("seed", mostly_extra(range(12), []))

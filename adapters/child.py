@@ -61,11 +61,12 @@ class Child:
             ) from None
         assert self._process.stdin and self._process.stdout and self._process.stderr
         self._input, self._output = self._process.stdin, self._process.stdout
-        os.set_blocking(self._input.fileno(), False)
-        os.set_blocking(self._output.fileno(), False)
+        self._errors = self._process.stderr
+        for stream in (self._input, self._output, self._errors):
+            os.set_blocking(stream.fileno(), False)
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._output, selectors.EVENT_READ)
-        self._selector.register(self._process.stderr, selectors.EVENT_READ)
+        self._selector.register(self._errors, selectors.EVENT_READ)
         self._lines: deque[bytearray] = deque()
         self._unfinished = bytearray()
         self._unsent = bytearray()
@@ -166,6 +167,11 @@ class Child:
     def log(self, line: str) -> None:
         if line.strip():  # A starter sends an empty line before each reply.
             self._log = (self._log + line[-LOG_BYTES:].encode() + b"\n")[-LOG_BYTES:]
+
+    def gather_log(self) -> None:
+        """Take what waits on stderr, which a quick line has overtaken."""
+        if not self._errors.closed and (data := self._errors.read(_CHUNK)):
+            self._log = (self._log + data)[-LOG_BYTES:]
 
     def log_tail(self) -> str:
         return last_lines(self._log)

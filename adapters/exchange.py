@@ -99,6 +99,8 @@ class Exchange:
                         deadline = Deadline(seconds)
             except TimeoutError:
                 raise self._silent(seconds, questions=questions) from None
+            finally:
+                self._child.gather_log()
         return _checked(message, op, self._id)
 
     @contextlib.contextmanager

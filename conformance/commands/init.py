@@ -15,6 +15,7 @@ _EXAMPLES = _INSTALLED if _INSTALLED.is_dir() else _INSTALLED.parents[1] / "exam
 _APT = "sudo apt-get update && sudo apt-get install -y --no-install-recommends"
 # What every whole port offers. The gate requires it, so that no operation goes missing in silence.
 _OFFERED = "forward,log_prior,log_likelihood,log_posterior,grad_log_posterior,sample"
+_START_SECONDS = 30.0  # For a program to say what it offers. Julia takes a few.
 _SETUP_JULIA = """      - uses: julia-actions/setup-julia@v2
         with:
           version: "1"
@@ -164,6 +165,20 @@ def _for_a_program(command: str, is_a_sampler: bool) -> _Starter:
     )
 
 
+def _offered_by(command: str) -> str | None:
+    """Ask a program for its operations. It may be neither written nor built yet."""
+    from poisson64.adapters import LoadError, connect
+
+    try:
+        with connect(f"cmd:{command.removeprefix('cmd:')}", startup=_START_SECONDS) as copies:
+            port = copies.first
+    except LoadError as error:
+        print(f"Your program did not say what it offers: {error}\n")
+        return None
+    made = ["sample"] if port.connection.makes_sample else []
+    return ",".join(op for op in port.operations if op not in made)
+
+
 def run(args: argparse.Namespace) -> int:
     from .gate import Place, source_of, workflow
     from .project import TOOLS, Project, Steps
@@ -183,7 +198,8 @@ def run(args: argparse.Namespace) -> int:
         about = [f"It installs your project with {project.tool}, under Python {python} ({why})."]
     # The gate has installed what the user is told to install.
     prepare = [line for line in starter.prepare if not line.startswith("pip ")]
-    required = "sample_from" if args.sampler else _OFFERED
+    offered = _offered_by(args.program) if args.program else None
+    required = offered or ("sample_from" if args.sampler else _OFFERED)
     check = f"{TOOLS}/{commands[-1]}{starter.flags} --require={required}"
     lines = [steps.runner + line for line in (*prepare, check)]
     template = _content("gate.yml")
@@ -199,8 +215,8 @@ def run(args: argparse.Namespace) -> int:
         about = ['Add the lines that build your program to its step "Install the port".']
     when = "" if place.root else ",\nonce this folder is the root of a repository"
     print(f"\nWrote {place.workflow}, which checks the port on every push and pull request{when}.")
-    if not args.sampler:
-        print("It requires a whole model and `sample`. If you offer less, shorten its --require.")
+    print(f"It requires {required.replace(',', ', ')}.")
+    print("If your port comes to offer other operations, change its --require.")
     print("\n".join(filter(None, [*about, steps.remark, source.remark])))
     return 0
 

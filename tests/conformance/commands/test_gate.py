@@ -13,7 +13,7 @@ import yaml
 from poisson64 import fixtures
 from poisson64.adapters.operations import OPERATIONS
 from poisson64.conformance.commands import gate
-from tests.helpers import command, run
+from tests.helpers import command, run, script
 from tests.projects import RIGHT
 
 GATE = Path(".github/workflows/poisson64.yml")
@@ -128,6 +128,11 @@ def test_any_program_gets_its_gate_and_the_measurements_and_its_command_stays_te
     assert {path.name for path in Path().iterdir()} == {".github", "z_hat.txt"}
     np.testing.assert_array_equal(np.loadtxt("z_hat.txt"), fixtures.z_hat())
     assert shlex.split(steps()["Check the port"]["run"])[1:3] == ["check", f"cmd:{program}"]
+
+
+def test_the_gate_of_a_program_that_runs_requires_what_it_offers():
+    assert command("init", "--command", script("cmd", "asking.py", "tuned")).code == 0
+    assert " --require=sample_from,warm_up " in steps()["Check the port"]["run"]
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,10 @@ def test_one_word_gives_a_starter_the_exact_test(language):
     options = {"effort": "quick", "timeout": 120, "in_process": False, "option": declared}
     with prepared(commands) as impl:
         report = check(impl, "sampler", **options)
+        if language != "umbridge":  # Whose protocol has no place for the count.
+            with connect(impl, timeout=120) as copies:
+                lists = np.zeros(200), np.full(9, 0.5)
+                assert copies.first.sample_with(np.ones(64), 2, 0, *lists)[1] == (128, 2, False)
     status = {c["name"]: c["status"] for c in report["checks"]}
     assert (
         set(status.values()) == {"pass"}

@@ -37,8 +37,9 @@ def test_a_sampler_passes_exactly_and_fails_by_name_without_its_proposals_densit
     assert "YOUR SAMPLER HERE" in text and text.count(" + log_hastings") == 1
     mine.write_text(text.replace(" + log_hastings", ""))
     with prepared(commands) as impl:
-        report = check(impl, **QUICK)
+        report = check(impl, repeats=True, **QUICK)
     assert failed(report) == ["sampler[balance]"] and named(report) == {"proposal-density"}
+    assert "To see it" in str(report["checks"])
 
 
 @pytest.mark.slow

@@ -60,6 +60,7 @@ speed: .venv/ready-dev
 	$(DEV)/python -m benchmarks.reading
 	$(DEV)/python -m benchmarks.jobs
 	$(DEV)/python -m benchmarks.estimators
+	$(DEV)/python -m benchmarks.scoring
 	$(DEV)/python -m benchmarks.small_targets
 	$(DEV)/python -m benchmarks.frameworks
 

@@ -1,7 +1,9 @@
 """One interface to every port: checked answers, in the benchmark's own conventions."""
 
+import contextlib
+import re
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
@@ -209,8 +211,18 @@ class Port:
     def scored(self, x: Array, **arguments: Any) -> Piece:
         """Call `sample_from` on the benchmark, and count the cost of its states."""
         arguments |= {"backend": self.info.backend, "step": self.step(1.0)}
-        piece: Piece = self._call("observe", RUN, x, arguments)[0]
+        with self._speaking_of_sample_from():
+            piece: Piece = self._call("observe", RUN, x, arguments)[0]
         return piece
+
+    @contextlib.contextmanager
+    def _speaking_of_sample_from(self) -> Iterator[None]:
+        """The checks of a chain's numbers call it `sample`, whichever function returned it."""
+        try:
+            yield
+        except PortError as error:
+            error.args = (re.sub(r"^sample\b", SAMPLE_FROM, str(error)),)
+            raise
 
     def start_afresh(self) -> None:
         """Replace the port's process with a new one, which remembers nothing."""
@@ -244,12 +256,9 @@ class Port:
             self.solves += error.solves
             raise
         self.solves += usage.solves
-        try:
+        is_ours = self.connection.makes_sample
+        with self._speaking_of_sample_from() if is_ours else contextlib.nullcontext():
             return self._in_logs(checked_numbers("sample", answer, (n_steps, *theta.shape))), usage
-        except PortError as error:
-            if self.connection.makes_sample:
-                error.args = (str(error).replace("sample", SAMPLE_FROM, 1),)
-            raise
 
     def _in_logs(self, states: Array) -> Array:
         if self.samples_in_logs:

@@ -12,6 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from . import latex, tables, terminal, text
 from .facts import facts
 from .facts_of_draws import next_step
+from .marginals import outlined
 from .of_a_port import is_only_a_sampler
 from .record import Record
 
@@ -25,8 +26,6 @@ _GOOD = "#1a7f37"
 _BAD = "#c0262d"
 _UNSURE = "#8a6100"
 _POINTS_IN_A_ROW = 13  # Of the measurements.
-_HISTOGRAM_WIDTH = 360  # In the units of the template's viewBox.
-_HISTOGRAM_HEIGHT = 150
 # A declaration is shown only if the port offers an operation to which it applies.
 _APPLIES_TO = {
     "z_order": {"forward", "jac_forward"},
@@ -102,7 +101,7 @@ def render(record: Record, suffix: str) -> str:
         learned=facts(record),
         pictures=_pictures(record) if suffix in (".html", "notebook") else [],
         error_map=_error_map(record),
-        marginals=[*map(_marginal, record["figures"].get("small_target", ()))],
+        marginals=[*map(outlined, record["figures"].get("small_target", ()))],
     )
 
 
@@ -176,21 +175,6 @@ def _error_map(record: Record) -> dict[str, Any] | None:
     name = f"forward[{figure['case']}]"
     passed = any(check["name"] == name and check["status"] == "pass" for check in record["checks"])
     return {"case": figure["case"], "largest": largest, "cells": cells, "passed": passed}
-
-
-def _marginal(figure: dict[str, Any]) -> dict[str, Any]:
-    """Return the figure with its two histograms as the corners of their outlines."""
-    width = _HISTOGRAM_WIDTH / len(figure["truth"])
-    top = max(figure["truth"] + figure["chains"]) or 1
-
-    def outline(shares: list[float]) -> str:
-        return " ".join(
-            f"{(n + side) * width:.1f},{_HISTOGRAM_HEIGHT * (1 - share / top):.1f}"
-            for n, share in enumerate(shares)
-            for side in (0, 1)
-        )
-
-    return figure | {name: outline(figure[name]) for name in ("truth", "chains")}
 
 
 def _pictures(record: Record) -> list[dict[str, str]]:

@@ -174,7 +174,7 @@ def score(plan: Plan, tell: Callable[[str], None]) -> Judgement:
 
         run: dict[str, Any] = {"seed": options.seed}
         if plan.is_checked:
-            run["effort_of_the_check"] = options.effort
+            run["effort"] = options.effort
         try:
             return judge_live(
                 finished_chains(),

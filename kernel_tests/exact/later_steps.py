@@ -35,6 +35,7 @@ class EvenCall:
     n_steps: int = 1
     apart: int | None = None  # The index of that uniform.
     value_apart: float = 0.0
+    turned: int = 0  # So many of the first normals have the other sign.
     seed: int = _SEED
 
     @property
@@ -43,7 +44,9 @@ class EvenCall:
         uniforms = np.full(n_uniforms, self.uniform)
         if self.apart is not None:
             uniforms[self.apart] = self.value_apart
-        return Numbers(normals=np.full(n_normals, self.normal), uniforms=uniforms, seed=self.seed)
+        normals = np.full(n_normals, self.normal)
+        normals[: self.turned] *= -1
+        return Numbers(normals=normals, uniforms=uniforms, seed=self.seed)
 
     def path(self, kernel: Kernel) -> Array:
         """Return the start, and the state after each step."""

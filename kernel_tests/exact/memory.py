@@ -27,6 +27,7 @@ from .later_steps import (
     NORMALS,
     SLACK,
     UNIFORMS,
+    EvenCall,
     LaterStep,
     after_both_outcomes,
     around_its_threshold,
@@ -106,7 +107,7 @@ def _first_difference(
         raise NotApplicableError(FirstStepsGoOneWay())
     if late := _in_long_calls(kernel, steps, n_steps):
         return late
-    if not _have_every_outcome(steps):
+    if not _have_every_outcome(steps + _after_turned_normals(kernel, steps, margin)):
         raise NotApplicableError(SecondStepsGoOneWay())
     return None
 
@@ -114,6 +115,11 @@ def _first_difference(
 def _have_every_outcome(steps: list[LaterStep]) -> bool:
     """Certain acceptance hides a stale density, so steps must move and stay after each outcome."""
     return len({(step.follows_a_move, step.moves) for step in steps}) == 2 * 2
+
+
+def _spread_of_densities(kernel: Kernel, calls: list[EvenCall]) -> float:
+    starts = np.array([call.x for call in calls])
+    return float(np.ptp(kernel.target.log_density_and_gradient(starts)[0]))
 
 
 def _clear(kernel: Kernel, steps: list[LaterStep]) -> list[LaterStep]:
@@ -141,8 +147,7 @@ def _second_steps_at_thresholds(
             if steps[0].follows_a_move != steps[1].follows_a_move and not found:
                 indices += [index] * _FAVOUR
             firsts = [call.first_step(step.path[1]) for step in steps]
-            densities = kernel.target.log_density_and_gradient(np.array([c.x for c in firsts]))[0]
-            if np.ptp(densities) < _VISIBLE and n < _STARTS / 2:
+            if _spread_of_densities(kernel, firsts) < _VISIBLE and n < _STARTS / 2:
                 continue
             edges = [around_its_threshold(kernel, first, slack) for first in firsts]
             if not all(edges) and n >= _TRIALS_IF_DIFFERENT and has_seen_a_move:
@@ -155,6 +160,31 @@ def _second_steps_at_thresholds(
             if trials >= (_TRIALS if all(step.agrees for step in found) else _TRIALS_IF_DIFFERENT):
                 break
     return found
+
+
+def _after_turned_normals(kernel: Kernel, steps: list[LaterStep], margin: float) -> list[LaterStep]:
+    """Compare second steps at their threshold, after a first whose normals had the other sign.
+
+    With equal normals, a bold Langevin step ends where the next is sure to be accepted. But these
+    calls assume that the first step takes the first normals. So a difference here proves nothing,
+    and the steps count only if all agree.
+    """
+    if _have_every_outcome(steps):
+        return []
+    found: list[LaterStep] = []
+    for call in random_calls(kernel, _STARTS // 4):
+        call = replace(call, turned=len(call.x))
+        with contextlib.suppress(FailedCallError):
+            both = after_both_outcomes(kernel, call, 0)
+            firsts = [call.first_step(step.path[1]) for step in both]
+            if not both or _spread_of_densities(kernel, firsts) < _VISIBLE:
+                continue
+            for step, first in zip(both, firsts, strict=True):
+                for uniform in around_its_threshold(kernel, first, max(SLACK, 2 * margin)):
+                    found.append(LaterStep.of(kernel, replace(step.call, uniform=uniform)))
+        if len(found) >= 2 * _TRIALS and _have_every_outcome(found):
+            break
+    return found if all(step.agrees for step in found) else []
 
 
 def _second_steps_at_random(

@@ -135,9 +135,14 @@ def _bounds(entry: Biases) -> np.ndarray:
     return np.asarray((abs(entry.size) + _MARGIN * entry.error) / entry.mobility)
 
 
+def _largest(entry: Biases) -> float:
+    """Bound all its biases. The mobility is a typical one, since two modes are seldom crossed."""
+    return float((abs(entry.size) + _MARGIN * entry.error).max() / np.median(entry.mobility))
+
+
 def _are_below(rows: list[Row], size: float) -> bool:
     """Tell whether each target has an entry that bounds all its biases by that size."""
-    return all(min(_bounds(e).max() for e in row.measured) < size for row in rows if row.measured)
+    return all(min(map(_largest, row.measured)) < size for row in rows if row.measured)
 
 
 def steps_to_show(bias: Bias, walkers: int | None, z: float) -> float:
@@ -216,8 +221,8 @@ def _sharpen(runner: Runner, rows: list[Row], size: float, n_steps: int) -> None
         return
     for row in rows:
         if not _are_below([row], size):
-            best = min(row.measured, key=lambda entry: _bounds(entry).max())
-            more = (_SHARPER * (best.error / best.mobility).max() / size) ** 2
+            best = min(row.measured, key=_largest)
+            more = (_SHARPER * best.error.max() / np.median(best.mobility) / size) ** 2
             if more <= _MOST_SHARPENED:
                 place = next(n for n, entry in enumerate(row.entries) if entry is best)
                 row.entries[place] = _entry(runner, best.law, more * best.steps, n_steps)

@@ -1,59 +1,40 @@
-"""The examples for sampler libraries, with the real libraries."""
+"""The entries of the leaderboard, with the real libraries."""
 
-import importlib
 import json
+import shutil
 import sys
 
-import numpy as np
 import pytest
 
-from poisson64.conformance import judge_chains
 from tests.helpers import ROOT, run
 
 FOLDER = ROOT / "examples" / "samplers"
-
-pytestmark = pytest.mark.slow
+ENTRIES = sorted(set(FOLDER.glob("*.py")) - {FOLDER / "leaderboard.py"})
 
 
 @pytest.mark.extra
-def test_a_brief_leaderboard_runs_every_library_and_resumes(tmp_path):
-    settings = "\n\n| Run | Settings |\n|---|---|\n| emcee | 160 walkers |\n"
+def test_a_file_that_is_added_becomes_an_entry_and_the_run_resumes(tmp_path):
+    for name in ("leaderboard.py", "laplace.py"):
+        shutil.copy(FOLDER / name, tmp_path)
+    source = (FOLDER / "gauss_newton.py").read_text().replace("Gauss-Newton MALA", "Mine")
+    (tmp_path / "mine.py").write_text(source + "BUDGET = 20_000\n")
     (page := tmp_path / "page.md").write_text(
-        "Before\n\n### Title\n\n| Run |\n|---|\n| old |" + settings
+        "Before\n\n### Title\n\n| Run |\n|---|\n| old |\n\nAfter"
     )
-    command = [sys.executable, FOLDER / "leaderboard.py", "runs", "--share=0.001", "--workers=1"]
-    first = run(command, tmp_path)
-    assert first.returncode == 0, first.stderr
-    (lost,) = tmp_path.glob("runs/emcee*.pickle")
-    lost.rename(lost.with_suffix(".part"))
-    reports = sorted(set(tmp_path.glob("runs/*.json")) - {tmp_path / "runs/comparison.out.json"})
-    before = [json.loads(path.read_text())["facts"] for path in reports]
-    assert len(before) == 9 and all(f["evaluations"] > 50 and f["squared_bias"] for f in before)
-
-    second = run([*command, "--page", page], tmp_path)
-    assert (first.stdout.count(" took "), second.stdout.count(" took ")) == (8, 1)
-    assert [json.loads(path.read_text())["facts"] for path in reports] == before
+    command = [sys.executable, "leaderboard.py", "runs", "--no-check", "--chains=2", "--page", page]
+    first, second = run(command, tmp_path), run(command, tmp_path)
+    assert (first.returncode, second.returncode) == (0, 0), first.stderr
+    assert "mine.py" in first.stdout and "mine.py" not in second.stdout
     text = page.read_text()
-    assert "| emcee | inconclusive |" in text and "old" not in text and text.endswith(settings)
-    assert (tmp_path / "page.svg").exists()
+    assert "| Mine |" in text and "| old |" not in text and text.endswith("After")
+    assert json.loads((tmp_path / "runs/Mine.json").read_text())["facts"]["budget"] == 20_000
 
 
-def test_the_manual_states_the_budget_of_every_run(monkeypatch):
-    monkeypatch.syspath_prepend(FOLDER)
-    settings = (ROOT / "docs/leaderboard.md").read_text().partition("## Settings")[2]
-    for name, module, _, steps in importlib.import_module("leaderboard").ENTRIES.values():
-        (row,) = (line for line in settings.splitlines() if line.startswith(f"| [{name}]"))
-        assert f"/{module}.py)" in row and f" {steps:,} " in row
-
-
-@pytest.mark.parametrize("is_by_row", [True, False])
-def test_chains_are_joined_with_their_whole_cost(draws, monkeypatch, is_by_row):
-    monkeypatch.syspath_prepend(FOLDER)
-    chains = [
-        {"draws": {"theta": theta, "n_steps": np.full(10, 7)}}
-        if is_by_row
-        else {"draws": theta, "evaluations": 70}
-        for theta in draws[:30].reshape(3, 10, 64)
-    ]
-    report = judge_chains(**importlib.import_module("leaderboard").joined(chains)).report
-    assert (report["subject"]["chains"], report["facts"]["evaluations"]) == (3, 210)
+@pytest.mark.parametrize("file", ENTRIES, ids=lambda file: file.stem)
+def test_every_entry_is_shipped_and_each_markov_chain_has_passed_its_check(file):
+    runs = json.loads((ROOT / "fixtures/data/leaderboard.json").read_text())["runs"]
+    [entry] = (run for run in runs if run["id"] == file.stem.removeprefix("with_"))
+    assert f"samplers/{file.name})" in (ROOT / "docs/leaderboard.md").read_text()
+    if "def sample_from" in file.read_text():
+        assert entry["check_verdict"] == "pass" and entry["cost_is_counted"]
+        assert entry["evaluations"] > 7.5 * entry["budget"] or entry["replicates"] >= 8

@@ -53,6 +53,16 @@ def test_a_generated_sampler_fails_only_if_it_has_a_fault(seed, is_faulty):
     assert named(report) <= made.causes
 
 
+@pytest.mark.parametrize("size", mostly_extra([0.06, 0.1, 0.13], [0.1]))
+def test_later_steps_are_tested_exactly_however_bold_the_tuned_step(size):
+    def sample_from(target, x, n_steps, seed):
+        rng, root = np.random.default_rng(seed), np.eye(target.dim)
+        return tuned.hamiltonian(target, x, n_steps, rng, None, size, root, leaps=1)
+
+    port = {"INFO": {"sampler": "metropolis"}, "sample_from": sample_from}
+    assert check(port, "sampler[memory", effort="quick")["checks"][0]["status"] == "pass"
+
+
 def test_the_settings_must_keep_a_narrower_target_too():
     def sample_from(target, x, n_steps, seed, sd, **settings):
         power = 0.5 if target.prior_sd < sd else 1

@@ -125,7 +125,7 @@ class FirstStepsGoOneWay(Reason):
 
 
 class SecondStepsGoOneWay(Reason):
-    words = "no second step could be made to accept and to reject"
+    words = "no second step could be made to accept and to reject, as happens with very bold steps"
 
 
 # What keeps a small target from being tested.

@@ -80,6 +80,16 @@ def test_a_new_sampler_gets_a_figure():
 
 
 @pytest.mark.slow
+def test_a_faulty_nuts_is_followed_to_its_bug():
+    follow("docs/tutorial-debugging.md")
+
+
+@pytest.mark.extra
+def test_an_unadjusted_sampler_passes():
+    follow("docs/unadjusted.md")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("library", ["JAX", "PyTorch", "PyMC"])
 def test_a_user_of_each_library_gets_a_verdict_and_a_score(library):
     section = (ROOT / "docs/frameworks.md").read_text().split(f"## {library}\n")[1]
@@ -96,7 +106,7 @@ def test_the_readme_finds_the_missing_density_and_passes_an_adapter():
     assert follow("README.md", first=1) == "poisson64 check mala.py --effort=quick"
 
 
-@pytest.mark.parametrize("page", ["docs/chains.md", "docs/benchmark.md", "docs/checking.md"])
+@pytest.mark.parametrize("page", ["docs/chains.md", "docs/benchmark.md", "docs/python.md"])
 def test_the_manuals_python_runs(page, capsys):
     for _, kind, text in blocks(page):
         if kind == "python":

@@ -33,7 +33,7 @@ def progress_line(history: Sequence[tuple[float, float]], advice: str) -> str:
     pace = (share - share_then) / (seconds - then) if seconds > then else 0
     so_far, percent = tqdm.format_interval(seconds), min(99, int(100 * share))
     if not percent:
-        state = "working" if pace else "waiting for the port, which may be compiling"
+        state = "working" if pace else "waiting for the port or the solver, which may be compiling"
         return f"poisson64: {state}, {so_far} so far"
     line = f"poisson64: {percent}% done in {so_far}"
     if not pace or share >= 1:

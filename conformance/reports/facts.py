@@ -101,7 +101,7 @@ def _small_targets(known: Facts) -> Sentences:
         where = f", in {listed} dimensions"
     yield (
         "Small targets",
-        f"The sampler keeps the {number(known['small_targets'])} on which it ran and moved{where}. "
+        f"The sampler keeps all {number(known['small_targets'])} that it was tested on{where}. "
         f"The statistic that looked worst has a bias of {known['small_target_bias']:+.3f} ± "
         f"{known['small_target_error']:.3f} standard deviations.",
     )

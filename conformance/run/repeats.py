@@ -24,9 +24,7 @@ from ..results import Result
 from . import scripts
 from .scripts import Entry
 
-_ONLY_THE_RUN = (
-    "To see it, repeat the run: no short series of calls showed the failure of {} again."
-)
+_ONLY_THE_RUN = "To see the failure of {} again, repeat the run. No short series of calls shows it."
 # Runs a script as `python FILE` does, and then prints the answers that it got. Of a bias, that is
 # whether it shows.
 _MARK = "poisson64 answers:"

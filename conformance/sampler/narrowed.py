@@ -13,6 +13,7 @@ _SAID = {
     Clue.SEEN_IN_MANY_DIMS: "It was seen only in many dimensions, where even a slight error of "
     "each coordinate adds up.",
     Clue.ONLY_WITH_BOLD_STEPS: "It shows only with bold steps.",
+    Clue.MOSTLY_WITH_SMALL_STEPS: "It shows mostly with small steps.",
     Clue.WITH_SMALL_STEPS_TOO: "It shows with small steps too.",
     Clue.NOT_IN_SINGLE_STEPS: "It is not in single steps, so something that is carried from step "
     "to step is wrong.",
@@ -33,6 +34,8 @@ _ADVICE = {
     "coordinates or walkers are split into groups.",
     Clue.ONLY_WITH_BOLD_STEPS: "look at what runs only when a step is large: rejections, the "
     "weights of unlikely points, and checks that end a trajectory.",
+    Clue.MOSTLY_WITH_SMALL_STEPS: "look at what runs only when steps are small beside the target: "
+    "long trajectories, deep trees, stepping out, and any limit on those.",
 }
 _LOOP = "The script measures the bias in a few seconds, so run it after each change."
 _FROM_THE_START = "A setting that depends on the start, such as a width of 0.1·|x|, is a fault too."

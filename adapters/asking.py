@@ -11,7 +11,7 @@ from poisson64.fixtures import Array
 from .connection import BadChainError, Drawn, Patience, PortError, Usage, size_limit, states_owed
 from .exchange import Exchange, Message
 from .on_targets import OnTargets
-from .operations import SAMPLE_FROM, WARM_UP
+from .operations import RUN, SAMPLE_FROM, WARM_UP
 
 _WARM_UP_STEPS = 3000  # A warm-up may take as long as so many steps, as in Python.
 
@@ -72,7 +72,7 @@ class AskingSampler(OnTargets):
 
     def _reply_to(self, request: Message, target: Any, states: int) -> Message:
         # A run for a score is as long as its budget, so only silence can show that it hangs.
-        is_open_ended = self._op == "run"
+        is_open_ended = self._op == RUN
         timed = 0 if is_open_ended else states
         with self._patience.allow(self._op, timed, request.get("n_steps")) as seconds:
             return self._exchange.reply_to(

@@ -77,15 +77,13 @@ class Child:
         self._start()
 
     def send(self, line: str) -> None:
-        self._unsent += line.encode() + b"\n"
+        self._unsent += f"{line}\n".encode()
         self._feed()
 
     def _feed(self) -> None:
         """An ensemble's starts overfill the pipe, so the rest goes out while we wait."""
         try:
-            del self._unsent[: os.write(self._input.fileno(), self._unsent)]
-        except BlockingIOError:
-            pass
+            del self._unsent[: self._input.write(self._unsent) or 0]  # None if the pipe is full.
         except (OSError, ValueError):  # A program that does not read shows when its answer is due.
             self._unsent.clear()
 
@@ -106,8 +104,9 @@ class Child:
         """The next line of output, or None at its end. Raises TimeoutError at the deadline."""
         if not (self._lines or self._unsent or deadline.has_passed):
             output = self._quick_output()
-            if not self._unfinished and 0 <= output.find(b"\n") == len(output) - 1:
-                return output[:-1].decode(errors="replace")  # One whole line, as it mostly is.
+            line, end, rest = output.partition(b"\n")
+            if end and not (rest or self._unfinished):  # One whole line, as it mostly is.
+                return line.decode("utf-8", "replace")
             self._take(output)
         while not self._lines:
             if self._ended:

@@ -59,7 +59,7 @@ def _points(question: dict[str, Any], key: str, dim: int) -> Array:
     """NumPy reads the text "-inf", and takes null, which some libraries write, for NaN."""
     given = question.get(key)
     try:
-        points = np.array(given, np.float64)
+        points = np.array(given, float)
         if 0 < points.ndim <= 2 and points.shape[-1] == dim:
             return points
         what = f"has the shape {points.shape}" if points.ndim else f"is {reprlib.repr(given)}"

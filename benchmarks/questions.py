@@ -9,7 +9,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
@@ -80,6 +79,11 @@ def questions():
     return print_table(["µs", "The call", *(f"A question adds, on {key}" for key in runs)], rows)
 
 
+def seconds_of_children():
+    """The suite and the program take turns, so on an idle machine this is also the wait."""
+    return os.times().children_user + os.times().children_system
+
+
 def starters():
     from tests.conformance.commands.starters import TOOLS, init, prepared
     from tests.helpers import COMMAND
@@ -91,11 +95,11 @@ def starters():
             contextlib.chdir(folder),
             prepared(init(language, "--sampler")[1]) as impl,
         ):
-            began = time.perf_counter()
+            began = seconds_of_children()
             check = [*COMMAND, "check", impl, "--effort=quick"]
             subprocess.run(check, check=True, capture_output=True)
-            rows.append([language, f"{time.perf_counter() - began:.0f}"])
-    print_table(["Sampler starter", "Seconds at `quick`"], rows)
+            rows.append([language, f"{seconds_of_children() - began:.0f}"])
+    print_table(["Sampler starter", "CPU-seconds at `quick`"], rows)
 
 
 if __name__ == "__main__":

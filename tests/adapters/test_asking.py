@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from poisson64 import fixtures
-from poisson64.adapters import OutOfSolvesError, PortError, child, connect, exchange
+from poisson64.adapters import OutOfSolvesError, PortDownError, PortError, child, connect, exchange
 from poisson64.adapters.asking import drawn_in
 from poisson64.adapters.connection import (
     BadChainError,
@@ -98,10 +98,22 @@ def test_trouble_on_a_small_target_ends_as_it_does_in_python(mode, kind, words, 
         assert_that_it_goes_on(copies.first)
 
 
+def test_a_run_for_a_score_is_counted_and_times_out_only_if_it_stops_solving():
+    def scored(mode):
+        limits = {"thin": 2, "most_cost": np.inf, "most_evaluations": np.inf}
+        with connect(asking(mode), timeout=0.6, startup=60) as copies:
+            return copies.first.scored(np.zeros(64), n_steps=4, seed=FAULTY_SEED, **limits)
+
+    piece = scored("slow")  # It takes longer than the time-out.
+    assert piece.rows.shape == (2, 64) and piece.spent.cost == 8 + 5
+    with pytest.raises(PortDownError, match="asks without end"):
+        scored("endless_prior")
+
+
 def test_settings_come_back_as_they_were_but_for_the_step():
     with connect(asking("tuned")) as copies:
         small_chain(copies.first, step_factor=0.25)
-        assert copies.first.warmed(TARGET).evaluations == 5
+        assert copies.first.warmed(TARGET).spent.cost == 5 / 4  # On a mesh half as fine.
         copies.first.connection.close()
         assert json.loads(copies.log_tail().splitlines()[-1]) == {
             "step_size": 0.125,

@@ -56,6 +56,9 @@ def misbehave(request):
         print(json.dumps({"id": request["id"], "ask": "value", "x": x}))
         sys.stdin.readline()
         sys.exit()
+    for _ in range(8 if mode == "slow" else 0):
+        time.sleep(0.1)
+        ask(request, x)
     if mode == "crash":
         os._exit(3)
     if mode == "raise":

@@ -77,7 +77,7 @@ class Child:
         self._start()
 
     def send(self, line: str) -> None:
-        self._unsent += f"{line}\n".encode()
+        self._unsent += f"{line}\n".encode("utf-8", "backslashreplace")
         self._feed()
 
     def _feed(self) -> None:

@@ -48,7 +48,7 @@ def spaced_json(value: object) -> str:
         text = orjson.dumps(value, _as_a_list, orjson.OPT_SERIALIZE_NUMPY).decode()
         if "null" not in text:
             return text.replace(",", ", ")
-    return json.dumps(_spelled_out(value))
+    return json.dumps(_spelled_out(value), ensure_ascii=False)  # A setting may be named ε.
 
 
 def json_line(message: Mapping[str, object]) -> str:

@@ -3,13 +3,10 @@
 !     gfortran -O2 -o sampler sampler.f90 && poisson64 check cmd:./sampler
 include 'poisson64.f90'
 
-program sampler
+module mala
   use iso_fortran_env, only: dp => real64
   use poisson64
   implicit none
-
-  ! For NUTS or a slice sampler, say 'markov'.
-  call serve(name='MALA in Fortran', sampler='metropolis', sample_from=sample_from)
 
 contains
 
@@ -42,4 +39,10 @@ contains
     end do
   end subroutine sample_from
 
+end module mala
+
+program sampler
+  use mala
+  ! For NUTS or a slice sampler, say 'markov'.
+  call serve(name='MALA in Fortran', sampler='metropolis', sample_from=sample_from)
 end program sampler

@@ -2,9 +2,10 @@ include("poisson64.jl")
 using .Poisson64
 const P = Poisson64
 
-warm_up(target, x, rng) = [target(x); x[2:end]], (seed=[1.5, -Inf, 3], inflation=0.25)
+warm_up(target, x, rng) = [target(x); x[2:end]], (seed=[1.5, -Inf, 3], inflation=0.25, ε=[1 2; 3 4])
 
-function sample_from(t, x, n_steps, rng; seed, inflation)
+function sample_from(t, x, n_steps, rng; seed, inflation, ε)
+    @assert ε == [1 2; 3 4]
     value, grad = value_and_grad(t, x)
     values, grads = value_and_grad(t, [x [NaN, 5, 6]])
     residual = P.residual(t, x)

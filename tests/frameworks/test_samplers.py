@@ -1,6 +1,8 @@
 """Samplers that draw from `jax.random` or from PyTorch are tested as they are."""
 
+import blackjax
 import jax
+import numpy as np
 import pytest
 
 from tests.catalogue import check, named
@@ -54,3 +56,20 @@ def test_a_right_sampler_passes_in_float32():
     jax.config.update("jax_enable_x64", False)
     report = check(ports.blackjax_port("mala"), effort="quick")
     assert report["verdict"] == "pass", report["headline"]
+
+
+@pytest.mark.extra
+def test_a_step_that_was_compiled_for_one_target_is_no_fault():
+    def warm_up(target, x, seed):
+        return x, {"step": jax.jit(blackjax.mala(target, 0.002 if target.dim == 64 else 0.05).step)}
+
+    def sample_from(target, x, n_steps, seed, step):
+        state = start(target, x)
+        for key in np.asarray(jax.random.split(jax.random.PRNGKey(seed), n_steps)):
+            yield (state := step(key, state)[0]).position
+
+    start = jax.jit(lambda target, x: blackjax.mala.init(x, target))
+    port = {"INFO": {"backend": "jax"}, "warm_up": warm_up, "sample_from": sample_from}
+    report = check(port, "sampler[small", effort="quick")
+    assert report["checks"][0]["status"] == "pass"
+    assert "hold that target" in " ".join(report["not_checked"])

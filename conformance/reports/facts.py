@@ -36,7 +36,7 @@ def _on_a_port(record: Record) -> Sentences:
     if has_passed:  # After a failure, what else would have failed is no news.
         yield from _strictness(known)
         yield from _small_targets(known)
-    yield from _own_step(known)
+        yield from _own_step(known)
     yield from _steps(known)
     if has_passed:
         yield from _caution(known)

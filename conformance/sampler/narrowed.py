@@ -13,8 +13,8 @@ _SAID = {
     Clue.SEEN_IN_MANY_DIMS: "It was seen only in many dimensions, where even a slight error of "
     "each coordinate adds up.",
     Clue.ONLY_WITH_BOLD_STEPS: "It shows only with bold steps.",
-    Clue.MOSTLY_WITH_SMALL_STEPS: "It shows mostly with small steps.",
-    Clue.WITH_SMALL_STEPS_TOO: "It shows with small steps too.",
+    Clue.NOT_SEEN_WITH_BOLD_STEPS: "It was seen with small steps, but not with bold ones.",
+    Clue.WITH_SMALL_STEPS_TOO: "It shows with bold steps and with small ones.",
     Clue.NOT_IN_SINGLE_STEPS: "It is not in single steps, so something that is carried from step "
     "to step is wrong.",
     Clue.IN_SINGLE_STEPS_TOO: "It is there in calls of one step too, so the fault lies within a "
@@ -22,23 +22,24 @@ _SAID = {
     Clue.NOT_IN_A_FRESH_COPY: "It is not in a fresh copy of the port, so something that an earlier "
     "call has left behind is wrong.",
 }
+_IF_ADAPTIVE = 'If it changes its settings between steps on purpose, declare sampler = "adaptive".'
 # Where to look, for the first of these that holds.
 _ADVICE = {
     Clue.NOT_IN_A_FRESH_COPY: "look for a cache, a global or a compiled function that outlives a "
     "call, and holds something of an earlier target.",
     Clue.NOT_IN_SINGLE_STEPS: "look at all that one step hands to the next: a stored density or "
-    'gradient, a momentum, a tuned setting. A sampler that tunes itself is "adaptive".',
+    f"gradient, a momentum, a tuned setting. {_IF_ADAPTIVE}",
     Clue.ONLY_AT_A_WALL: "see what happens when a proposal has the log density -inf. It must be "
     "rejected, and not drawn again, clipped or left out of the chain.",
     Clue.ONLY_IN_MANY_DIMS: "look at each place where the dimension enters, and at how "
     "coordinates or walkers are split into groups.",
     Clue.ONLY_WITH_BOLD_STEPS: "look at what runs only when a step is large: rejections, the "
     "weights of unlikely points, and checks that end a trajectory.",
-    Clue.MOSTLY_WITH_SMALL_STEPS: "look at what runs only when steps are small beside the target: "
-    "long trajectories, deep trees, stepping out, and any limit on those.",
+    Clue.NOT_SEEN_WITH_BOLD_STEPS: "look first at what runs when steps are small beside the target: "
+    "long trajectories, the joining of sub-trees, stepping out, and any limit on those.",
 }
-_LOOP = "The script measures the bias in a few seconds, so run it after each change."
-_FROM_THE_START = "A setting that depends on the start, such as a width of 0.1·|x|, is a fault too."
+_LOOP = "Switch parts off until the bias goes: the script measures it in a few seconds."
+_FROM_THE_START = "See too that no setting depends on the start, as a width of 0.1·|x| would."
 _COLUMNS = "Bold steps", "In between", "Small steps"
 
 
@@ -52,7 +53,7 @@ def finding_for(found: Narrowed, promises_a_markov_step: bool) -> Finding:
         )
         fix = (
             "renew all that is stored together with the state, so that a later step does what a "
-            'first step from there would. A sampler that tunes itself is "adaptive".'
+            f"first step from there would. {_IF_ADAPTIVE}"
         )
         return Finding.of("stale-state", cause, fix)
 
@@ -78,16 +79,17 @@ def _cell(entry: Biases | None, k: int | None = None) -> str:
 
 def table_of(found: Narrowed) -> str:
     lines = [
-        "The largest bias on each target, in standard deviations. A * marks one beyond chance.",
+        "The largest bias of any statistic, in its standard deviations. Being the largest, it is",
+        "seldom near 0. A * marks one beyond chance, and a slight bias may lack it.",
         f"  {'Target':<12} {'Dim':>3}  " + "".join(f"{name:<17}" for name in _COLUMNS),
     ]
     for row in found.rows:
         cells = "".join(f"{_cell(entry):<17}" for entry in row.entries)
         lines.append(f"  {row.shape.name:<12} {row.dim:>3}  {cells}")
     reruns = {
-        "in whole calls": found.whole,
+        "with all steps in one call": found.whole,
         "in calls of one step": found.single,
-        "in a fresh copy of the port": found.fresh,
+        "in a newly loaded port": found.fresh,
     }
     lines.append("The bias of the failure, measured again:")
     for how, entry in reruns.items():

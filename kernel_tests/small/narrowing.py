@@ -40,7 +40,7 @@ class Clue(Enum):
     ONLY_IN_MANY_DIMS = auto()
     SEEN_IN_MANY_DIMS = auto()  # In few, an equal error of each coordinate would be too slight.
     ONLY_WITH_BOLD_STEPS = auto()
-    MOSTLY_WITH_SMALL_STEPS = auto()
+    NOT_SEEN_WITH_BOLD_STEPS = auto()
     WITH_SMALL_STEPS_TOO = auto()
     NOT_IN_SINGLE_STEPS = auto()
     IN_SINGLE_STEPS_TOO = auto()
@@ -109,11 +109,8 @@ class Narrowed:
         gentle = [row.entries[-1] for row in self.rows if row.dim == law.dim]
         if any(entry and entry.shows(LEVEL) for entry in gentle):
             bold = [row.entries[0] for row in self.rows if row.dim == law.dim]
-            own = next((entry for entry in bold if entry and entry.law.shape is law.shape), None)
-            is_absent = not any(entry and entry.shows(LEVEL) for entry in bold)
-            if is_absent and own and _bounds(own)[k] < self.size / 2:
-                return Clue.MOSTLY_WITH_SMALL_STEPS
-            return Clue.WITH_SMALL_STEPS_TOO
+            is_there_too = any(entry and entry.shows(LEVEL) for entry in bold)
+            return Clue.WITH_SMALL_STEPS_TOO if is_there_too else Clue.NOT_SEEN_WITH_BOLD_STEPS
         own = next((entry for entry in gentle if entry and entry.law.shape is law.shape), None)
         if own and own.law.scale > law.scale and _bounds(own)[k] < self.size / 2:
             return Clue.ONLY_WITH_BOLD_STEPS

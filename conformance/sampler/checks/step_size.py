@@ -94,15 +94,17 @@ def step_size(found: StepSizes, usual: dict[int, float]) -> Observation:
 
 def _of_a_bias(seen: Observation, ladder: Ladder, usual: float) -> Observation:
     k, law, last = ladder.statistic, ladder.law, ladder.levels[-1]
-    at_each_step = ", ".join(
-        f"{level.bias[k]:+.3f} ± {level.error[k]:.3f} at the step {usual * level.factor:.2g}"
+    is_a_variance = "variance" in NAMES[k]
+    sizes = ", ".join(
+        f"{level.bias[k] + is_a_variance:.3f} ± {level.error[k]:.3f} at the step "
+        f"{usual * level.factor:.2g}"
         for level in ladder.levels[-3:]
     )
-    words = f"{where(law)}, {NAMES[k]} is off by {at_each_step}"
-    if "variance" in NAMES[k]:
-        words += ", as a share of its true value"
+    words = f"{where(law)}, {NAMES[k]} should be 0, but is {sizes}"
+    if is_a_variance:
+        words = f"{where(law)}, {NAMES[k]} over its true value is {sizes}"
     elif "mean" in NAMES[k]:
-        words += ", in standard deviations"
+        words = f"{where(law)}, the error of {NAMES[k]} in standard deviations is {sizes}"
 
     def doubt(why: str) -> Observation:
         return replace(seen, flaw=Flaw(words=f"{words}. {why}", basis=Basis.DOUBT))

@@ -33,7 +33,7 @@ def with_a(fault):
 
 
 SAID = {
-    "tempered": ["with small steps too", "within a step"],
+    "tempered": ["with small ones", "within a step"],
     "redraws at a wall": ["only at a wall", "within a step"],
     "tempered in many dimensions": ["only in many dimensions", "within a step"],
     "caps a large fall": ["only with bold steps", "within a step"],

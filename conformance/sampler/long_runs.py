@@ -68,6 +68,7 @@ def _judged(lab: Lab, n_steps: int, seeds: list[int]) -> LongRun:
     return LongRun(
         n_steps=n_steps,
         is_adaptive=is_adaptive,
+        advice=kind_of(lab).advice,
         verdict=verdict,
         may_fill_an_excursion=verdict.draws.slow_ess < OUTLASTS_AN_EXCURSION,
     )

@@ -35,11 +35,11 @@ _ADVICE = {
     "coordinates or walkers are split into groups.",
     Clue.ONLY_WITH_BOLD_STEPS: "look at what runs only when a step is large: rejections, the "
     "weights of unlikely points, and checks that end a trajectory.",
-    Clue.NOT_SEEN_WITH_BOLD_STEPS: "look first at what runs when steps are small beside the target: "
+    Clue.NOT_SEEN_WITH_BOLD_STEPS: "look first at what small steps bring with them: "
     "long trajectories, the joining of sub-trees, stepping out, and any limit on those.",
 }
 _LOOP = "Switch parts off until the bias goes: the script measures it in a few seconds."
-_FROM_THE_START = "See too that no setting depends on the start, as a width of 0.1·|x| would."
+_FROM_THE_START = "No setting may depend on the start, as a width of 0.1·|x| would."
 _COLUMNS = "Bold steps", "In between", "Small steps"
 
 

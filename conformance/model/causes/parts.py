@@ -37,7 +37,7 @@ _SAME = 1e-3
 _LIKELIHOODS = "the likelihood's part"
 _GAUSS_NEWTON = "the Gauss-Newton term -JᵀJv/σ²"
 _OF_TANGENT = "the mixed term -λᵀAₖu', of the adjoint λ and the tangent u',"
-_OF_ADJOINT = "the mixed term of the second adjoint, whose source is -A(v)λ,"
+_OF_ADJOINT = "in the second-order adjoint equation, the source -A(v)λ, for the first adjoint λ,"
 _OF_EXP = "the first-order term of θ = exp(x), which is the likelihood's gradient times v,"
 
 

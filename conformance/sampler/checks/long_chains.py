@@ -17,6 +17,7 @@ _OF_SINGLE_CELLS = {"log-means", "spreads", "mirror-pairs"}  # The judge's check
 class LongRun:
     n_steps: int  # Of each chain.
     is_adaptive: bool
+    advice: str = ""  # Where to look, if they disagree and no cause is found.
     verdict: "Verdict | None" = None  # That on its draws.
     may_fill_an_excursion: bool = False  # Whether one visit to a cell's tail could last that long.
     breakdown: Observation | None = None  # In its place, if a chain ran off or froze.
@@ -39,16 +40,21 @@ def long_chains(run: LongRun | None) -> Observation:
     )
     if verdict.verdict == "agrees":
         return replace(seen, power=frozenset([Power.BIAS_IN_64]))
+    # The judge's own advice is on reading a file.
+    findings = [
+        replace(each, fix=run.advice) if each.id == "where-chains" else each
+        for each in verdict.findings
+    ]
     words = f"{LONG_CHAINS} chains of {run.n_steps:,} steps: {verdict.message}"
     if verdict.verdict == "disagrees":
         failed = frozenset(check.name for check in verdict.checks if check.status == "fail")
-        flaw = Flaw(words=words, basis=Basis.NOMINAL, biases=failed, findings=verdict.findings)
+        flaw = Flaw(words=words, basis=Basis.NOMINAL, biases=failed, findings=findings)
         if failed <= _OF_SINGLE_CELLS and run.may_fill_an_excursion:
             words += " But chains from all ones may still be on their way, in one cell's tail."
             # It names no bias, so no other chains can show the same one, and it cannot convict.
             flaw = Flaw(words=words, basis=Basis.NOMINAL, biases=frozenset())
         return replace(seen, flaw=flaw)
     if verdict.findings or verdict.is_suspicious:
-        doubt = Flaw(words=words, basis=Basis.DOUBT, biases=frozenset(), findings=verdict.findings)
+        doubt = Flaw(words=words, basis=Basis.DOUBT, biases=frozenset(), findings=findings)
         return replace(seen, flaw=doubt)
     return replace(seen, weakness=LongChainsUndecided(words))

@@ -43,7 +43,7 @@ PORTS = {
         "hvp_log_posterior": lambda theta, v: hvp_log_posterior(theta, v) + v / theta
     },
     "first-order term of θ = exp(x)": "hessian_without_first_order_term",
-    "second adjoint, whose source is -A(v)λ, is missing": "hessian_without_mixed_term",
+    "the source -A(v)λ, for the first adjoint λ, is missing": "hessian_without_mixed_term",
     "right after a call of log_posterior at the same θ": "hessian_on_an_old_tape",
     "right after a call of hvp_log_posterior": "hessian_one_call_late",
 }

@@ -135,3 +135,20 @@ def test_it_takes_ensembles_and_single_steps():
 def test_bad_input_gets_a_clear_error(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+@pytest.mark.extra
+def test_a_live_adaptive_sampler_gets_no_advice_on_reading_files(draws):
+    def sample(theta, n_steps, seed):
+        """Independent draws, with half of the cells too stiff."""
+        rows = draws[np.random.default_rng(seed).integers(len(draws), size=n_steps)]
+        return rows * np.resize([1, 1.5], 64)
+
+    report = check({"INFO": {"sampler": "adaptive"}, "sample": sample}, effort="quick")
+    [advice] = (each["fix"] for each in report["diagnoses"] if each["id"] == "where-chains")
+    assert "adaptation" in advice and "--" not in advice and "poisson64" not in advice
+
+
+def test_an_error_in_sample_from_gets_advice_on_sample_from():
+    [found] = check({"sample_from": lambda *_: 1 / 0}, effort="quick")["diagnoses"]
+    assert "sample_from(target" in found["fix"] and "64" not in found["fix"]

@@ -52,6 +52,7 @@ class InChild(Connection):
     def __init__(self, spec: object, patience: Patience, hosting: Hosting) -> None:
         self._spec, self._patience, self._hosting = spec, patience, hosting
         self._debugged: InProcess | None = None
+        self._warm_ups: dict[object, tuple[Array, dict[str, Any]]] = {}  # The last on each target.
         self._log, self._is_busy = b"", True
         self._undo = contextlib.ExitStack()
         try:
@@ -132,9 +133,14 @@ class InChild(Connection):
             try:
                 with self._patience.allow(op, states, arguments.get("n_steps")) as seconds:
                     self._send((method, op, theta, arguments))
-                    return self._receive(seconds, f"{op}: ")
+                    answer = self._receive(seconds, f"{op}: ")
+                if op == WARM_UP:
+                    self._warm_ups[arguments["target"]] = theta, arguments
+                return answer
             except worker.BreakpointReached:
                 self._debugged = self._move_here()
+                for x, given in self._warm_ups.values():  # Their settings stayed with the child.
+                    self._debugged.observe(WARM_UP, x, **given)
         return getattr(self._debugged, method)(op, theta, **arguments)
 
     def _move_here(self) -> InProcess:

@@ -13,7 +13,8 @@ _SAID = {
     Clue.SEEN_IN_MANY_DIMS: "It was seen only in many dimensions, where even a slight error of "
     "each coordinate adds up.",
     Clue.ONLY_WITH_BOLD_STEPS: "It shows only with bold steps.",
-    Clue.NOT_SEEN_WITH_BOLD_STEPS: "It was seen with small steps, but not with bold ones.",
+    Clue.NOT_SEEN_WITH_BOLD_STEPS: "In {dim} dimensions it was seen with small steps, but not "
+    "with bold ones.",
     Clue.WITH_SMALL_STEPS_TOO: "It shows with bold steps and with small ones.",
     Clue.NOT_IN_SINGLE_STEPS: "It is not in single steps, so something that is carried from step "
     "to step is wrong.",
@@ -57,7 +58,12 @@ def finding_for(found: Narrowed, promises_a_markov_step: bool) -> Finding:
         )
         return Finding.of("stale-state", cause, fix)
 
-    cause = " ".join(["the sampler does not keep a small target.", *(_SAID[c] for c in clues)])
+    cause = " ".join(
+        [
+            "the sampler does not keep a small target.",
+            *(_SAID[c].format(dim=found.whole.law.dim) for c in clues),
+        ]
+    )
     advice = [_ADVICE[clue] for clue in _ADVICE if clue in clues][:1]
     if not advice:
         advice = ["compare each term of a step with the method's formulas.", _FROM_THE_START]

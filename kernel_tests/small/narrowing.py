@@ -111,6 +111,8 @@ class Narrowed:
             bold = [row.entries[0] for row in self.rows if row.dim == law.dim]
             is_there_too = any(entry and entry.shows(LEVEL) for entry in bold)
             return Clue.WITH_SMALL_STEPS_TOO if is_there_too else Clue.NOT_SEEN_WITH_BOLD_STEPS
+        if any(row.entries[-1] and row.entries[-1].shows(LEVEL) for row in self.rows):
+            return None  # In another dimension it shows with small steps.
         own = next((entry for entry in gentle if entry and entry.law.shape is law.shape), None)
         if own and own.law.scale > law.scale and _bounds(own)[k] < self.size / 2:
             return Clue.ONLY_WITH_BOLD_STEPS

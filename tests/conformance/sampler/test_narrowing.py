@@ -141,8 +141,9 @@ def test_bad_input_gets_a_clear_error(call, words):
 def test_a_live_adaptive_sampler_gets_no_advice_on_reading_files(draws):
     def sample(theta, n_steps, seed):
         """Independent draws, with half of the cells too stiff."""
-        rows = draws[np.random.default_rng(seed).integers(len(draws), size=n_steps)]
-        return rows * np.resize([1, 1.5], 64)
+        rng = np.random.default_rng(seed)
+        rows = draws[rng.integers(len(draws), size=n_steps)]
+        return rows * np.resize([1, 1.1], 64) * np.exp(rng.normal(0, 0.001, rows.shape))
 
     report = check({"INFO": {"sampler": "adaptive"}, "sample": sample}, effort="quick")
     [advice] = (each["fix"] for each in report["diagnoses"] if each["id"] == "where-chains")

@@ -93,7 +93,7 @@ def try_whole_port(task):
     with tuned_suite():
         report = check(made.port, effort="quick", seed=seed)
     found = {"fault": made.fault, "verdict": report["verdict"], "headline": report["headline"]}
-    found["steps"] = report["facts"].get("small_target_steps")
+    found["small_steps"] = report["facts"].get("small_target_steps")
     return found | {"false": sorted(named(report) - made.causes)} | made.recipe
 
 
@@ -107,7 +107,7 @@ def whole_ports(first=FIRST_SEED, count=COUNT, generators=("subtle", "bad port")
             verdicts = Counter(run["verdict"] for run in group)
             counts = [verdicts[verdict] for verdict in ("pass", "inconclusive", "fail")]
             rows.append([generator, is_faulty, *counts, sum(bool(run["false"]) for run in group)])
-        steps = [run["steps"] for run in runs if run["steps"] and not run["fault"]]
+        steps = [run["small_steps"] or 0 for run in runs if not run["fault"]]
         print("Steps of right ones on small targets:", np.quantile(steps, [0.5, 0.9, 1]))
         for task, run in zip(tasks, runs, strict=True):
             if run["false"] or run["verdict"] != ("fail" if run["fault"] else "pass"):

@@ -17,7 +17,7 @@ from poisson64.conformance.chains.judging.reference_moments import references
 from poisson64.conformance.harness import budget
 from poisson64.conformance.options import FLAGS, flag
 
-from .helpers import ROOT, run
+from .helpers import ROOT, mostly_extra, run
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXIT_CODES = {"FAIL": 1, "INCONCLUSIVE": 3}
@@ -79,7 +79,7 @@ def test_a_new_sampler_gets_a_figure():
     assert Path("figure.pdf").read_bytes().startswith(b"%PDF")
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_a_faulty_nuts_is_followed_to_its_bug():
     follow("docs/tutorial-debugging.md")
 
@@ -90,7 +90,7 @@ def test_an_unadjusted_sampler_passes():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("library", ["JAX", "PyTorch", "PyMC"])
+@pytest.mark.parametrize("library", mostly_extra(["JAX", "PyTorch", "PyMC"], ["PyMC"]))
 def test_a_user_of_each_library_gets_a_verdict_and_a_score(library):
     section = (ROOT / "docs/frameworks.md").read_text().split(f"## {library}\n")[1]
     Path("section.md").write_text(section.partition("\n## ")[0])

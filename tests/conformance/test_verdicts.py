@@ -88,7 +88,7 @@ def test_tuning_a_slow_sampler_as_advised_makes_it_pass(verdict_on):
     assert verdict_on(tuned)["verdict"] == "pass"
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_copies_that_share_a_generator_pass_as_one_does(tmp_path):
     (tmp_path / "port.py").write_text(
         "import numpy\nfrom tests.catalogue.paper_right import unseeded as "
@@ -132,7 +132,7 @@ def test_a_sampler_that_passes_and_never_rejects_is_told_so():
     assert "No step was rejected" in dict(facts(report))["Caution"]
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_a_fault_of_the_kernel_is_not_sent_to_the_target():
     advice = check("mala_without_correction", effort="quick")["diagnoses"][0]["fix"]
     assert advice.startswith("the suite cannot see inside") and '"adaptive"' in advice

@@ -15,7 +15,7 @@ from poisson64.kernel_tests.small.laws import Law
 from poisson64.reference_impl import LogThetaPosterior
 from poisson64.reference_impl.small_targets import SHAPES, SmallTarget
 from tests.catalogue import check
-from tests.helpers import ROOT
+from tests.helpers import ROOT, mostly_extra
 
 LIBRARIES = {
     "jax": SimpleNamespace(
@@ -70,7 +70,7 @@ def test_our_own_suite_passes_it_as_a_port(backend, native):
 
 @pytest.mark.parametrize(
     ("backend", "native"),
-    [pytest.param(*form, marks=[pytest.mark.extra] * (form == ("jax", True))) for form in FORMS],
+    [pytest.param(*form, marks=[pytest.mark.extra] * form[1]) for form in FORMS],
 )
 def test_each_function_can_be_mapped_and_differentiated(backend, native, draws):
     target, xp = LogThetaPosterior(16, backend, native), LIBRARIES[backend]
@@ -185,7 +185,7 @@ def test_where_it_cannot_solve_it_gives_minus_infinity_and_no_nan(backend, nativ
 
 
 @pytest.mark.parametrize("backend", LIBRARIES)
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", mostly_extra(SHAPES, ["two cells", "wall", "round"]))
 def test_a_small_target_is_the_same_in_every_library(backend, shape):
     law, xp = Law(shape=SHAPES[shape], scale=0.3, dim=3), LIBRARIES[backend]
     x = law.draws(np.random.default_rng(0), 4)

@@ -46,7 +46,7 @@ def test_it_resumes_after_kill_9_on_other_workers(undisturbed, tmp_path):
     assert contents(tmp_path) == contents(undisturbed)
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_dask_gives_the_same_though_a_worker_is_killed(undisturbed, tmp_path):
     where = {
         "host": "127.0.0.1",

@@ -38,7 +38,7 @@ def test_a_short_run_is_unbiased_and_scored_by_its_estimates(tmp_path):
     assert np.median(errors) * cost / 32 < 5000
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_it_resumes_to_the_same_bits(tmp_path):
     settings = "--sampler=tilted_hmc", "--chains=3", "--steps=40", "--burn-in=20"
     command("sample", tmp_path / "whole", *settings)

@@ -135,6 +135,7 @@ def init(source, port=PORT):
 HELPER = "./vendor/helper-1-py3-none-any.whl"
 
 
+@pytest.mark.extra
 def test_a_project_of_uv_that_takes_poisson64_from_git(github, source):
     uv = [sys.executable, "-m", "uv"]
     run([*uv, "init", "--python", python_of("3.13")], ".", check=True)
@@ -157,6 +158,7 @@ def test_a_project_of_poetry_that_is_no_package(github, source, index, tmp_path)
     assert "checks passed" in github()
 
 
+@pytest.mark.extra
 def test_an_old_numpy_runs_the_reference_from_a_subfolder(github, source, project, monkeypatch):
     Path("requirements.txt").write_text(f"numpy==1.21.6\n{HELPER}\n")
     (project / "ports/in python").mkdir(parents=True)

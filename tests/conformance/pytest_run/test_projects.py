@@ -30,7 +30,7 @@ def test_one_fault_is_told_once_and_xdist_gives_the_same_report(project, tmp_pat
     assert reports[0] == reports[1]
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_every_check_survives_xdist(project, tmp_path):
     arguments = "--impl=poisson64.reference_impl", "--impl-effort=quick", "--impl-report=out.json"
     assert project(*arguments, "-n2").returncode == 0

@@ -114,7 +114,13 @@ def test_pythons_own_generator_is_put_back_and_is_no_copy_of_numpys():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["metropolis_mala_without_correction", "metropolis_stale_density"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "metropolis_mala_without_correction",
+        pytest.param("metropolis_stale_density", marks=pytest.mark.extra),
+    ],
+)
 def test_a_failure_takes_a_few_lines_and_its_script_shows_both_outcomes(name, capsys):
     said = command("check", f"tests.catalogue:{name}", "--effort=quick").out
     assert len(said) < 2500

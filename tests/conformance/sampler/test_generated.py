@@ -22,7 +22,7 @@ def test_no_right_metropolis_sampler_fails_and_advice_lets_it_pass(seed):
     assert (run["advised"] or run["verdict"], run["named"]) == ("pass", [])
 
 
-@pytest.mark.parametrize("seed", mostly_extra(range(12), range(5)))
+@pytest.mark.parametrize("seed", mostly_extra(range(12), range(2)))
 def test_no_gross_fault_passes_and_no_cause_is_false(seed):
     run = try_metropolis((seed, True))
     assert not run["false"] and not (run["is_gross"] and run["verdict"] == "pass")
@@ -46,7 +46,7 @@ def on_small_targets(port, effort):
     return check(port, "sampler[small", effort=effort)["checks"][0]
 
 
-@pytest.mark.parametrize("name", mostly_extra(kernels.KERNELS, [*kernels.KERNELS][::2]))
+@pytest.mark.parametrize("name", mostly_extra(kernels.KERNELS, [*kernels.KERNELS][::4]))
 def test_a_kernel_keeps_the_small_targets_unless_it_has_a_fault(name):
     assert on_small_targets(kernels.port(name), "quick")["status"] == "pass"
     effort = "quick" if kernels.KERNELS[name][1] == "adaptive" else "standard"
@@ -56,7 +56,7 @@ def test_a_kernel_keeps_the_small_targets_unless_it_has_a_fault(name):
     )
 
 
-@pytest.mark.parametrize("name", ["emcee", "zeus"])
+@pytest.mark.parametrize("name", mostly_extra(["emcee", "zeus"], ["emcee"]))
 def test_a_real_library_keeps_them_unless_it_has_a_fault(name):
     assert on_small_targets(libraries.port(name), "quick")["status"] == "pass"
     assert on_small_targets(libraries.port(name, True), "standard")["status"] == "fail"

@@ -15,7 +15,7 @@ from poisson64.reference_impl import LogThetaPosterior
 from poisson64.reference_impl.small_targets import SHAPES, SmallTarget
 from tests.catalogue import check, named
 from tests.generated import kernels
-from tests.helpers import command
+from tests.helpers import command, mostly_extra
 
 WALK = """
 import numpy as np
@@ -163,7 +163,7 @@ def test_a_port_that_exits_on_the_small_targets_is_an_error_with_its_code(tmp_pa
     assert checked.verdict == "error" and "139" in checked.message
 
 
-@pytest.mark.slow
+@pytest.mark.extra
 def test_one_function_is_a_whole_port_wherever_it_runs(tmp_path, project):
     source = WALK.replace("POWER", "1") + 'INFO = {"sampler": "metropolis"}'
     done = project(
@@ -183,7 +183,7 @@ def test_one_function_is_a_whole_port_wherever_it_runs(tmp_path, project):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["markov", "metropolis"])
+@pytest.mark.parametrize("kind", mostly_extra(["markov", "metropolis"], ["metropolis"]))
 def test_nuts_passes_within_the_solves_of_quick_and_is_sent_to_no_other_kind(kind):
     port = kernels.port("multinomial NUTS", h=0.02, depth=7)
     report = check(port | {"INFO": {"sampler": kind}}, effort="quick")

@@ -37,7 +37,8 @@ class Stopwatch:
         self._before = target.cost, time.perf_counter(), target._seconds_in_all
 
     def cost(self) -> float:
-        return float(self._target.cost - self._before[0])
+        cost: float = self._target.cost - self._before[0]
+        return cost
 
     def spent(self) -> Spent:
         seconds = time.perf_counter() - self._before[1]

@@ -51,6 +51,7 @@ class LogThetaPosterior(Target):
         if native and backend == "numpy":
             raise ValueError('native=True needs backend="jax" or backend="torch"')
         self.mesh, self.backend, self.native, self.evaluations = mesh, backend, native, 0
+        self._weight = (mesh / MESH) ** 2
         self._library = backend_named(backend)
         if self._library:
             self._library.register(
@@ -106,10 +107,6 @@ class LogThetaPosterior(Target):
             self._coarser._meter = self._meter
         coarser: LogThetaPosterior = self._coarser
         return coarser
-
-    @property
-    def _weight(self) -> float:
-        return (self.mesh / MESH) ** 2
 
     def _checked(self, x: Any, name: str) -> Array:
         return shaped(x, name)

@@ -27,7 +27,7 @@ from .two_cell_shape import TwoCells
 
 ALL_SEARCHED = *shapes.SEARCHED, TwoCells()
 SHAPES = {shape.name: shape for shape in (*ALL_SEARCHED, GAPS, WALL_OF_NAN, ROUND)}
-_COARSEST = 2  # From this level on, an evaluation costs no less, as on the mesh of 8.
+_LEAST_WEIGHT = 1 / 16  # Of an evaluation on a coarser level, as on the mesh of 8.
 # For one x in the plane, Python's floats are ten times as quick as arrays.
 _FLOATS = SimpleNamespace(
     exp=math.exp,
@@ -66,6 +66,7 @@ class SmallTarget(Target):
         self._index: Any = self._family.index(shape)
         self._shape, self._scale, self._level = shape, float(scale), level
         self.dim, self.backend, self.evaluations = dim, backend, 0
+        self._weight = 1.0
         self.prior_sd: Any = prior_sd(SHAPES[shape], dim) * self._scale
         self._library = backend_named(backend)
         if self._library:
@@ -114,6 +115,7 @@ class SmallTarget(Target):
         if self._coarser is None:
             coarser = copy.copy(self)
             coarser._level, coarser.evaluations = self._level + 1, 0
+            coarser._weight = max(self._weight / 4, _LEAST_WEIGHT)
             self._coarser = coarser
         found: SmallTarget = self._coarser
         return found
@@ -127,10 +129,6 @@ class SmallTarget(Target):
     def draws(self, n: int, seed: Any = 0) -> Array:
         """Return exact and independent draws, as a NumPy array of shape (n, dim)."""
         return self._law.draws(np.random.default_rng(seed), n)
-
-    @property
-    def _weight(self) -> float:
-        return float(4.0 ** -min(self._level, _COARSEST))
 
     def _checked(self, x: Any, name: str) -> Array:
         rows = np.asarray(x, np.float64)

@@ -22,6 +22,7 @@ class Target(ABC):
 
     dim: int
     evaluations: int
+    _weight: float  # The cost of each.
     native = False  # Whether the backend's own operations do the work, and not NumPy.
     _library: Backend | None
     _meter: Callable[[int], None] | None = None  # The suite's, on all levels.
@@ -38,11 +39,6 @@ class Target(ABC):
     def _seconds_in_all(self) -> float:
         of_coarser: float = self._coarser._seconds_in_all if self._coarser else 0.0
         return self._seconds + of_coarser
-
-    @property
-    @abstractmethod
-    def _weight(self) -> float:
-        """The cost of one evaluation."""
 
     @abstractmethod
     def _in_numpy(self, name: str, *arguments: Array) -> tuple[Any, ...]:

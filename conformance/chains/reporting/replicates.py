@@ -1,5 +1,6 @@
 """Makes one result of several independent runs, each of which was judged and scored alone."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +20,12 @@ def together(given: dict[str, JudgedRun]) -> JudgedRun:
     runs = _without_copies(given)
     name, worst = min(runs.items(), key=lambda pair: _badness(pair[1]))
     alike = sum(run.verdict == worst.verdict for run in runs.values())
-    warnings = [*dict.fromkeys(warning for run in runs.values() for warning in run.warnings)]
+    # Warnings that differ only in their figures are given once, and those of the worst run first.
+    by_words: dict[str, str] = {}
+    for run in (worst, *runs.values()):
+        for warning in run.warnings:
+            by_words.setdefault(re.sub(r"[\d.,]+", "", warning), warning)
+    warnings = [*by_words.values()]
     if copies := len(given) - len(runs):
         warnings.append(f"{copies} of the runs are copies of others, so each counts once.")
     about = (

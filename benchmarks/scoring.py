@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -50,9 +51,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--chains", type=int, default=CHAINS)
     chains = parser.parse_args().chains
-    first = alone(chains // 2)
-    whole, megabytes = scored(BUDGET, chains)
-    bare = first + alone(chains - chains // 2)
+    with ThreadPoolExecutor(1) as pool:  # Side by side, so that a noisy machine slows both alike.
+        running = pool.submit(scored, BUDGET, chains)
+        bare = alone(chains)
+    whole, megabytes = running.result()
     print(f"Alone: {bare:.0f} s. Scored: {whole:.0f} s. The suite adds {whole / bare - 1:.2f}.")
     longer = scored(10 * BUDGET, 1)[1]
     print(f"Memory: {megabytes:.0f} MB, and {longer:.0f} MB for a chain ten times as long.")

@@ -201,11 +201,16 @@ class OnTargets:
         most_evaluations: float,
         backend: str,
         step: Step | None,
-    ) -> Piece:
+    ) -> object:
         target, settings = self._target(backend), self._settings((), step)
-        call = partial(self._sample_from, target, x.copy(), n_steps, seed, **settings)
-        with self._with_its_own_numbers(), self._meter.limited_to(most_evaluations):
+
+        def chain(x: Array, seed: object) -> Piece:
+            call = partial(self._sample_from, target, x, n_steps, seed, **settings)
             return piece_of(call, target, (n_steps, *x.shape), thin, most_cost)
+
+        # Empty lists let a port have its seed in the form that the check gave it.
+        with self._meter.limited_to(most_evaluations):
+            return self._chain_with_numbers(chain, x.copy(), seed, np.empty(0), np.empty(0))
 
     def _tune(
         self, x: Array, seed: int, target: Small, backend: str, most_evaluations: float

@@ -34,6 +34,6 @@ def test_a_file_that_is_added_becomes_an_entry_and_the_run_resumes(tmp_path):
 def test_every_entry_is_shipped_and_each_markov_chain_has_passed_its_check(file):
     runs = json.loads((ROOT / "fixtures/data/leaderboard.json").read_text())["runs"]
     [entry] = (run for run in runs if run["id"] == file.stem.removeprefix("with_"))
-    assert f"| {entry['name']} |" in (ROOT / "docs/leaderboard.md").read_text()
+    assert f"| {entry['name']} " in (ROOT / "docs/leaderboard.md").read_text()
     if "def sample_from" in file.read_text():
-        assert entry["check_verdict"] == "pass" and entry["cost_is_counted"]
+        assert entry["facts"]["check_verdict"] == "pass" and entry["facts"]["cost_is_counted"]

@@ -140,7 +140,7 @@ def test_the_leaderboards_runs_are_shipped(tmp_path):
     assert (
         all(name in done.out for name in ("NUTS", "MALA", "pCN", "SMC")) and "emcee" not in done.out
     )
-    assert "none of emcee" in command("compare", "--baselines=nut").err
+    assert "nuts, pcn" in command("compare", "--baselines=nut").err
 
 
 def test_the_advice_for_estimates_works(tmp_path):

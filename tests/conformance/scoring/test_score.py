@@ -79,6 +79,13 @@ def test_the_warm_up_derivatives_and_coarser_targets_are_all_paid_for():
     assert np.median(np.diff(chain["cost"])) == 1 + 3 and chain["cost"][0] == 67 + 1 + 4
 
 
+def test_a_port_that_needs_a_generator_as_its_seed_gets_one_as_in_the_check():
+    def sample_from(target, x, n_steps, rng):
+        return walk(target, x, n_steps, rng.integers(2**31))
+
+    assert len(saved({"sample_from": sample_from}, 500)[1]["x"]) > 450
+
+
 def test_walkers_start_in_a_small_ball_and_share_the_budget():
     starts = []
 

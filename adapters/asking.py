@@ -12,8 +12,7 @@ from .connection import BadChainError, Drawn, Patience, PortError, Usage, size_l
 from .exchange import Exchange, Message
 from .on_targets import OnTargets
 from .operations import RUN, SAMPLE_FROM, WARM_UP
-
-_WARM_UP_STEPS = 3000  # A warm-up may take as long as so many steps, as in Python.
+from .tuning import WARM_UP_STEPS
 
 
 class AskingSampler(OnTargets):
@@ -60,7 +59,7 @@ class AskingSampler(OnTargets):
 
     def _request_a_warm_up(self, target: Any, x: Array, seed: int) -> object:
         request = {"op": WARM_UP, "x": x, "seed": seed, "target": _described(target)}
-        match result := self._reply_to(request, target, _WARM_UP_STEPS).get("result"):
+        match result := self._reply_to(request, target, WARM_UP_STEPS).get("result"):
             case [state, dict(settings)]:
                 if "step_size" in settings:
                     settings["step_size"] = _step_size(settings["step_size"])

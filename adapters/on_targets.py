@@ -36,6 +36,11 @@ class Step(NamedTuple):
     factor: float
 
 
+def _without_its_scale(small: Small) -> Small:
+    """Return a target's shape and dim. One warm-up serves it at every scale."""
+    return (small[0], small[2]) if small else ()
+
+
 def listed(answer: object, n_steps: int) -> object:
     """Each row is copied as it comes, since the next step may overwrite it."""
     if isinstance(answer, Iterator):
@@ -94,7 +99,7 @@ class OnTargets:
         """Return the keywords of `sample_from` on a target."""
         settings = {}
         if self._warm_up:
-            tuned = self._tuned[small[::2]]  # By shape and dim.
+            tuned = self._tuned[_without_its_scale(small)]
             if small and small[1] != TUNED_SCALE and tuned.holds_its_target:
                 raise HeldTargetError("its settings hold the target that they were tuned on")
             settings.update(tuned.settings)
@@ -225,7 +230,7 @@ class OnTargets:
             holds = bool(target) and (
                 holds_a(type(density), settings) or self._ignores(backend, target, state, settings)
             )
-        self._tuned[target[::2]] = Tuned(settings=settings, holds_its_target=holds)
+        self._tuned[_without_its_scale(target)] = Tuned(settings=settings, holds_its_target=holds)
         step_size: Any = settings.get("step_size")
         is_a_number = np.shape(step_size) == () and step_size
         return Warmed(state, float(step_size) if is_a_number else None, spent)

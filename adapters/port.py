@@ -224,7 +224,7 @@ class Port:
             error.args = (re.sub(r"^sample\b", SAMPLE_FROM, str(error)),)
             raise
 
-    def start_afresh(self) -> None:
+    def _start_afresh(self) -> None:
         """Replace the port's process with a new one, which remembers nothing."""
         assert self._launch
         self.connection.close()
@@ -241,7 +241,7 @@ class Port:
             if self.is_stopped or not self._launch:
                 raise
             try:
-                self.start_afresh()
+                self._start_afresh()
             except LoadError:
                 raise error from None
             kind = HungError if isinstance(error, TimedOutError) else BrokeDownError

@@ -17,6 +17,7 @@ from .scored import Spent
 
 # The scale at which a small target is tuned on. At 1, a mass matrix would be its own inverse.
 TUNED_SCALE = 0.5
+WARM_UP_STEPS = 3000  # A warm-up may take as long as so many steps before it times out.
 _MOST_OBJECTS = 100_000  # Settings that lead to more are taken to hold anything.
 
 

@@ -35,6 +35,7 @@ from ..connection import (
 from ..operations import WARM_UP
 from ..reaper import Reaper, end_family
 from ..text import LOG_BYTES, last_lines
+from ..tuning import WARM_UP_STEPS
 from . import covering, ending, worker
 from .foreign import Foreign
 from .hosting import Hosting, can_fork
@@ -43,7 +44,6 @@ from .in_process import OUR_FILES, InProcess
 _START_SECONDS = 300.0  # For the interpreter itself.
 _EXIT_SECONDS, _GRACE = 60.0, 2.0  # For exit handlers, and for a call that is interrupted.
 _LARGEST_LOG = 2**24
-_WARM_UP_STEPS = 3000  # A warm-up may take as long as so many steps.
 
 
 class InChild(Connection):
@@ -129,7 +129,7 @@ class InChild(Connection):
 
     def _ask(self, method: str, op: str, theta: Array, arguments: dict[str, Any]) -> Any:
         if not self._debugged:
-            states = _WARM_UP_STEPS if op == WARM_UP else states_owed(theta, arguments)
+            states = WARM_UP_STEPS if op == WARM_UP else states_owed(theta, arguments)
             try:
                 with self._patience.allow(op, states, arguments.get("n_steps")) as seconds:
                     self._send((method, op, theta, arguments))

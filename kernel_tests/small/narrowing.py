@@ -14,6 +14,7 @@ import numpy as np
 from ..reasons import NotApplicableError
 from .bias import Biases, measure
 from .laws import Law
+from .measuring import dims_from
 from .records import Bias
 from .runner import Runner
 from .scales import bold_scales
@@ -28,7 +29,6 @@ _DIFFERENT = 3  # Two biases differ if they are so many standard errors apart.
 _SHARPER = 7  # To bound a target's biases by b, their standard errors must be near b over this.
 _MOST_SHARPENED = 12  # An entry gets at most so many times its steps for that.
 _LONG_CHAINS = 8  # Long chains are shortened, until an entry has so many.
-_MANY_DIMS = 8, 64  # Those of the round target.
 # Successive steps of a kernel that carries a direction have a cosine that is at least this much
 # larger than in separate calls.
 _PERSISTENT = 0.1
@@ -182,7 +182,7 @@ def narrow(
     )
 
     planned = [(shape, least_dim) for shape in shapes]
-    planned += [(ROUND, dim) for dim in _MANY_DIMS if dim > least_dim]
+    planned += [(ROUND, dim) for dim in dims_from(least_dim) if dim > least_dim]
     if (law.shape, law.dim) not in planned:
         planned.append((law.shape, law.dim))
     steps = max(min(wanted, budget / 3 / len(planned)), _FEWEST_STEPS)

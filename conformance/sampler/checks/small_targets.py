@@ -42,11 +42,7 @@ _ACCEPTS_NAN = (
 
 def small_targets(found: SmallTargets, units: Units, walkers: int | None) -> Observation:
     """The sampler keeps each small target."""
-    facts: dict[str, Any] = {
-        "small_target_steps": found.steps,
-        "small_targets": len({law.shape for law in found.tested}),
-        "small_target_dims": sorted({law.dim for law in found.tested}),
-    }
+    facts = where_it_ran(found)
     if found.breach:
         return replace(of_a_breach(found.breach, units), facts=facts)
     untested = found.untested
@@ -72,6 +68,15 @@ def small_targets(found: SmallTargets, units: Units, walkers: int | None) -> Obs
         left_out=in_words(untested) + ([_HOLDS_ITS_TARGET] if found.holds_its_target else []),
         warnings=[_ACCEPTS_NAN] if found.accepts_nan else [],
     )
+
+
+def where_it_ran(found: SmallTargets) -> dict[str, Any]:
+    """Return the report's facts on the targets on which the sampler ran and moved."""
+    return {
+        "small_target_steps": found.steps,
+        "small_targets": len({law.shape for law in found.tested}),
+        "small_target_dims": sorted({law.dim for law in found.tested}),
+    }
 
 
 def _unexcused(found: SmallTargets) -> list[Trouble]:

@@ -1,7 +1,6 @@
 """What must hold of an unadjusted sampler: it runs on the benchmark, and its bias vanishes."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 from poisson64.fixtures import Array
 from poisson64.kernel_tests.reasons import IgnoresItsStep
@@ -13,7 +12,7 @@ from ...harness.budget import SUSPICIOUS
 from ...results import Finding, Measurement
 from ..observation import Basis, Flaw, Observation, Power
 from ..reasons import NotResolvedIn64
-from .small_targets import in_words, of_a_breach, where
+from .small_targets import in_words, of_a_breach, where, where_it_ran
 
 # A script repeats a bias that stays with so many chains, or walkers, as the test had at most.
 _MOST_IN_A_SCRIPT = 2000
@@ -60,11 +59,7 @@ def step_size(found: StepSizes, usual: dict[int, float]) -> Observation:
     `usual` has the sampler's own step on the target of each dimension.
     """
     record = found.record
-    facts: dict[str, Any] = {
-        "small_target_steps": record.steps,
-        "small_targets": len({law.shape for law in record.tested}),
-        "small_target_dims": sorted({law.dim for law in record.tested}),
-    }
+    facts = where_it_ran(record)
     if record.breach:
         return replace(of_a_breach(record.breach), facts=facts)
     if any(isinstance(each.reason, IgnoresItsStep) for each in record.troubles):
@@ -95,8 +90,9 @@ def step_size(found: StepSizes, usual: dict[int, float]) -> Observation:
 def _of_a_bias(seen: Observation, ladder: Ladder, usual: float) -> Observation:
     k, law, last = ladder.statistic, ladder.law, ladder.levels[-1]
     is_a_variance = "variance" in NAMES[k]
+    right_value = 1 if is_a_variance else 0  # A variance is shown over its true value.
     sizes = ", ".join(
-        f"{level.bias[k] + is_a_variance:.3f} ± {level.error[k]:.3f} at the step "
+        f"{right_value + level.bias[k]:.3f} ± {level.error[k]:.3f} at the step "
         f"{usual * level.factor:.2g}"
         for level in ladder.levels[-3:]
     )
